@@ -1,0 +1,1 @@
+"""Second opinions: the cross-check, verification of any control, and the audit of hand-derived adjoints."""

@@ -1,0 +1,109 @@
+"""Pontryagin's conditions, each measured along a trajectory that has its costates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.checks.distance import control_distance
+from ocp.indirect.grid import Grid
+from ocp.indirect.law import ControlLaw
+from ocp.model.declarations import Array
+from ocp.model.model import Model
+from ocp.solution import polynomials
+from ocp.solution.confirmation import violations
+from ocp.solution.scales import Scales
+from ocp.solution.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One test of a control. `size` is its relative residual, which lies mostly from `start` to `end`.
+
+    `kind` is "feasibility", "minimum", "transversality", "complementarity" or "continuity".
+    """
+
+    kind: str
+    subject: str
+    size: float
+    limit: float
+    start: float
+    end: float
+
+    @property
+    def ok(self) -> bool:
+        """Whether the residual is within its limit."""
+        return bool(self.size <= self.limit)
+
+    def __str__(self) -> str:
+        when = f"at t = {self.start:.4g}" if self.start == self.end else f"from t = {self.start:.4g} to {self.end:.4g}"
+        return f"{self.kind}: {self.subject} is {self.size:.2g} (limit {self.limit:.0e}), {when}"
+
+
+def spread(kind: str, subject: str, shares: Array, times: Array, limit: float) -> Condition:
+    """A condition on the sum of `shares`, placed where the middle 90% of that sum accrues."""
+    total = np.cumsum(np.nan_to_num(shares.ravel(), nan=1e30))
+    first, last = np.minimum(np.searchsorted(total, total[-1] * np.array([0.05, 0.95])), len(total) - 1)
+    return Condition(kind, subject, float(shares.sum()), limit, float(times.flat[first]), float(times.flat[last]))
+
+
+@np.errstate(all="ignore")
+def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scales, tol: float) -> Iterator[Condition]:
+    """Measure every condition. `totals` holds the cost and the end constraints' residuals."""
+    eq, tf = model.eq, float(path.edges[-1])
+    grid = Grid(model, path.edges, nodes=polynomials.gauss(8), step_linear=False)
+    at, duals = path.points(model, grid.nodes), path.duals(model, grid.nodes)
+
+    outside = np.maximum(np.maximum(model.u_lower - at.u, at.u - model.u_upper), 0) / scales.u
+    for k, name in enumerate(model.control_names):
+        t = float(at.t.flat[outside[..., k].argmax()])
+        yield Condition("feasibility", f"the excess of {name!r} over its bounds", float(outside[..., k].max()), tol, t, t)
+        if model.hold[k]:
+            wander = np.abs(at.u - grid.mean(at.u)[grid.groups])[..., k] * grid.weights / (tf - model.t0) / scales.u[k]
+            yield spread("feasibility", f"the change of {name!r} within its holds", wander, at.t, 10 * tol)
+    excess = np.maximum(np.maximum(model.v_lower - path.v, path.v - model.v_upper), 0) / scales.v
+    for name, size in zip(model.v_names, excess, strict=True):
+        yield Condition("feasibility", f"the excess of {name!r} over its bounds", float(size), tol, tf, tf)
+    ends, along, when = violations(model, path, totals, scales)
+    for row, size, t in zip([*eq.end_rows, *eq.path_rows], [*ends, *along], [*[tf] * len(ends), *when], strict=True):
+        yield Condition("feasibility", f"the violation of {row.name!r}", float(size), tol, float(t), float(t))
+
+    law = ControlLaw(grid, at, duals, scales.u)
+    target, fall = law.minimiser()
+    shares = grid.weights * np.maximum(fall, 0) / scales.cost
+    yield spread("minimum", "the integral of H - min H, relative to the cost,", shares, at.t, tol / 10)
+    distance = control_distance(law, target[grid.groups], scales)
+    for k in np.flatnonzero(model.movable):
+        subject = f"the distance of {model.control_names[k]!r} from the minimiser of H"
+        yield spread("minimum", subject, distance[..., k], at.t, np.sqrt(tol))
+
+    for name, size in zip(model.v_names, _transversality(model, path, grid, scales), strict=True):
+        t = model.t0 if name.endswith("(t0)") else tf
+        yield Condition("transversality", f"the cost's slope in {name!r}", float(size), 10 * tol, t, t)
+
+    g, (_, mu, nu) = model.evaluate(eq.values, at)[2], duals
+    price = (grid.weights[..., None] * mu).sum(axis=1, keepdims=True)
+    waste = np.abs(price * g).mean(axis=1) + np.maximum(-price[:, 0], 0) * scales.path
+    for k in np.flatnonzero(~model.path_equality):
+        subject = f"the price put on slack in {eq.path_rows[k].name!r}"
+        yield spread("complementarity", subject, waste[:, k] / scales.cost, at.t[:, 0], tol)
+    for k in np.flatnonzero(~model.end_equality) + 1:
+        size = (abs(nu[k] * totals[k]) + max(-nu[k], 0) * scales.totals[k]) / scales.cost
+        yield Condition("complementarity", f"the price put on slack in {eq.end_rows[k - 1].name!r}", float(size), tol, tf, tf)
+
+
+def _transversality(model: Model, path: Trajectory, grid: Grid, scales: Scales) -> Array:
+    """How much moving each chosen constant by its own size, within its bounds, would save to first order."""
+    eq = model.eq
+    if not eq.nv:
+        return np.zeros(0)
+    assert path.lam is not None
+    kernel = eq.hamiltonian_kernel("H_v", lambda: [eq.gradient(eq.H, eq.v), eq.H])
+    H_v = model.evaluate(kernel, path.points(model, grid.nodes), *path.duals(model, grid.nodes))[0]
+    e_v = model.evaluate(eq.terminal, model.final_point(path.final_state, path.v))[2]
+    slope = np.tensordot(grid.weights, H_v) + path.nu @ eq.terminal.matrix(2, e_v)
+    slope += path.lam.values[0, 0] @ eq.start.matrix(1, eq.start(path.v, model.p)[1])
+    if eq.free_time:
+        slope[-1] += model.evaluate(kernel, path.points(model, (1.0,)), *path.duals(model, (1.0,)))[1][-1, 0, 0]
+    room = np.where(slope > 0, path.v - model.v_lower, model.v_upper - path.v)
+    return np.asarray(np.abs(slope) * np.clip(100 * room, 0, scales.v) / scales.objective)

@@ -1,0 +1,84 @@
+"""Integrating the adjoint equations backward with CVODES, along any trajectory."""
+
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from ocp.errors import MAX_INTERVALS
+from ocp.model.declarations import Array
+from ocp.model.equations import Equations
+from ocp.model.kernel import run
+from ocp.model.model import Model
+from ocp.solution import grids
+from ocp.solution.integration import OUTPUT_NODES, coefficients, cvodes, interval_data, interval_inputs, polynomial
+from ocp.solution.polynomials import Nodes
+from ocp.solution.scales import Scales
+from ocp.solution.simulation import interpolation_error
+from ocp.solution.trajectory import Piecewise, Trajectory
+
+
+def _interval(eq: Equations, u_nodes: Nodes, x_nodes: Nodes, mu_nodes: Nodes) -> ca.Function:
+    """(λ at the end, data) to λ at the start, and λ on the way there."""
+    back, y, unit = ca.SX.sym("back"), ca.SX.sym("y", eq.nx), ca.SX.sym("unit", eq.nx)
+    s = 0.0 if eq.discrete else 1 - back
+    given, h, (t, *rest) = interval_inputs(eq, u_nodes, s)
+    (x_series, x), (mu_series, mu) = polynomial("x", x_nodes, eq.nx, s), polynomial("mu", mu_nodes, eq.ng, s)
+    data = ca.vertcat(given, x_series, mu_series, eq.nu_symbols, unit)
+    H_x = ca.Function("H_x", [*eq.point, *eq.duals], [eq.gradient(eq.H, eq.x)])
+    if eq.discrete:
+        earlier = y + H_x(t, x, *rest, y, mu, eq.nu_symbols)
+        return ca.Function("step", [y, data], [earlier, earlier])
+    rate = h * H_x(t, x, *rest, y * unit, mu, eq.nu_symbols) / unit
+    lam, numbers = ca.MX.sym("lam", eq.nx), ca.MX.sym("data", data.numel())
+    scale = numbers[-eq.nx :]
+    along = cvodes({"t": back, "x": y, "p": data, "ode": rate}, 1e-10)(x0=lam / scale, p=numbers)["xf"]
+    along *= ca.repmat(scale, 1, len(OUTPUT_NODES) - 1)
+    return ca.Function("interval", [lam, numbers], [along[:, -1], along])
+
+
+def _backward(model: Model, path: Trajectory, edges: Array, scales: Scales, end: Array) -> Piecewise:
+    """From one `end` value, or from a row of `end` in each interval."""
+    assert path.mu is not None and path.nu is not None
+    eq, count, nodes = model.eq, len(edges) - 1, (path.u.nodes, path.x.nodes, path.mu.nodes)
+    interval = eq.cached(("costates", nodes), lambda: _interval(eq, *nodes))
+    shared = np.tile(np.append(path.nu, 1e-2 * scales.objective / scales.x), (count, 1))
+    curves = (coefficients(curve, edges) for curve in (path.x, path.mu))
+    data = np.hstack([interval_data(model, edges, path.u, path.v), *curves, shared])
+    chained = end.ndim == 1
+    function = interval.mapaccum("chain", count, {"base": -1}) if chained else interval.map(count)
+    starts, along = run(function, end if chained else end[::-1], data[::-1], may_fail=True)
+    ends = np.vstack([end, starts.reshape(count, -1)[:-1]]) if chained else end[::-1]
+    values = np.concatenate([ends[:, None], along.reshape(count, -1, eq.nx)], axis=1)[::-1, ::-1]
+    return Piecewise(edges, (0.0, 1.0) if model.discrete else OUTPUT_NODES, values)
+
+
+def final_costate(model: Model, path: Trajectory) -> Array:
+    """The transversality condition: the gradient of the terminal cost plus the priced end constraints."""
+    e_x = model.evaluate(model.eq.terminal, model.final_point(path.final_state, path.v))[1]
+    return np.asarray(path.nu @ model.eq.terminal.matrix(1, e_x))
+
+
+def with_costates(model: Model, path: Trajectory, scales: Scales) -> Trajectory:
+    """`path`, which has its multipliers, with costates from one backward run on edges that follow them."""
+    edges = path.edges
+    for _ in range(12):
+        lam = _backward(model, path, edges, scales, final_costate(model, path))
+        if model.discrete or not np.isfinite(lam.values).all():
+            break
+        size = np.maximum(np.abs(lam.values).max(axis=(0, 1)), 1e-2 * scales.objective / scales.x)
+        finer = grids.split(edges, grids.pieces_for(interpolation_error(lam, size) / 1e-5, 6, most=4))
+        if not len(edges) < len(finer) <= MAX_INTERVALS:
+            break
+        edges = finer
+    return replace(path, x=replace(path.x, edges=lam.edges, values=path.x.on(lam.edges, path.x.nodes)), lam=lam)
+
+
+def with_costates_by_interval(
+    model: Model, path: Trajectory, scales: Scales, claimed: Piecewise
+) -> tuple[Trajectory, Array]:
+    """`path` with costates restarted from `claimed` at every edge, and each interval's relative mismatch."""
+    ends = claimed.on(path.edges, (0.0, 1.0))
+    lam = _backward(model, path, path.edges, scales, np.vstack([ends[1:, 0], final_costate(model, path)]))
+    size = np.maximum(np.abs(ends).max(axis=(0, 1)), 1e-2 * scales.objective / scales.x)
+    return replace(path, lam=lam), np.abs(lam.values[:, 0] - ends[:, 0]) / size

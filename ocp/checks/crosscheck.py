@@ -1,0 +1,205 @@
+"""`crosscheck`: solving a problem twice, and saying whether the answers agree."""
+
+import contextlib
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ocp.checks.gaps import Gaps, gaps_between
+from ocp.checks.verify import Verification, verify_model
+from ocp.errors import Deadline, ProblemError, SolveError
+from ocp.indirect.driver import OutOfReach
+from ocp.indirect.options import Sweep
+from ocp.model.model import Model
+from ocp.model.problem import Problem, model_of
+from ocp.solution.solution import Solution
+from ocp.solving import Method, method_of, solve_model, tolerance_of, warn_of_unused
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COST_SLACK = 10  # costs agree within this many times tol, and controls within as many times its root
+TRUSTED = ("agree", "verified")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossCheck:
+    """Two answers and a verdict: "agree", "verified", "disagree" or "inconclusive".
+
+    A method that gave no answer is None, and the gaps are then NaN. All gaps are relative. `cost_gap` spans
+    both methods' own figures for the cost and their re-simulated ones. A verdict speaks of local optimality only.
+    """
+
+    name: str
+    verdict: str
+    explanation: str
+    direct: Solution | None
+    indirect: Solution | None
+    best: Solution | None
+    cost_gap: float
+    control_gap: float
+    state_gap: float
+    costate_gap: float
+    verification: Verification | None = None
+
+    def plot(self, *names: str, costates: bool = False) -> "Figure":
+        """The two answers overlaid: the controls, or the quantities in `names`, or the costates."""
+        from ocp.report.trajectories import plot_crosscheck
+
+        return plot_crosscheck(self, names, costates)
+
+    def __repr__(self) -> str:
+        lines = [f"Cross-check of {self.name}"]
+        for role, one in (("direct", self.direct), ("indirect", self.indirect)):
+            said = "no answer" if one is None else f"cost {one.cost:.8g}  ({one.status}, error {one.error:.0e})"
+            lines.append(f"  {role:9} {said}")
+        if self.direct and self.indirect:
+            gaps = {"cost": self.cost_gap, "controls": self.control_gap, "states": self.state_gap, "costates": self.costate_gap}
+            lines.append("  gaps      " + ", ".join(f"{name} {gap:.0e}" for name, gap in gaps.items()))
+        return "\n".join([*lines, f"  verdict   {self.verdict}", textwrap.fill(self.explanation, 100)])
+
+    def _repr_html_(self) -> str:
+        from ocp.report.html import fragment
+
+        return fragment(self)
+
+
+def crosscheck(
+    p: Problem,
+    direct: Method = "collocation",
+    indirect: Method = "indirect",
+    *,
+    tol: float = 1e-6,
+    guess: Solution | Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+) -> CrossCheck:
+    """Solve directly and indirectly, and compare. A failed solve makes the verdict "inconclusive".
+
+    A mapping as `guess` starts both methods; a `Solution` starts only the direct one, so that the other
+    stays independent. `time_limit` is in seconds, for each solve.
+    """
+    model = model_of(p)
+    if isinstance(method_of(direct), Sweep) or not isinstance(method_of(indirect), Sweep):
+        raise ProblemError(f"Expected a direct and an indirect method, got direct={direct!r}, indirect={indirect!r}.")
+    warn_of_unused(model)
+    return Examination(model, direct, indirect, tolerance_of(tol), time_limit).run(guess)
+
+
+@dataclass(frozen=True, eq=False)
+class Examination:
+    """The steps of one cross-check."""
+
+    model: Model
+    direct: Method = "collocation"
+    indirect: Method = "indirect"
+    tol: float = 1e-6
+    time_limit: float | None = None
+
+    def run(self, guess: Any = None) -> CrossCheck:
+        """Solve both ways, and judge."""
+        first = self._attempt(self.direct, guess)
+        second = self._attempt(self.indirect, None if isinstance(guess, Solution) else guess)
+        if isinstance(first, SolveError):
+            found = second if isinstance(second, Solution) else None
+            other = "The indirect answer stands alone." if found else "The indirect method gave no answer either."
+            return self._result("inconclusive", f"The direct solve failed. {first} {other}", None, found, found)
+        if isinstance(second, SolveError):
+            return self._without_second_opinion(first, second)
+        return self._compared(first, second)
+
+    def _attempt(self, method: Method, guess: Any, tol: float | None = None) -> Solution | SolveError:
+        try:
+            return solve_model(self.model, method, tol or self.tol, guess, Deadline(self.time_limit))
+        except SolveError as error:
+            return error
+
+    def _result(
+        self,
+        verdict: str,
+        explanation: str,
+        direct: Solution | None,
+        indirect: Solution | None,
+        best: Solution | None,
+        gaps: Gaps | None = None,
+        verification: Verification | None = None,
+    ) -> CrossCheck:
+        g, name = gaps or Gaps(), self.model.statement.name
+        return CrossCheck(name, verdict, explanation, direct, indirect, best, g.cost, g.control, g.state, g.costate, verification)
+
+    def _ranked(self, direct: Solution, indirect: Solution) -> tuple[Solution, Solution]:
+        """Better and worse: by true cost if both are feasible and differ in it, else by error."""
+        constrained = self.model.eq.nq > 1 or self.model.binding_rows.any()
+        feasible = not constrained or direct.status == indirect.status == "optimal"
+        saving = self.model.eq.sign * (direct.cost - indirect.cost)
+        if feasible and abs(saving) > self.tol * abs(direct.cost) and max(direct.error, indirect.error) < float("inf"):
+            return (indirect, direct) if saving > 0 else (direct, indirect)
+        return (direct, indirect) if direct.error <= max(indirect.error, self.tol) else (indirect, direct)
+
+    def _compared(self, direct: Solution, indirect: Solution) -> CrossCheck:
+        best, worse = self._ranked(direct, indirect)
+        gaps = gaps_between(self.model, best, worse)
+        same_cost = gaps.cost <= COST_SLACK * self.tol
+        if not same_cost or not gaps.control <= COST_SLACK * max(self.tol, 1e-6) ** 0.5:
+            return self._result("disagree", self._cause(direct, best, worse, gaps, same_cost), direct, indirect, best, gaps)
+        if "optimal" not in (direct.status, indirect.status):
+            said = "The two answers are close, but neither reached the accuracy asked for. Allow finer grids."
+            return self._result("inconclusive", said, direct, indirect, best, gaps)
+        said = "The direct and the indirect method, each on its own, reached the same cost and the same controls."
+        return self._result("agree", said, direct, indirect, best, gaps)
+
+    def _cause(self, direct: Solution, best: Solution, worse: Solution, gaps: Gaps, same_cost: bool) -> str:
+        good, bad = ("direct", "indirect") if best is direct else ("indirect", "direct")
+        keep = f"Use the {good} answer, which costs {best.cost:.8g} on re-simulation against {worse.cost:.8g}."
+        differ = f" The controls differ most in {gaps.where}." if gaps.control > 1e-2 else ""
+        for role, one in ((bad, worse), (good, best)):
+            if one.status == "inaccurate" and one.error > gaps.cost / 100:
+                grid = "mesh" if role == "direct" else "grid"
+                cure = "Let it refine" if one.method != "textbook" else "Raise intervals or lower threshold"
+                return (
+                    f"The {role} method's {grid} of {one.stats['intervals']} intervals is too coarse, or it stopped early: "
+                    f"{one.stats['limited_by']}.{differ} {keep} {cure} to close the gap."
+                )
+        if same_cost:
+            return (
+                f"The costs match but the controls do not, most in {gaps.where}. The optimum is probably not unique, "
+                "through a symmetry or a flat direction. Either answer serves; add a small cost or a bound to choose."
+            )
+        check = verify_model(self.model, worse, 1e-4 if worse.status == "optimal" else 1e-2)
+        if not check.ok:
+            return f"The {bad} answer is not an optimum ({check.failures[0]}).{differ} {keep}"
+        return (
+            f"The {bad} method stopped at a worse local optimum: its answer also meets Pontryagin's conditions."
+            f"{differ} {keep} There may be better ones still: try solve(p, starts=20)."
+        )
+
+    def _without_second_opinion(self, direct: Solution, failure: SolveError) -> CrossCheck:
+        reason, helped = str(failure).removesuffix(f" {OutOfReach.advice}"), None
+        if not isinstance(failure, OutOfReach):
+            seeded = self._attempt(self.indirect, direct)
+            if isinstance(seeded, Solution):
+                helped, compared = seeded, self._compared(direct, seeded)
+                if compared.verdict == "disagree":
+                    return compared
+                reason = "The indirect method converged only when started from the direct answer."
+            elif isinstance(seeded, OutOfReach):
+                reason = str(seeded).removesuffix(f" {OutOfReach.advice}")
+            elif method_of(self.indirect) != Sweep():
+                return self._result("inconclusive", f"The indirect solve failed. {reason}", direct, None, direct)
+        gaps = gaps_between(self.model, direct, helped) if helped else None
+        if direct.status != "optimal":
+            said = f"{reason} The direct answer missed tol: {direct.stats['limited_by']}."
+            return self._result("inconclusive", said, direct, helped, direct, gaps)
+        limit = max(100 * self.tol, 1e-4)
+        check = verify_model(self.model, direct, limit)
+        if not check.ok:
+            # Costates at a junction can need a finer mesh than the cost did.
+            with contextlib.suppress(SolveError):
+                finer = solve_model(self.model, self.direct, self.tol / 30, direct, Deadline(self.time_limit))
+                if finer.error <= self.tol and (again := verify_model(self.model, finer, limit)).ok:
+                    direct, check = finer, again
+        if check.ok:
+            said = f"{reason} The direct answer meets Pontryagin's conditions under independent integration."
+        else:
+            said = f"{reason} The direct answer fails Pontryagin's conditions ({check.failures[0]})."
+        return self._result("verified" if check.ok else "inconclusive", said, direct, helped, direct, gaps, check)

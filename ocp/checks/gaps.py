@@ -1,0 +1,57 @@
+"""How far apart two solutions of one problem are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.checks.conditions import spread
+from ocp.checks.distance import control_distance
+from ocp.indirect.grid import Grid
+from ocp.indirect.law import ControlLaw
+from ocp.model.declarations import Array
+from ocp.model.model import Model
+from ocp.solution import polynomials
+from ocp.solution.scales import scales_of
+from ocp.solution.solution import Solution
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """Relative differences. `where` names the control that differs most, and when."""
+
+    cost: float = np.nan
+    control: float = np.nan
+    state: float = np.nan
+    costate: float = np.nan
+    where: str = ""
+
+
+@np.errstate(all="ignore")
+def gaps_between(model: Model, trusted: Solution, other: Solution) -> Gaps:
+    """Compare `other` with `trusted`, whose Hamiltonian says where the controls are determined."""
+    a = trusted._details.trajectory
+    b = other._details.trajectory.stretched(model.t0, trusted.tf)
+    scales = scales_of(model, a)
+    grid = Grid(model, np.union1d(a.edges, b.edges), nodes=polynomials.gauss(5), step_linear=False)
+    edges, s = grid.edges, grid.nodes
+    assert a.lam is not None and b.lam is not None and a.mu is not None and a.nu is not None
+    at = grid.points(a.x.on(edges, s), a.u.on(edges, s), a.v)
+    duals = a.lam.on(edges, (1.0,) if model.discrete else s), a.mu.on(edges, s), a.nu
+    distance = control_distance(ControlLaw(grid, at, duals, scales.u), b.u.on(edges, s), scales)
+
+    def relative(first: Array, second: Array, floor: Array) -> float:
+        size = np.tensordot(grid.weights, np.maximum(np.abs(first), np.abs(second)))
+        return float((np.tensordot(grid.weights, np.abs(first - second)) / (size + floor * grid.weights.sum())).max())
+
+    costs = [cost for one in (trusted, other) for cost in (one.cost, one.stats["claimed_cost"])]
+    totals, where = distance.sum(axis=(0, 1)), ""
+    if totals.size:
+        worst = spread("", "", distance[..., totals.argmax()], at.t, 0)
+        where = f"{model.control_names[int(totals.argmax())]!r} from t = {worst.start:.4g} to {worst.end:.4g}"
+    return Gaps(
+        cost=float(np.ptp(costs) / scales.cost),
+        control=float(totals.max(initial=0.0)),
+        state=relative(at.x, b.x.on(edges, s), 1e-3 * scales.x),
+        costate=relative(a.lam.on(edges, s), b.lam.on(edges, s), 1e-3 * scales.objective / scales.x),
+        where=where,
+    )

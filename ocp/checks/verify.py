@@ -1,0 +1,143 @@
+"""`verify`: testing any control against Pontryagin's conditions."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ocp.checks.conditions import Condition, conditions_along, spread
+from ocp.checks.costates import with_costates, with_costates_by_interval
+from ocp.errors import SolveError
+from ocp.model.declarations import Array
+from ocp.model.model import Model
+from ocp.model.problem import Problem, model_of
+from ocp.solution import grids
+from ocp.solution.confirmation import UNSTABLE, growth
+from ocp.solution.guess import has_same_shape
+from ocp.solution.integration import integrate
+from ocp.solution.packaging import package
+from ocp.solution.scales import scales_of
+from ocp.solution.simulate import RTOL, Controls, read_controls, simulated
+from ocp.solution.simulation import totals_of
+from ocp.solution.solution import Solution
+from ocp.solution.trajectory import Piecewise, Trajectory
+from ocp.solving import solve_model, tolerance_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification:
+    """How a control fared. `solution` is its simulation, with the costates that were integrated along it."""
+
+    cost: float
+    conditions: tuple[Condition, ...]
+    solution: Solution | None
+    note: str = ""
+
+    @property
+    def failures(self) -> tuple[Condition, ...]:
+        """The conditions that do not hold."""
+        return tuple(condition for condition in self.conditions if not condition.ok)
+
+    @property
+    def ok(self) -> bool:
+        """Whether every condition holds."""
+        return not self.failures
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row for each condition."""
+        import pandas as pd
+
+        return pd.DataFrame([asdict(condition) | {"ok": condition.ok} for condition in self.conditions])
+
+    def __repr__(self) -> str:
+        head = f"The control costs {self.cost:.8g} and {'meets' if self.ok else 'fails'} Pontryagin's conditions."
+        return "\n".join([head, *(f"  {failure}" for failure in self.failures), *[self.note] * bool(self.note)])
+
+    def _repr_html_(self) -> str:
+        from ocp.report.html import fragment
+
+        return fragment(self)
+
+
+def verify(p: Problem, controls: Controls, tol: float = 1e-4) -> Verification:
+    """Integrate states and costates under `controls` (as for `simulate`), and test Pontryagin's conditions.
+
+    `tol` is the limit on relative violations of constraints; the other limits follow from it.
+    """
+    return verify_model(model_of(p), controls, tolerance_of(tol))
+
+
+def verify_model(model: Model, controls: Controls, tol: float = 1e-4) -> Verification:
+    """`verify`, for a model already compiled."""
+    u, v = read_controls(model, controls)
+    claimed = None
+    if isinstance(controls, Solution) and has_same_shape(model, controls) and controls.tf == u.edges[-1]:
+        claimed = controls._details.trajectory
+    try:
+        path, totals = simulated(model, u, v)
+    except SolveError as error:
+        broken = Condition("feasibility", "the integration's error", np.inf, tol, model.t0, float(u.edges[-1]))
+        whole = Verification(np.nan, (broken,), None, str(error))
+    else:
+        path, note = _with_multipliers(model, path, claimed)
+        whole = _judge(model, with_costates(model, path, scales_of(model, path)), totals, tol, [], note)
+        if not whole.ok and claimed is not None:
+            whole = _first_ok(whole, _judge_by_interval(model, path, totals, claimed, tol, []))
+    if whole.ok or claimed is None or growth(model, claimed).sum() < UNSTABLE:
+        return whole
+    return _first_ok(whole, _restart_states(model, claimed, tol))
+
+
+def _first_ok(whole: Verification, piecewise: Verification) -> Verification:
+    return piecewise if piecewise.ok or whole.solution is None else whole
+
+
+def _with_multipliers(model: Model, path: Trajectory, claimed: Trajectory | None) -> tuple[Trajectory, str]:
+    """Any multipliers under which the conditions hold certify a control, so a direct solve may supply them."""
+    eq, note = model.eq, ""
+    if claimed is None and (eq.nq > 1 or model.binding_rows.any()):
+        try:
+            start = package(model, path, "simulation", "simulated", 0.0, {})
+            claimed = solve_model(model, "collocation", 1e-7, start)._details.trajectory
+            note = "The constraints' multipliers come from a direct solve started at this control."
+        except SolveError as error:
+            note = f"No multipliers were found for the constraints, so they count as zero. {error}"
+    if claimed is None:
+        nothing = Piecewise(path.edges[[0, -1]], (0.0,), np.zeros((1, 1, eq.ng)))
+        return replace(path, mu=nothing, nu=np.eye(eq.nq)[0]), note
+    claimed = claimed.stretched(model.t0, path.edges[-1])
+    edges = grids.with_edges(path.edges, np.append(claimed.edges[1:-1], path.u.edges[1:-1]), crowding=1e-7)
+    x = Piecewise(edges, path.x.nodes, path.x.on(edges, path.x.nodes))
+    return replace(path, x=x, mu=claimed.mu, nu=claimed.nu), note
+
+
+def _judge(model: Model, path: Trajectory, totals: Array, tol: float, more: list[Condition], note: str) -> Verification:
+    conditions = (*conditions_along(model, path, totals, scales_of(model, path), tol), *more)
+    solution = package(model, path, "simulation", "simulated", 100 * RTOL, {})
+    return Verification(solution.cost, conditions, solution, note)
+
+
+def _judge_by_interval(
+    model: Model, path: Trajectory, totals: Array, claimed: Trajectory, tol: float, more: list[Condition]
+) -> Verification:
+    assert claimed.lam is not None
+    x = Piecewise(claimed.edges, path.x.nodes, path.x.on(claimed.edges, path.x.nodes))
+    path, mismatch = with_costates_by_interval(model, replace(path, x=x), scales_of(model, path), claimed.lam)
+    joins = spread("continuity", "the costates' mismatch between intervals", mismatch.max(axis=1), path.edges, 10 * tol)
+    note = "One long integration is too sensitive here, so it was restarted at each interval."
+    return _judge(model, path, totals, tol, [*more, joins], note)
+
+
+def _restart_states(model: Model, claimed: Trajectory, tol: float) -> Verification:
+    scales, starts = scales_of(model, claimed), claimed.x.values[:, 0].copy()
+    starts[0] = model.initial_state(claimed.v)
+    flow = integrate(model, claimed.edges, claimed.u, claimed.v, starts, scales, RTOL)
+    mismatch = np.abs(flow.x.values[:-1, -1] - starts[1:]) / scales.x
+    shares = np.append(mismatch.max(axis=1), 0.0)
+    joins = spread("continuity", "the states' mismatch between intervals", shares, claimed.edges[1:], tol)
+    totals = totals_of(model, flow, claimed.v)
+    return _judge_by_interval(model, replace(claimed, x=flow.x, cost=totals[0]), totals, claimed, tol, [joins])

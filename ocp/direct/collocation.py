@@ -1,0 +1,84 @@
+"""Radau collocation."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import casadi as ca
+import numpy as np
+
+from ocp.direct.mesh import Mesh
+from ocp.direct.options import DirectMethod
+from ocp.direct.program import Answer, Term
+from ocp.direct.transcription import Clock, Transcription
+from ocp.model.declarations import Array
+from ocp.model.equations import Equations
+from ocp.model.model import Model
+from ocp.solution import polynomials
+from ocp.solution.polynomials import Nodes
+from ocp.solution.scales import Scales
+from ocp.solution.trajectory import Trajectory
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collocation(DirectMethod):
+    """Radau collocation with `degree` points an interval, of order 2 × degree - 1.
+
+    `intervals` asks for a first mesh of that many equal intervals, which `refine=False` keeps.
+    `max_intervals` limits refinement, and `max_iterations` each run of IPOPT.
+    """
+
+    name: ClassVar[str] = "collocation"
+
+    def transcribe(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> Transcription:
+        """The collocation program on one mesh."""
+        return _Radau(self.degree, model, mesh, guess, scales, rough)
+
+
+class _Radau(Transcription):
+    """At each node, length × f equals the slope of the polynomial through the interval's states."""
+
+    def __init__(self, degree: int, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> None:
+        self.nodes = self.state_nodes = polynomials.radau(degree)
+        self.weights = polynomials.weights(self.nodes)[:, None]
+        self.slopes = polynomials.differentiation((0.0, *self.nodes), self.nodes)
+        super().__init__(model, mesh, guess, scales, rough)
+
+    def add_dynamics(self) -> None:
+        eq, moving, shape = self.model.eq, self.mesh.moving, self.x.shape[:2]
+        # Rows are scaled by their own size, which in a stiff interval is length × rate.
+        nonzeros = self.model.evaluate(eq.slopes, self.guess.points(self.model, (0.5,)))[0][:, 0]
+        rows, columns = eq.slopes.patterns[0]
+        rates = np.zeros((len(nonzeros), eq.nx))
+        rates[:, rows[rows == columns]] = np.abs(np.nan_to_num(nonzeros[:, rows == columns]))
+        holder = np.searchsorted(self.guess.edges[1:-1], self.mesh.edges[:-1], side="right")
+        size = self.scales.x * (1 + np.diff(self.mesh.edges)[:, None] * rates[holder] / 10)
+        self.defects = self.program.rows(self.costate_guess(self.nodes) * self.weights, size[:, None])
+        self.states = np.concatenate([self.x_start[:, None], self.x], axis=1)
+        self.program.add_linear(self.defects[:, :, None], self.states[:, None], -self.slopes[:, :, None])
+
+        def by_point(*blocks: Array) -> Array:
+            joined = np.concatenate([np.broadcast_to(b, (*shape, b.shape[-1])) for b in blocks], axis=2)
+            return joined.reshape(-1, joined.shape[2])
+
+        self.program.add_term(
+            eq.cached(("collocation", moving), lambda: _point_term(eq, moving)),
+            by_point(self.x, self.u, self.clock_unknowns[:, None]),
+            by_point(self.model.inside(np.array(self.nodes))[:, None], self.clock_data[:, None]),
+            by_point(self.defects, self.total_rows, self.path_rows),
+            by_point(np.ones(eq.nx), self.weights * np.ones(eq.nq), np.ones(eq.ng)),
+        )
+
+    def read_intervals(self, answer: Answer, edges: Array) -> tuple[Nodes, Array, Array, Array]:
+        x, multipliers = answer.values[self.states], answer.multipliers[self.defects]
+        # At an interval's start the costate is the Lagrangian's sensitivity to the state handed in.
+        at_start = -np.einsum("j,ijk->ik", self.slopes[:, 0], multipliers)
+        lam = np.concatenate([at_start[:, None], (multipliers / self.weights)[:, :-1]], axis=1)
+        at = self.model.points(edges, np.array(self.nodes), x[:, 1:], answer.values[self.u], answer.values[self.v])
+        shares = (self.model.evaluate(self.model.eq.values, at)[1] * self.weights).sum(axis=1)
+        return (0.0, *self.nodes), x, lam, shares * np.diff(edges)[:, None]
+
+
+def _point_term(eq: Equations, moving: bool) -> Term:
+    clock, s = Clock.of(eq, moving), ca.SX.sym("s")
+    outputs = ca.vertcat(*clock.equations(eq, s, eq.x, eq.u))
+    return Term(ca.vertcat(eq.x, eq.u, clock.unknowns), ca.vertcat(s, clock.data), outputs)

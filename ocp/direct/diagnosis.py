@@ -1,0 +1,76 @@
+"""Saying, in the user's names, why a direct solve failed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ocp.errors import SolveError
+from ocp.model.model import Model
+from ocp.solution.confirmation import violations
+from ocp.solution.scales import Scales, scales_of
+from ocp.solution.simulation import follow
+from ocp.solution.trajectory import Trajectory, node_times, quadrature
+
+ADVICE = "Try a guess nearer the answer, bounds on the controls, or another method."
+
+
+@np.errstate(all="ignore")
+def diagnose(model: Model, status: str, last: Trajectory, scales: Scales, breakdown: SolveError | None) -> str:
+    """Explain IPOPT's `status` from its last iterate, which started with the sizes in `scales`."""
+    names = model.state_names + model.control_names
+    growth = np.concatenate([last.x.values[:, 1:] / scales.x, replace(last.u, limits=None).values / scales.u], axis=2)
+    growth = np.abs(np.nan_to_num(growth))
+    falling = last.cost < -1e6 * scales.objective
+    if falling and (status == "Diverging_Iterates" or last.cost < -1e9 * scales.objective):
+        i, j, k = np.unravel_index(growth.argmax(), growth.shape)
+        culprit = f"{names[k]!r} runs away, most near t = {node_times(last.edges, last.u.nodes)[i, j]:.4g}"
+        if (np.abs(last.v) / scales.v).max(initial=0) > min(growth.max(), 1e6):
+            culprit = f"{model.v_names[int(np.argmax(np.abs(last.v) / scales.v))]!r} runs away"
+        return (
+            f"The problem looks unbounded: the objective improves without limit while {culprit}. "
+            "Bound the controls, or give them a cost."
+        )
+    try:
+        simulated, totals = follow(model, last.u, last.v, rtol=1e-8, dense_tol=1e-4)
+    except SolveError as error:
+        return f"No solution was found. {breakdown or error}"
+    if not np.isfinite(totals).all():
+        term = ["The terminal cost", *(f"The constraint {row.name!r}" for row in model.eq.end_rows)]
+        return f"{term[int(np.argmin(np.isfinite(totals)))]} gives NaN at the final time, t = {last.edges[-1]:g}."
+    sizes = scales_of(model, simulated)
+    ends, path, when = violations(model, simulated, totals, sizes)
+    missed = [
+        (miss, f"{row.name!r} is missed by {miss * size:.3g} at t = {t:.4g}")
+        for row, miss, size, t in zip(
+            [*model.eq.end_rows, *model.eq.path_rows],
+            [*ends, *path],
+            [*sizes.totals[1:], *sizes.path],
+            [*[last.edges[-1]] * len(ends), *when],
+            strict=True,
+        )
+        if not miss <= 1e-5
+    ]
+    listed = "; ".join(text for _, text in sorted(missed, reverse=True)[:3]).replace("is missed by nan", "gives NaN")
+    if missed and status in ("Infeasible_Problem_Detected", "Restoration_Failed", "Not_Enough_Degrees_Of_Freedom"):
+        return (
+            f"The problem looks infeasible: under the nearest control found, {listed}. Loosen that, widen the "
+            "controls' bounds or lengthen the horizon. If it should be feasible, give a guess that meets it."
+        )
+    trouble = f" At the last iterate {listed}." if missed else ""
+    return f"IPOPT stopped without an optimum ({status}).{trouble}{_undefined(model, last)} {ADVICE}"
+
+
+def _undefined(model: Model, last: Trajectory) -> str:
+    """Where an equation or its derivative is not finite along the last iterate."""
+    eq = model.eq
+    at = last.points(model, quadrature(model, last.edges, 5)[0])
+    names = (
+        [f"equation for {name!r}" for name in model.state_names],
+        ["running cost", *(f"constraint {row.name!r}" for row in eq.end_rows)],
+        [f"constraint {row.name!r}" for row in eq.path_rows],
+    )
+    for k, nonzeros in enumerate(model.evaluate(eq.slopes, at)):
+        for i, j, entry in np.argwhere(~np.isfinite(nonzeros))[:1]:
+            name = names[k][eq.slopes.patterns[k][0][entry]]
+            return f" The {name} or its derivative gives NaN or infinity at t = {at.t[i, j]:.4g}."
+    return ""

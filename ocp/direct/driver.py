@@ -1,0 +1,198 @@
+"""The loop of a direct solve: start roughly, then rescale, refine and solve again until confirmed."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.direct.diagnosis import diagnose
+from ocp.direct.ipopt import CONVERGED, run_ipopt
+from ocp.direct.mesh import Mesh, plain_mesh
+from ocp.direct.options import DirectMethod
+from ocp.direct.shooting import transcribe_steps
+from ocp.direct.switching import switching_mesh
+from ocp.errors import Deadline, SolveError
+from ocp.model.declarations import Array
+from ocp.model.model import Model
+from ocp.solution import grids
+from ocp.solution.accuracy import constrained_controls
+from ocp.solution.guess import Starts
+from ocp.solution.refinement import Candidate, Outcome, Referee
+from ocp.solution.scales import Scales, scales_of
+from ocp.solution.trajectory import Trajectory
+
+ROUGH_TOL = 1e-5
+FIRST_INTERVALS = 16
+
+
+@dataclass(eq=False)
+class _Stopped(Exception):
+    """IPOPT did not converge."""
+
+    status: str
+    last: Trajectory
+    scales: Scales
+
+
+class DirectSolve:
+    """One direct solve."""
+
+    def __init__(self, model: Model, method: DirectMethod, tol: float, deadline: Deadline, verbose: bool) -> None:
+        self.model, self.method, self.tol, self.deadline, self.verbose = model, method, tol, deadline, verbose
+        self.iterations, self.programs, self.solver_seconds = 0, 0, 0.0
+        self.windows: list[float] = []
+
+    def run(self, starts: Starts) -> Outcome:
+        """Try each start in turn. On failure the SolveError's `.solution` is the last trajectory."""
+        failures: list[_Stopped] = []
+        for start in starts:
+            try:
+                outcome = self._from(start, attempt=len(failures))
+            except _Stopped as stopped:
+                failures.append(stopped)
+                if self.deadline.remaining <= 0:
+                    raise SolveError(self.deadline.message, stopped.last) from None
+                if len(failures) > 1 and stopped.status == failures[0].status and len(failures) >= 3:
+                    break
+                continue
+            counts = {"iterations": self.iterations, "programs": self.programs, "solver_seconds": self.solver_seconds}
+            return replace(outcome, stats=outcome.stats | counts)
+        if not failures:
+            raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
+        telling = ("Diverging_Iterates", "Infeasible_Problem_Detected")
+        failure = next((f for f in failures if f.status in telling), failures[0])
+        message = diagnose(self.model, failure.status, failure.last, failure.scales, starts.breakdown)
+        raise SolveError(message, failure.last)
+
+    def _from(self, start: Trajectory, attempt: int) -> Outcome:
+        model, method = self.model, self.method
+        referee = Referee(model, self.tol, method.max_intervals)
+        guess, scales, edges = start, scales_of(model, start), self._first_edges(start, attempt)
+        self.windows = []
+        if start.lam is None:
+            candidate, scales = self._rough(start, scales, edges)
+            guess = candidate.trajectory
+            edges = referee.improve(candidate, scales) if method.refine else guess.edges
+        while True:
+            candidate, used, scales = self._accurate(guess, scales, edges)
+            guess, edges = candidate.trajectory, candidate.trajectory.edges
+            if (scales.distance(used) > 100 or self._left_window(guess)) and referee.rounds < 12:
+                referee.rounds += 1
+                continue
+            verdict = referee.review(candidate, scales, method.refine)
+            if isinstance(verdict, Outcome):
+                return self._sharpened(candidate.trajectory, scales, verdict)
+            edges = verdict
+
+    def _first_edges(self, start: Trajectory, attempt: int) -> Array:
+        model, tf = self.model, start.edges[-1]
+        if self.method.intervals is not None:
+            return grids.first_edges(model, tf, self.method.intervals, graded=False)
+        if model.discrete or start.lam is not None:
+            return start.edges
+        # Bang-bang structure and constrained arcs need some resolution before refinement can see them.
+        sharp = (model.eq.linear & model.movable).any() or model.binding_rows.any()
+        longest = (tf - model.t0) / (FIRST_INTERVALS if sharp else 4) / (1 + attempt)
+        return grids.split(start.edges, np.ceil(np.diff(start.edges) / longest / (1 + 1e-9)))
+
+    def _rough(self, guess: Trajectory, scales: Scales, edges: Array) -> tuple[Candidate, Scales]:
+        """Solve loosely from a guess, again while the scales or the places of the breaks prove far off."""
+        mixed = any(row.on_control for row in self.model.eq.path_rows)
+        for _ in range(6):
+            edges = self._adapted(edges, guess)
+            mesh = plain_mesh(self.model, edges, np.full((len(edges) - 1, 1), mixed), None)
+            candidate = self._solve(mesh, guess, scales, rough=True)
+            before, guess = (scales, edges[-1]), candidate.trajectory
+            scales, edges = scales_of(self.model, guess), guess.edges
+            shifted = abs(edges[-1] - before[1]) > 0.02 * (edges[-1] - edges[0]) and self._timed()
+            if scales.distance(before[0]) < 1e4 and not shifted:
+                break
+        return candidate, scales
+
+    def _accurate(self, guess: Trajectory, scales: Scales, edges: Array) -> tuple[Candidate, Scales, Scales]:
+        """Solve tightly from a near answer. Returns it with the scales used and the scales found."""
+        model, edges = self.model, self._adapted(edges, guess)
+        holder = np.searchsorted(guess.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
+        mesh = plain_mesh(model, edges, constrained_controls(model, guess, scales)[holder], self._window(edges[-1]))
+        try:
+            candidate = self._solve(mesh, guess, scales, rough=False)
+        except _Stopped:
+            if self.deadline.remaining <= 0:
+                raise
+            restarted = self._solve(mesh, guess, scales, rough=True).trajectory
+            candidate = self._solve(replace(mesh, edges=restarted.edges), restarted, scales, rough=False)
+        return candidate, scales, scales_of(model, candidate.trajectory)
+
+    def _adapted(self, edges: Array, guess: Trajectory) -> Array:
+        if self._timed():
+            edges = grids.with_edges(edges, self.model.breaks(edges[-1]))
+        return self.method.adapt(self.model, edges, guess) if self.method.refine and not self.model.discrete else edges
+
+    def _solve(self, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> Candidate:
+        transcribe = transcribe_steps if self.model.discrete else self.method.transcribe
+        transcription = transcribe(self.model, mesh, guess, scales, rough)
+        tol = ROUGH_TOL if rough else float(np.clip(self.tol * 1e-2, 1e-11, 1e-7))
+        began = time.perf_counter()
+        answer = run_ipopt(
+            transcription.program, tol, not rough, self.method.max_iterations, self.deadline.remaining, self.verbose
+        )
+        self.solver_seconds += time.perf_counter() - began
+        self.iterations, self.programs = self.iterations + answer.iterations, self.programs + 1
+        with np.errstate(all="ignore"):
+            candidate = transcription.read(answer)
+        if answer.status not in CONVERGED or self.deadline.remaining <= 0:
+            raise _Stopped(answer.status, candidate.trajectory, scales)
+        return candidate
+
+    def _sharpened(self, claimed: Trajectory, scales: Scales, outcome: Outcome) -> Outcome:
+        """The outcome with its switching times optimised, if that is as accurate and no dearer."""
+        model = self.model
+        if model.discrete or not self.method.refine:
+            return outcome
+        mesh = switching_mesh(model, claimed, constrained_controls(model, claimed, scales))
+        referee = Referee(model, self.tol, self.method.max_intervals)
+        for _ in range(4):
+            if mesh is None:
+                break
+            try:
+                candidate = self._solve(mesh, claimed, scales, rough=False)
+            except _Stopped:
+                break
+            claimed, verdict = candidate.trajectory, referee.review(candidate, scales)
+            if isinstance(verdict, Outcome):
+                no_dearer = verdict.trajectory.cost <= outcome.trajectory.cost + self.tol * scales.cost / 2
+                return verdict if verdict.error <= self.tol and no_dearer else outcome
+            holder = np.searchsorted(claimed.edges[1:-1], (verdict[:-1] + verdict[1:]) / 2)
+            knots = np.searchsorted(verdict, claimed.edges[mesh.knots])
+            mesh = Mesh(verdict, knots, mesh.knot_limits, mesh.stepped[holder], mesh.pinned[holder])
+        return outcome
+
+    # A break in the data stays at its own time while a free final time moves, so each accurate solve lets
+    # the final time range only from the last break on, and the mesh is laid anew if it leaves that window.
+
+    def _timed(self) -> bool:
+        model = self.model
+        return model.eq.free_time and bool(model.statement.signals or model.hold.any() or model.switches.size)
+
+    def _window(self, tf: float) -> tuple[float, float] | None:
+        if not self._timed():
+            return None
+        model = self.model
+        start = float(model.breaks(tf).max(initial=model.t0))
+        if self.windows and self._pressed(tf) and start == self.windows[-1] and start > model.t0:
+            start = float(model.breaks(start).max(initial=model.t0))
+        later = model.breaks(min(model.v_upper[-1], 3 * tf - 2 * model.t0))
+        end = later[later > start].min(initial=np.inf) if start in self.windows else np.inf
+        self.windows.append(start)
+        return start, float(end)
+
+    def _pressed(self, tf: float) -> bool:
+        return tf - self.windows[-1] < 1e-6 * (tf - self.model.t0)
+
+    def _left_window(self, trajectory: Trajectory) -> bool:
+        if not self.windows:
+            return False
+        tf, start = trajectory.edges[-1], self.windows[-1]
+        before = float(self.model.breaks(start).max(initial=self.model.t0)) if start > self.model.t0 else start
+        passed = self.model.breaks(tf - 1e-7 * (tf - self.model.t0)).max(initial=start) > start
+        return bool(passed or (self._pressed(tf) and before not in self.windows))

@@ -1,0 +1,57 @@
+"""How IPOPT is called."""
+
+import contextlib
+from typing import Any
+
+from ocp.direct.program import Answer, Program
+from ocp.model.kernel import quiet
+
+CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+
+
+def run_ipopt(
+    program: Program, tol: float, warm: bool, max_iterations: int, seconds: float, verbose: bool
+) -> Answer:
+    """Solve a scaled program to the optimality tolerance `tol`."""
+    ipopt: dict[str, Any] = {
+        "tol": tol,
+        "constr_viol_tol": max(tol, 1e-10),
+        "acceptable_tol": 100 * tol,
+        "acceptable_constr_viol_tol": 100 * tol,
+        "acceptable_iter": 5,
+        "max_iter": max_iterations,
+        "max_wall_time": min(max(seconds, 1e-3), 1e9),
+        "mu_strategy": "adaptive",
+        "mu_min": 1e-15,
+        "nlp_scaling_method": "none",
+        "diverging_iterates_tol": 1e13,
+        # With populations of 1e8, a control 1e-8 past its bound moves the cost in the sixth digit.
+        "bound_relax_factor": 0.0,
+        # MUMPS's own scaling can take minutes on a program that is already scaled.
+        "mumps_permuting_scaling": 0,
+        "mumps_scaling": 0,
+        "mumps_pivot_order": 6,
+        "mumps_mem_percent": 100,
+        "min_refinement_steps": 0,
+        "print_level": 5 if verbose else 0,
+        "sb": "yes",
+        "option_file_name": "",
+    }
+    if warm:
+        pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+        ipopt |= {f"warm_start_{name}": 1e-6 for name in pushes}
+        ipopt |= {"warm_start_init_point": "yes", "mu_init": 1e-6}
+    else:
+        ipopt |= {"bound_push": 1e-4, "bound_frac": 1e-3}
+    import os, json
+    if warm: ipopt |= {"compl_inf_tol": tol * 1e-4}
+    ipopt |= json.loads(os.environ.get("W" if warm else "R", "{}"))
+    options = {
+        "ipopt": ipopt,
+        "print_time": False,
+        "show_eval_warnings": verbose,
+        "calc_lam_p": False,
+        "no_nlp_grad": True,
+    }
+    with contextlib.nullcontext() if verbose else quiet():
+        return program.solve(options, warm)

@@ -1,0 +1,108 @@
+"""Multiple shooting, and the exact transcription of discrete time, which has the same shape."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ocp.direct import steppers
+from ocp.direct.mesh import Mesh
+from ocp.direct.options import DirectMethod
+from ocp.direct.program import Answer
+from ocp.direct.transcription import Transcription
+from ocp.errors import unknown_name
+from ocp.model.declarations import Array
+from ocp.model.model import Model
+from ocp.solution import grids, polynomials
+from ocp.solution.polynomials import Nodes
+from ocp.solution.scales import Scales
+from ocp.solution.trajectory import Trajectory
+
+STABLE = 3.0  # an interval's length times the fastest rate, for the explicit steps inside it
+STIFF = 100  # the most intervals worth spending on stability alone
+INTEGRATORS = {"explicit": steppers.explicit, "implicit": steppers.implicit}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultipleShooting(DirectMethod):
+    """Multiple shooting, with `degree` control values an interval. Other options are as for `Collocation`.
+
+    `integrator` is "explicit" (Dormand-Prince), "implicit" (Radau IIA), or "auto" to choose by stiffness.
+    """
+
+    name: ClassVar[str] = "multiple_shooting"
+
+    degree: int = 4
+    integrator: str = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.integrator not in ("auto", *INTEGRATORS):
+            raise unknown_name(self.integrator, "integrator", ("auto", *INTEGRATORS))
+
+    def adapt(self, model: Model, edges: Array, guess: Trajectory) -> Array:
+        """Split the intervals that are too long for explicit steps."""
+        if self._integrator(model, guess) == "implicit":
+            return edges
+        holder = np.searchsorted(guess.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
+        needed = np.diff(edges) * _fastest_rates(model, guess)[holder] / STABLE
+        return grids.split(edges, np.clip(np.ceil(needed), 1, STIFF))
+
+    def transcribe(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> Transcription:
+        """The shooting program on one mesh."""
+        nodes, kind = polynomials.radau(self.degree), self._integrator(model, guess)
+        stepper = model.eq.cached((kind, nodes, mesh.moving), lambda: INTEGRATORS[kind](model.eq, nodes, mesh.moving))
+        return _Shooting(stepper, nodes, model, mesh, guess, scales, rough)
+
+    def _integrator(self, model: Model, guess: Trajectory) -> str:
+        if self.integrator != "auto":
+            return self.integrator
+        return "implicit" if np.diff(guess.edges) @ _fastest_rates(model, guess) > STABLE * STIFF else "explicit"
+
+
+def transcribe_steps(model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> Transcription:
+    """The exact program of a discrete-time problem."""
+    stepper = model.eq.cached("recurrence", lambda: steppers.recurrence(model.eq))
+    return _Shooting(stepper, (0.0,), model, mesh, guess, scales, rough)
+
+
+def _fastest_rates(model: Model, guess: Trajectory) -> Array:
+    eq = model.eq
+    nonzeros = np.nan_to_num(model.evaluate(eq.slopes, guess.points(model, (0.1, 0.9)))[0], posinf=0, neginf=0)
+    return np.asarray(np.abs(np.linalg.eigvals(eq.slopes.matrix(0, nonzeros)[..., : eq.nx])).max(axis=(1, 2)))
+
+
+class _Shooting(Transcription):
+    """Each interval, crossed from its own start, must end where the next one starts."""
+
+    state_nodes = (1.0,)
+
+    def __init__(
+        self,
+        stepper: steppers.Stepper,
+        nodes: Nodes,
+        model: Model,
+        mesh: Mesh,
+        guess: Trajectory,
+        scales: Scales,
+        rough: bool,
+    ) -> None:
+        self.stepper, self.nodes = stepper, nodes
+        super().__init__(model, mesh, guess, scales, rough)
+
+    def add_dynamics(self) -> None:
+        count = self.mesh.count
+        gaps = self.program.rows(self.costate_guess((1.0,))[:, 0], self.scales.x)
+        self.program.add_linear(gaps, self.x[:, 0], -1.0)
+        self.unknowns = np.hstack([self.x_start, self.u.reshape(count, -1), self.clock_unknowns])
+        self.data = np.hstack([np.tile(self.scales.x, (count, 1)), self.clock_data])
+        self.rows = np.hstack([gaps, np.tile(self.total_rows, (count, 1)), self.path_rows.reshape(count, -1)])
+        self.program.add_term(self.stepper.term, self.unknowns, self.data, self.rows)
+
+    def read_intervals(self, answer: Answer, edges: Array) -> tuple[Nodes, Array, Array, Array]:
+        arguments = answer.values[self.unknowns], self.data, answer.multipliers[self.rows]
+        after, lam, shares = self.stepper.inner(*arguments, may_fail=True)
+        shape = (self.mesh.count, len(self.nodes), -1)
+        x = np.concatenate([answer.values[self.x_start][:, None], after.reshape(shape)], axis=1)
+        x[:, -1] = answer.values[self.x[:, 0]]
+        return (0.0, *self.nodes[:-1], 1.0), x, lam.reshape(shape), shares

@@ -1,0 +1,177 @@
+"""What all direct schemes share: the unknowns, the end conditions, and reading the answer back."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from ocp.direct.mesh import Mesh
+from ocp.direct.program import Answer, Program, Term
+from ocp.model.declarations import Array
+from ocp.model.equations import Equations
+from ocp.model.model import Model
+from ocp.solution import polynomials
+from ocp.solution.polynomials import Nodes
+from ocp.solution.refinement import Candidate
+from ocp.solution.scales import Scales
+from ocp.solution.trajectory import Piecewise, Trajectory
+
+COST_WEIGHT = 100.0  # the scaled size of the cost, which keeps the barrier's share of it small
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """Symbols that place one interval in time, and the problem's constants."""
+
+    unknowns: ca.SX
+    data: ca.SX
+    start: ca.SX
+    length: ca.SX
+    signals: ca.SX
+    slopes: ca.SX
+    origin: ca.SX
+
+    @classmethod
+    def of(cls, eq: Equations, moving: bool) -> "Clock":
+        """The knots on either side are unknowns if the mesh is `moving`, and data otherwise."""
+        knots, (offset, share, origin) = ca.SX.sym("knots", 2), ca.vertsplit(ca.SX.sym("place", 3))
+        slopes, span = ca.SX.sym("slopes", eq.d.numel()), knots[1] - knots[0]
+        data = ca.vertcat(offset, share, origin, eq.d, slopes, eq.p, *[knots] * (not moving))
+        unknowns = ca.vertcat(eq.v, *[knots] * moving)
+        return cls(unknowns, data, knots[0] + offset * span, share * span, eq.d, slopes, origin)
+
+    def equations(self, eq: Equations, s: ca.SX | float, x: ca.SX, u: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """f and Q times the interval's length, and g, at the fraction `s`."""
+        t = self.start + s * self.length
+        f, q, g = eq.values.function(t, x, u, eq.v, eq.p, self.signals + self.slopes * (t - self.origin))
+        return self.length * f, self.length * q, g
+
+
+class Transcription(ABC):
+    """One program on one mesh. A scheme adds the dynamics, and says how to read states and costates back.
+
+    The guess is `rough` when it may be far from the answer. States are then kept within their bounds,
+    and close to non-negative if the dynamics keep them so; not exactly, since a coarse mesh undershoots.
+    Otherwise those guards stand well back, so that they leave no trace in the multipliers.
+    """
+
+    nodes: Nodes  # where controls and path constraints are
+    state_nodes: Nodes  # where states are unknowns
+
+    def __init__(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> None:
+        self.model, self.mesh, self.guess, self.scales = model, mesh, guess, scales
+        self.program = Program(scales.objective / COST_WEIGHT)
+        self._add_constants()
+        self._add_states(rough)
+        self._add_controls()
+        self._add_ends()
+        self._add_path_rows()
+        self.add_dynamics()
+
+    @abstractmethod
+    def add_dynamics(self) -> None:
+        """Add the rows that tie the states together, and the terms of the integrals and path constraints."""
+
+    @abstractmethod
+    def read_intervals(self, answer: Answer, edges: Array) -> tuple[Nodes, Array, Array, Array]:
+        """Fractions from 0 to 1, the states there, the costates at all but the last, and the integrals."""
+
+    def costate_guess(self, s: Nodes) -> Array:
+        """The guessed costates at fractions of each interval; zero if there are none."""
+        if self.guess.lam is None:
+            return np.zeros((self.mesh.count, len(s), self.model.eq.nx))
+        return self.guess.lam.on(self.mesh.edges, s)
+
+    def read(self, answer: Answer) -> Candidate:
+        """The trajectory that an answer stands for."""
+        model, eq = self.model, self.model.eq
+        edges, v = self.mesh.moved(answer.values[self.knots]), answer.values[self.v]
+        nodes, x, lam, shares = self.read_intervals(answer, edges)
+        nu = answer.multipliers[self.total_rows]
+        e_x = eq.terminal.matrix(1, model.evaluate(eq.terminal, model.final_point(x[-1, -1], v))[1])
+        following = np.vstack([lam[1:, 0], nu @ e_x])
+        mass = np.diff(edges)[:, None, None] * polynomials.weights(self.nodes)[:, None]
+        trajectory = Trajectory(
+            x=Piecewise(edges, nodes, x),
+            u=Piecewise(edges, self.nodes, answer.values[self.u], np.array([model.u_lower, model.u_upper])),
+            v=v,
+            cost=answer.cost,
+            lam=Piecewise(edges, nodes, np.concatenate([lam, following[:, None]], axis=1)),
+            mu=Piecewise(edges, self.nodes, answer.multipliers[self.path_rows] / mass),
+            nu=nu,
+        )
+        return Candidate(trajectory, shares)
+
+    def _add_constants(self) -> None:
+        model, mesh = self.model, self.mesh
+        span = mesh.edges[-1] - mesh.edges[0]
+        self.knots = self.program.unknowns(mesh.edges[mesh.knots], span, *mesh.knot_limits)
+        own = slice(model.eq.nv - model.eq.free_time)
+        v = self.program.unknowns(*(a[own] for a in (self.guess.v, self.scales.v, model.v_lower, model.v_upper)))
+        self.v = np.append(v, self.knots[-1:]) if model.eq.free_time else v
+
+        sides = np.column_stack([mesh.segments, mesh.segments + 1])
+        data = [*mesh.fractions(), mesh.edges[:-1], *model.interval_data(mesh.edges)]
+        data += [np.tile(model.p, (mesh.count, 1)), *[mesh.edges[mesh.knots][sides]] * (not mesh.moving)]
+        self.clock_data = np.column_stack(data)
+        self.clock_unknowns = np.hstack([np.tile(self.v, (mesh.count, 1)), *[self.knots[sides]] * mesh.moving])
+
+    def _add_states(self, rough: bool) -> None:
+        model, scale = self.model, self.scales.x
+        guard = np.where(model.nonnegative, -scale * (1e-3 if rough else 1e-1), -np.inf)
+        margin = scale * (1e-8 if rough else 1e-1)
+        lower = np.where(model.nonnegative & (model.x_lower <= 0), guard, model.x_lower - margin)
+        guess = self.guess.x.on(self.mesh.edges, self.state_nodes)
+        self.x = self.program.unknowns(guess, scale, lower, model.x_upper + margin)
+        first = self.program.unknowns(model.initial_state(self.guess.v), scale)
+        self.x_start = np.vstack([first, self.x[:-1, -1]])
+
+    def _add_controls(self) -> None:
+        model, mesh = self.model, self.mesh
+        groups = model.control_groups(mesh.edges, len(self.nodes), mesh.stepped)
+        mass = np.diff(mesh.edges)[:, None, None] * polynomials.weights(self.nodes)[:, None] * np.ones(groups.shape)
+        values = self.guess.u.on(mesh.edges, self.nodes)
+        guess = np.bincount(groups.ravel(), (mass * values).ravel()) / np.bincount(groups.ravel(), mass.ravel())
+        pinned = mesh.pinned[:, None, :]
+        attributes = np.zeros((3, len(guess)))
+        attributes[0, groups] = self.scales.u
+        attributes[1, groups] = np.where(np.isnan(pinned), model.u_lower, pinned)
+        attributes[2, groups] = np.where(np.isnan(pinned), model.u_upper, pinned)
+        self.u = self.program.unknowns(guess, *attributes)[groups]
+
+    def _add_ends(self) -> None:
+        model, eq, program = self.model, self.model.eq, self.program
+        nu = np.zeros(eq.nq - 1) if self.guess.nu is None else self.guess.nu[1:]
+        ends = program.rows(nu, self.scales.totals[1:], np.where(model.end_equality, 0, -np.inf), 0.0)
+        self.total_rows = np.append(program.OBJECTIVE, ends)
+        self.start_rows = program.rows(self.costate_guess((0.0,))[0, 0], self.scales.x)
+        program.add_linear(self.start_rows, self.x_start[0], -1.0)
+        tf = self.mesh.edges[-1]
+        value, slope = model.signal_pieces(np.array(tf))[0], model.interval_data(self.mesh.edges)[1][-1]
+        program.add_term(
+            eq.cached("end term", lambda: _end_term(eq)),
+            np.concatenate([self.x[-1, -1], self.v])[None],
+            np.concatenate([value - slope * tf, slope, model.p])[None],
+            np.concatenate([self.total_rows, self.start_rows])[None],
+        )
+
+    def _add_path_rows(self) -> None:
+        model, edges = self.model, self.mesh.edges
+        mass = np.diff(edges)[:, None, None] * polynomials.weights(self.nodes)[:, None]
+        density = 0.0 if self.guess.mu is None else self.guess.mu.on(edges, self.nodes)
+        guess = np.where(model.path_equality, density, np.maximum(density, 0)) * mass
+        # A sliver of room keeps an interior when a bound is also a final value.
+        upper = np.where(model.path_equality, 0.0, 1e-9 * self.scales.path) + 0 * guess
+        lower = np.where(model.path_equality, 0.0, -np.inf) + 0 * guess
+        upper[..., ~model.binding_rows] = np.inf
+        if self.nodes[0] == 0:  # the given start is checked before solving
+            settled = [not row.on_control for row in model.eq.path_rows]
+            lower[0, 0, settled], upper[0, 0, settled] = -np.inf, np.inf
+        self.path_rows = self.program.rows(guess, self.scales.path, lower, upper)
+
+
+def _end_term(eq: Equations) -> Term:
+    slope = ca.SX.sym("slope", eq.d.numel())
+    at_end = ca.substitute(eq.E, ca.vertcat(eq.t, eq.d), ca.vertcat(eq.tf, eq.d + slope * eq.tf))
+    return Term(ca.vertcat(eq.x, eq.v), ca.vertcat(eq.d, slope, eq.p), ca.vertcat(at_end, eq.x0))

@@ -1,0 +1,190 @@
+"""A problem's structure in the one form that every method solves.
+
+    minimise     E₀(x(tf)) + ∫ Q₀ dt
+    subject to   x' = f,   x(t0) = x0(v, p),   g ≤ 0 (or = 0),   Eᵢ(x(tf)) + ∫ Qᵢ dt ≤ 0 (or = 0)
+
+`v` holds the constants to be chosen: variables, free initial values, and last a free final time. `p` holds
+the given ones: parameters, numeric initial values, and last a fixed final time. `d` holds the signals.
+A maximisation is negated. In discrete time f is the next state less the current one, and ∫ is a sum.
+No values are built in, so problems that differ only in values share one `Equations` and its kernels.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import casadi as ca
+import numpy as np
+
+from ocp.errors import ProblemError
+from ocp.model.declarations import Array, Constraint, Free, Objective
+from ocp.model.kernel import Kernel
+from ocp.model.statement import Statement
+from ocp.model.symbols import column, depends, switch_times, text
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Row:
+    """What one row of constraints is. `bound` is (state index, side) for a state's own bound."""
+
+    name: str
+    equality: bool
+    on_control: bool = False
+    bound: tuple[int, int] | None = None
+
+
+class Equations:
+    """The symbolic form above, and a cache of everything compiled from it."""
+
+    def __init__(self, s: Statement) -> None:
+        if not s.states:
+            raise ProblemError(f"{s.name!r} has no state. Declare one with state(...).")
+        missing = [name for name in s.states if name not in s.dynamics]
+        if missing:
+            listed = ", ".join(map(repr, missing))
+            raise ProblemError(f"No equation for the state {listed}. Add dynamics({missing[0]}=...).")
+        self._cache: dict[Hashable, Any] = {}
+        self.discrete, self.free_time = s.discrete, isinstance(s.end, Free)
+        self.t, self.tf = s.t, s.tf
+        self.x, self.u, self.d = s.symbols("state"), s.symbols("control"), s.symbols("signal")
+        self.nx, self.nu = self.x.numel(), self.u.numel()
+
+        starts = ca.SX.sym("start", self.nx)
+        self.free_starts = [k for k, state in enumerate(s.states.values()) if state.initial is None]
+        self.given_starts = [k for k, state in enumerate(s.states.values()) if isinstance(state.initial, float)]
+        self.x0 = column(
+            state.initial if isinstance(state.initial, ca.SX) else starts[k]
+            for k, state in enumerate(s.states.values())
+        )
+        free_starts, given_starts = ([starts[k] for k in ks] for ks in (self.free_starts, self.given_starts))
+        self.v = column([s.symbols("variable"), *free_starts, *[s.tf] * self.free_time])
+        self.p = column([s.symbols("parameter"), *given_starts, *[s.tf] * (not self.free_time)])
+        self.nv = self.v.numel()
+
+        objective = s.objective or Objective(ca.SX(0), ca.SX(0), 1)
+        self.sign = objective.sign
+        self.stated = column(s.dynamics[name] for name in s.states)
+        self.f = self.stated - self.x if s.discrete else self.stated
+        path, bounds = self._path_constraints(s)
+        self.g = column(c.residual for c in path)
+        self.path_rows = [
+            Row(c.name, c.equality, depends(c.residual, self.u), bound)
+            for c, bound in zip(path, bounds, strict=True)
+        ]
+        ends = self._end_constraints(s, path)
+        self.end_rows = [Row(c.name, c.equality) for c in ends]
+        self.E = column([self.sign * objective.terminal, *(c.residual for c in ends)])
+        self.Q = column([self.sign * objective.running, *(c.integrand for c in ends)])
+        self.ng, self.nq = self.g.numel(), self.Q.numel()
+        self.outputs = column(s.outputs.values())
+        self.u_bounds, self.x_bounds = (
+            [column(_bound(item.bounds[k], side) for item in group.values()) for k, side in enumerate((-1, 1))]
+            for group in (s.controls, s.states)
+        )
+        self.x_final = column(_bound(state.final, np.nan) for state in s.states.values())
+
+        self.lam = column(state.costate for state in s.states.values())
+        self.mu, self.nu_symbols = ca.SX.sym("mu", self.ng), ca.SX.sym("nu", self.nq)
+        self.H = ca.dot(self.nu_symbols, self.Q) + ca.dot(self.lam, self.f) + ca.dot(self.mu, self.g)
+        self.point = [self.t, self.x, self.u, self.v, self.p, self.d]
+        self.duals = [self.lam, self.mu, self.nu_symbols]
+
+    def _path_constraints(self, s: Statement) -> tuple[list[Constraint], list[tuple[int, int] | None]]:
+        path = [c for c in s.constraints if c.kind == "path"]
+        bounds: list[tuple[int, int] | None] = [None] * len(path)
+        for k, (name, state) in enumerate(s.states.items()):
+            for limit, side, word in zip(state.bounds, (-1, 1), (">=", "<="), strict=True):
+                if limit is not None:
+                    residual = side * (state.symbol - limit)
+                    path.append(Constraint(f"{name} {word} {text(limit)}", "path", residual, False))
+                    bounds.append((k, side))
+        return path, bounds
+
+    def _end_constraints(self, s: Statement, path: list[Constraint]) -> list[Constraint]:
+        ends = [
+            Constraint(f"final {name} == {text(state.final)}", "final", state.symbol - state.final, True)
+            for name, state in s.states.items()
+            if state.final is not None
+        ]
+        ends += [c for c in s.constraints if c.kind != "path"]
+        # Path constraints are imposed at nodes, which miss the start, or in discrete time the end.
+        for c, row in zip(path, self.path_rows, strict=True):
+            if row.on_control or not depends(c.residual, self.x):
+                continue
+            if s.discrete:
+                ends.append(Constraint(f"{c.name} at the last step", "final", c.residual, c.equality))
+            first = [ca.SX(float(signal.piece(np.array(s.t0))[0])) for signal in s.signals.values()]
+            at_start = ca.substitute(c.residual, column([self.x, s.t, self.d]), column([self.x0, s.t0, *first]))
+            if depends(at_start, self.v):
+                ends.append(Constraint(f"{c.name} at the start", "final", at_start, c.equality))
+        return ends
+
+    def cached(self, key: Hashable, build: Callable[[], T]) -> T:
+        """What `build` returns, built once for these equations."""
+        if key not in self._cache:
+            self._cache[key] = build()
+        return self._cache[key]  # type: ignore[no-any-return]
+
+    def hamiltonian_kernel(self, key: Hashable, outputs: Callable[[], list[ca.SX]]) -> Kernel:
+        """A cached kernel of (t, x, u, v, p, d, λ, μ, ν)."""
+        return self.cached(key, lambda: Kernel([*self.point, *self.duals], outputs()))
+
+    def gradient(self, expression: ca.SX, symbols: ca.SX) -> ca.SX:
+        """A dense gradient, also with respect to no symbols at all."""
+        return ca.densify(ca.gradient(expression, symbols)) if symbols.numel() else column([])
+
+    @cached_property
+    def values(self) -> Kernel:
+        """(t, x, u, v, p, d) to f, Q and g."""
+        return Kernel(self.point, [self.f, self.Q, self.g])
+
+    @cached_property
+    def terminal(self) -> Kernel:
+        """(t, x, u, v, p, d) to E, and its Jacobians in x and in v with the final time taken for t."""
+        at_end = ca.substitute(self.E, self.t, self.tf)
+        return Kernel(self.point, [at_end, ca.jacobian(at_end, self.x), ca.jacobian(at_end, self.v)])
+
+    @cached_property
+    def slopes(self) -> Kernel:
+        """(t, x, u, v, p, d) to the Jacobians of f, of Q and of g in (x, u, v)."""
+        z = ca.vertcat(self.x, self.u, self.v)
+        return Kernel(self.point, [ca.jacobian(e, z) for e in (self.f, self.Q, self.g)])
+
+    @cached_property
+    def start(self) -> Kernel:
+        """(v, p) to the initial state, its Jacobian in v, and the final state (NaN where free)."""
+        return Kernel([self.v, self.p], [self.x0, ca.jacobian(self.x0, self.v), self.x_final])
+
+    @cached_property
+    def limits(self) -> Kernel:
+        """p to the bounds of the controls and of the states, and the times of switches in the equations."""
+        moving = ca.vertcat(self.x, self.u, self.v, self.d)
+        switches = switch_times(ca.vertcat(self.f, self.Q, self.g), self.t, moving)
+        return Kernel([self.p], [*self.u_bounds, *self.x_bounds, switches])
+
+    @cached_property
+    def H_u(self) -> ca.SX:
+        """The gradient of H in the controls."""
+        return self.gradient(self.H, self.u)
+
+    @cached_property
+    def H_uu(self) -> ca.SX:
+        """The Hessian of H in the controls."""
+        return ca.jacobian(self.H_u, self.u)
+
+    @cached_property
+    def linear(self) -> Array:
+        """Which controls H is linear in: their optima are bang-bang or singular."""
+        return np.array([self.H_uu[k, k].is_zero() for k in range(self.nu)], dtype=bool)
+
+    @cached_property
+    def unused(self) -> Array:
+        """Which controls appear nowhere."""
+        return np.array([self.H_u[k].is_zero() for k in range(self.nu)], dtype=bool)
+
+
+def _bound(limit: Any, side: float) -> Any:
+    return side * np.inf if limit is None else limit

@@ -1,0 +1,75 @@
+"""Calling CasADi functions on NumPy arrays, many points at a time."""
+
+import contextlib
+import io
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from ocp.model.declarations import Array
+
+_STREAMS = threading.RLock()
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Hold back CasADi's own messages, and let Ctrl-C out of it as a KeyboardInterrupt."""
+    with _STREAMS, contextlib.redirect_stderr(io.StringIO()) as held:
+        try:
+            yield
+        except (RuntimeError, SystemError) as error:
+            if "KeyboardInterrupt" in f"{error}{error.__cause__!r}":
+                raise KeyboardInterrupt from None
+            raise
+        if "KeyboardInterrupt" in held.getvalue():
+            raise KeyboardInterrupt
+
+
+def run(function: ca.Function, *inputs: Array, may_fail: bool = False) -> list[Array]:
+    """The nonzeros of each output, flat. With `may_fail`, what a failure left undone is NaN."""
+    buffer, evaluate = function.buffer()
+    arrays = [np.ascontiguousarray(a, dtype=float).ravel() for a in inputs]
+    outputs = [np.full(function.nnz_out(k), np.nan) for k in range(function.n_out())]
+    for k, array in enumerate(arrays):
+        assert array.size == function.nnz_in(k), f"input {k} of {function.name()} has the wrong size"
+        buffer.set_arg(k, memoryview(array))  # type: ignore[arg-type]
+    for k, array in enumerate(outputs):
+        buffer.set_res(k, memoryview(array))  # type: ignore[arg-type]
+    if may_fail:
+        with contextlib.suppress(RuntimeError), quiet():
+            evaluate()
+    else:
+        evaluate()
+    return outputs
+
+
+class Kernel:
+    """A function of one point, differentiated once and then mapped over any number of points."""
+
+    def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
+        self.function = ca.Function("kernel", list(inputs), list(outputs), {"cse": True})
+        self._sizes = [symbol.numel() for symbol in inputs]
+
+    @cached_property
+    def patterns(self) -> list[tuple[Array, Array]]:
+        """The row and the column of each nonzero of each output."""
+        triplets = (self.function.sparsity_out(k).get_triplet() for k in range(self.function.n_out()))
+        return [(np.array(rows, dtype=int), np.array(cols, dtype=int)) for rows, cols in triplets]
+
+    def __call__(self, *inputs: Array, may_fail: bool = False) -> list[Array]:
+        """Evaluate. The last axis of an input is its vector; the others broadcast and are kept."""
+        lead = np.broadcast_shapes(*(np.shape(a)[:-1] for a in inputs))
+        full = [np.broadcast_to(a, (*lead, size)) for a, size in zip(inputs, self._sizes, strict=True)]
+        count = math.prod(lead)
+        outputs = run(self.function.map(count) if count > 1 else self.function, *full, may_fail=may_fail)
+        return [output.reshape(*lead, output.size // count) for output in outputs]
+
+    def matrix(self, k: int, nonzeros: Array) -> Array:
+        """The nonzeros of output `k` as dense matrices."""
+        dense = np.zeros((*nonzeros.shape[:-1], *self.function.size_out(k)))
+        dense[..., self.patterns[k][0], self.patterns[k][1]] = nonzeros
+        return dense

@@ -1,0 +1,137 @@
+"""Everything declared in one problem, by name."""
+
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any
+
+import casadi as ca
+
+from ocp.errors import ProblemError, unknown_name
+from ocp.model.declarations import Constraint, Control, Free, Objective, Parameter, Signal, State, Variable
+from ocp.model.symbols import column, scalar
+
+EVERYTHING = ("time", "final time", "state", "control", "parameter", "variable", "signal")
+
+
+@dataclass(eq=False)
+class Statement:
+    """The declarations behind a `Problem`. Unlike its CasADi symbols, it pickles."""
+
+    name: str
+    t0: float
+    end: float | Free
+    discrete: bool
+    t: ca.SX = field(default_factory=lambda: ca.SX.sym("t"))
+    tf: ca.SX = field(default_factory=lambda: ca.SX.sym("tf"))
+    states: dict[str, State] = field(default_factory=dict)
+    controls: dict[str, Control] = field(default_factory=dict)
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
+    signals: dict[str, Signal] = field(default_factory=dict)
+    outputs: dict[str, ca.SX] = field(default_factory=dict)
+    dynamics: dict[str, ca.SX] = field(default_factory=dict)
+    constraints: list[Constraint] = field(default_factory=list)
+    objective: Objective | None = None
+
+    @property
+    def groups(self) -> dict[str, dict[str, Any]]:
+        """The declarations that own a symbol, by kind."""
+        return {
+            "state": self.states,
+            "control": self.controls,
+            "parameter": self.parameters,
+            "variable": self.variables,
+            "signal": self.signals,
+        }
+
+    @property
+    def last_time(self) -> float:
+        """The latest time at which the dynamics can be evaluated."""
+        if isinstance(self.end, Free):
+            return self.end.bounds[1] or 0.0
+        return self.end - self.discrete
+
+    def symbols(self, *kinds: str) -> ca.SX:
+        """The column of all the symbols of some kinds."""
+        return column(d.symbol for kind in kinds for d in self.groups[kind].values())
+
+    def all_symbols(self) -> ca.SX:
+        """Every symbol that belongs to the problem, costates included."""
+        costates = column(s.costate for s in self.states.values())
+        return ca.vertcat(self.t, self.tf, self.symbols(*self.groups), costates)
+
+    def kind_of(self, name: str) -> str | None:
+        """What `name` was declared as, if anything."""
+        if name in ("t", "tf"):
+            return "time" if name == "t" else "final time"
+        return next((k for k, g in {**self.groups, "output": self.outputs}.items() if name in g), None)
+
+    def lookup(self, name: str) -> ca.SX:
+        """The symbol, or the output's expression, that has this name."""
+        kind = self.kind_of(name)
+        if kind is None:
+            raise unknown_name(name, "quantity", [n for g in (*self.groups.values(), self.outputs) for n in g])
+        if name in ("t", "tf"):
+            return ca.SX(self.t if name == "t" else self.tf)
+        return ca.SX(self.outputs[name] if kind == "output" else self.groups[kind][name].symbol)
+
+    def claim(self, name: Any, kind: str) -> ca.SX:
+        """A new symbol, once its name is known to be free."""
+        if not isinstance(name, str) or not name.strip():
+            raise ProblemError(f"The name of a {kind} must be a non-empty string, got {name!r}.")
+        taken = self.kind_of(name)
+        if taken:
+            raise ProblemError(f"The name {name!r} is used twice: it is already a {taken}. Rename the {kind}.")
+        return ca.SX.sym(name)
+
+    def expression(self, value: Any, what: str, allowed: tuple[str, ...] = EVERYTHING) -> ca.SX:
+        """`value` as an expression in this problem's symbols, of the `allowed` kinds only."""
+        expression = scalar(value, what)
+        for symbol in ca.symvar(expression):
+            name, kind = symbol.name(), self.kind_of(symbol.name())
+            if kind is None or not ca.is_equal(symbol, self.lookup(name)):
+                if not any(ca.is_equal(symbol, s.costate) for s in self.states.values()):
+                    raise ProblemError(
+                        f"{what} uses a symbol {name!r} that belongs to another problem, or to none. "
+                        f"Use only symbols declared on {self.name!r}."
+                    )
+                kind = "costate"
+            if kind not in allowed:
+                raise ProblemError(f"{what} uses the {kind} {name!r}. It may use: {', '.join(allowed)}.")
+        return expression
+
+    def copy(self) -> "Statement":
+        """A copy that shares the symbols but not the lists of declarations."""
+        return Statement(**{k: v.copy() if isinstance(v, dict | list) else v for k, v in vars(self).items()})
+
+    def __getstate__(self) -> dict[str, Any]:
+        found: list[ca.SX] = []
+
+        def shelve(expression: ca.SX) -> _Slot:
+            found.append(expression)
+            return _Slot(len(found) - 1)
+
+        state = _rewrite(vars(self), ca.SX, shelve)
+        symbols = self.all_symbols()
+        names = [symbol.name() for symbol in ca.vertsplit(symbols)]
+        return {"fields": state, "names": names, "graph": ca.Function("graph", [symbols], [column(found)])}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        found = state["graph"](column(ca.SX.sym(name) for name in state["names"]))
+        vars(self).update(_rewrite(state["fields"], _Slot, lambda slot: found[int(slot)]))
+
+
+class _Slot(int):
+    """The place of an expression in a pickled statement's graph."""
+
+
+def _rewrite(item: Any, kind: type, change: Any) -> Any:
+    if isinstance(item, kind):
+        return change(item)
+    if isinstance(item, dict):
+        return {key: _rewrite(value, kind, change) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return type(item)(_rewrite(value, kind, change) for value in item)
+    if isinstance(item, State | Control | Parameter | Variable | Signal | Constraint | Objective):
+        assert is_dataclass(item)
+        return replace(item, **{f.name: _rewrite(getattr(item, f.name), kind, change) for f in fields(item)})
+    return item

@@ -1,0 +1,115 @@
+"""Reading CasADi expressions."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp.errors import ProblemError
+
+# NumPy functions give the same scalar expressions in either of CasADi 3.8's modes, so its notice is noise.
+warnings.filterwarnings("ignore", r"\s*casadi: a numpy function was called", FutureWarning)
+
+
+def scalar(value: Any, what: str) -> ca.SX:
+    """`value` as a dense scalar expression that holds no NaN."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool | np.bool_) or not isinstance(value, ca.SX | ca.DM | numbers.Real):
+        raise ProblemError(
+            f"{what} must be a number or an expression in this problem's symbols, got {value!r}."
+        )
+    expression = ca.SX(float(value) if isinstance(value, numbers.Real) else value)
+    if expression.numel() != 1:
+        raise ProblemError(f"{what} must be a scalar, got an expression of shape {expression.shape}.")
+    expression = ca.densify(expression)
+    if "nan" in str(expression) and any(math.isnan(c) for c in constants(expression)):
+        raise ProblemError(
+            f"{what} contains NaN. Python's math functions give NaN on a symbol: in place of math.exp, "
+            "math.log, math.sqrt, math.sin and so on, use casadi.exp (or numpy.exp), casadi.log, "
+            "casadi.sqrt, casadi.sin."
+        )
+    return expression
+
+
+def nodes(expression: ca.SX) -> Iterator[ca.SX]:
+    """Each distinct subexpression once, operands before the operations that use them."""
+    seen = set()
+    stack = [(expression.nz[k], False) for k in range(expression.nnz())]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            yield node
+        elif node.element_hash() not in seen:
+            seen.add(node.element_hash())
+            stack.append((node, True))
+            if not node.is_leaf():
+                stack.extend((node.dep(k), False) for k in range(node.n_dep()))
+
+
+def constants(expression: ca.SX) -> list[float]:
+    """The numbers written into an expression."""
+    return [float(node) for node in nodes(expression) if node.is_constant()]
+
+
+def column(items: Any) -> ca.SX:
+    """A dense column, of zero rows if there are no items."""
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *items))
+
+
+def depends(expression: Any, symbols: ca.SX) -> bool:
+    """Whether any of `symbols` appears in `expression`."""
+    return bool(symbols.numel()) and bool(ca.depends_on(ca.SX(expression), symbols))
+
+
+def text(expression: Any) -> str:
+    """A short form of an expression, to name it in messages."""
+    if not isinstance(expression, ca.SX) or expression.is_constant():
+        return f"{float(expression):.10g}"
+    written = str(expression)
+    if written.startswith("(") and written.endswith(")"):
+        written = written[1:-1]
+    return written if len(written) <= 60 else written[:57] + "..."
+
+
+def relation(condition: Any, moving: ca.SX, what: str) -> tuple[ca.SX, bool, str]:
+    """Split `a <= b`, `a >= b` or `a == b` into a residual, whether it is an equality, and a name.
+
+    CasADi stores `x >= 1` as `1 <= x`, so the side that holds `moving` symbols is put back on the left.
+    """
+    is_scalar = isinstance(condition, ca.SX) and condition.numel() == 1
+    if not is_scalar or not any(condition.is_op(op) for op in (ca.OP_LE, ca.OP_LT, ca.OP_EQ)):
+        raise ProblemError(
+            f"{what} must be one comparison of this problem's symbols, such as I <= 0.1 or x + y == 1, "
+            f"got {condition!r}. State a two-sided limit as two constraints."
+        )
+    left, right = scalar(condition.dep(0), what), scalar(condition.dep(1), what)
+    flipped = depends(right, moving) and not depends(left, moving)
+    if condition.is_op(ca.OP_EQ):
+        left, right = (right, left) if flipped else (left, right)
+        return left - right, True, f"{text(left)} == {text(right)}"
+    name = f"{text(right)} >= {text(left)}" if flipped else f"{text(left)} <= {text(right)}"
+    return left - right, False, name
+
+
+def switch_times(expression: ca.SX, t: ca.SX, moving: ca.SX) -> ca.SX:
+    """The times at which tests such as `t < 5` in `expression` change their answer."""
+    if not depends(expression, t):
+        return column([])
+    found = []
+    for node in nodes(expression):
+        if any(node.is_op(op) for op in (ca.OP_LT, ca.OP_LE, ca.OP_FMIN, ca.OP_FMAX)):
+            gap = node.dep(0) - node.dep(1)
+        elif node.is_op(ca.OP_SIGN) or node.is_op(ca.OP_FABS):
+            gap = node.dep(0)
+        else:
+            continue
+        if depends(gap, t) and not depends(gap, moving):
+            slope = ca.jacobian(gap, t)
+            if not depends(slope, t):
+                found.append(-ca.substitute(gap, t, ca.SX(0)) / slope)
+    return column(found)

@@ -1,0 +1,87 @@
+"""Confirming a method's answer by integrating its control again, adaptively."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.model.declarations import Array
+from ocp.model.model import Model
+from ocp.solution.integration import Flow, integrate
+from ocp.solution.scales import Scales
+from ocp.solution.simulation import totals_of
+from ocp.solution.trajectory import Trajectory, quadrature
+
+UNSTABLE = np.log(1e3)  # errors that can grow this much rule out one long integration
+
+
+@dataclass(frozen=True, eq=False)
+class Confirmation:
+    """The re-simulated trajectory, and how far the method's claims were from it."""
+
+    trajectory: Trajectory
+    error: float
+    worst: str
+    piecewise: bool = False
+
+
+def growth(model: Model, trajectory: Trajectory) -> Array:
+    """The logarithm of the factor by which a perturbation can grow across each interval."""
+    eq = model.eq
+    at = trajectory.points(model, (0.0,) if model.discrete else (0.1, 0.9))
+    jacobian = np.nan_to_num(eq.slopes.matrix(0, model.evaluate(eq.slopes, at)[0])[..., : eq.nx])
+    rates = np.linalg.eigvals(jacobian)
+    exponents = np.log(np.maximum(np.abs(1 + rates), 1)) if model.discrete else np.maximum(rates.real, 0)
+    return np.asarray(exponents.max(axis=(1, 2)) * np.diff(trajectory.edges))
+
+
+def violations(model: Model, trajectory: Trajectory, totals: Array, scales: Scales) -> tuple[Array, Array, Array]:
+    """The relative violation of each end constraint and each path constraint, and the latter's worst times."""
+    ends = np.where(model.end_equality, np.abs(totals[1:]), np.maximum(totals[1:], 0)) / scales.totals[1:]
+    if not model.eq.ng:
+        return ends, np.zeros(0), np.zeros(0)
+    at = trajectory.points(model, quadrature(model, trajectory.edges, 15)[0])
+    g = model.evaluate(model.eq.values, at)[2].reshape(-1, model.eq.ng)
+    g = np.where(model.path_equality, np.abs(g), np.maximum(g, 0)) / scales.path
+    return ends, g.max(axis=0), at.t.ravel()[g.argmax(axis=0)]
+
+
+def confirm(model: Model, claimed: Trajectory, scales: Scales, tol: float) -> Confirmation:
+    """Re-simulate in one run, or if the dynamics are too unstable for that, interval by interval."""
+    edges, u, v = claimed.edges, claimed.u, claimed.v
+    rtol = min(tol * 1e-3, 1e-8)
+    flow = integrate(model, edges, u, v, model.initial_state(v), scales, rtol)
+    whole = _compare(model, claimed, flow, scales, tol)
+    if whole.error > tol and flow.finished and whole.error < 100 * tol:
+        flow = integrate(model, edges, u, v, model.initial_state(v), scales, rtol / 100)
+        whole = _compare(model, claimed, flow, scales, tol)
+    if whole.error <= tol or claimed.lam is None:
+        return whole
+    exponents = growth(model, claimed)
+    # Implicit schemes damp growth that they do not resolve, and then their costates cannot be trusted.
+    if exponents.sum() < UNSTABLE or (exponents.max() > 3 and not model.discrete):
+        return whole
+    ends = claimed.x.local((0.0, 1.0))
+    flow = integrate(model, edges, u, v, ends[:, 0], scales, rtol / 10)
+    defects = flow.x.values[:, -1] - ends[:, 1]
+    weighted = (claimed.lam.on(edges, (1.0,))[:, 0] * defects).sum(axis=1)
+    parts = _compare(model, claimed, flow, scales, tol)
+    error = max(parts.error, np.abs(weighted).sum() / scales.cost, np.abs(defects / scales.x).max())
+    return replace(parts, error=float(error), piecewise=True) if error <= tol else whole
+
+
+@np.errstate(all="ignore")
+def _compare(model: Model, claimed: Trajectory, flow: Flow, scales: Scales, tol: float) -> Confirmation:
+    if not flow.finished:
+        return Confirmation(claimed, np.inf, "the control could not be re-simulated")
+    totals = totals_of(model, flow, claimed.v)
+    simulated = replace(claimed, x=flow.x, cost=float(totals[0]))
+    ends, path, _ = violations(model, simulated, totals, scales)
+    drift = (np.abs(flow.x.values - claimed.x.local(flow.x.nodes)) / scales.x).max(axis=(0, 1))
+    sign, rows = model.eq.sign, [*model.eq.end_rows, *model.eq.path_rows]
+    faults = [f"the method's cost was {sign * claimed.cost:.8g} but its control costs {sign * totals[0]:.8g}"]
+    faults += [f"the constraint {row.name!r} is not met on re-simulation" for row in rows]
+    faults += [f"the state {name!r} differs on re-simulation" for name in model.state_names]
+    # The re-simulated states are the ones returned, so the method's own need only be near them.
+    errors = np.concatenate([[abs(totals[0] - claimed.cost) / scales.cost], ends, path, drift * np.sqrt(tol)])
+    errors = np.nan_to_num(errors, nan=np.inf)
+    return Confirmation(simulated, float(errors.max()), faults[int(errors.argmax())])

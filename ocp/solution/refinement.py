@@ -1,0 +1,101 @@
+"""Deciding whether a trajectory is accurate enough, and if not, where to refine."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ocp.model.declarations import Array
+from ocp.model.model import Model
+from ocp.solution import grids
+from ocp.solution.accuracy import Estimate, estimate
+from ocp.solution.confirmation import confirm, growth
+from ocp.solution.scales import Scales
+from ocp.solution.trajectory import Trajectory
+
+MAX_ROUNDS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A method's answer on one grid, with each interval's share of the integrals."""
+
+    trajectory: Trajectory
+    shares: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A method's final answer, re-simulated. `worst` names the largest part of the relative `error`."""
+
+    trajectory: Trajectory
+    error: float
+    worst: str
+    stats: dict[str, Any] = field(default_factory=dict)
+
+
+class Referee:
+    """Judges the candidates of one solve in turn."""
+
+    def __init__(self, model: Model, tol: float, max_intervals: int) -> None:
+        self.model, self.tol, self.max_intervals = model, tol, max_intervals
+        self.aim = tol  # tightened when re-simulation shows that the estimates were too kind
+        self.rounds = 0
+
+    def review(self, candidate: Candidate, scales: Scales, refine: bool = True) -> Outcome | Array:
+        """The outcome, or finer edges to solve on."""
+        self.rounds += 1
+        trajectory = candidate.trajectory
+        if self.model.discrete:
+            return self._confirm(trajectory, scales, None)
+        errors = estimate(self.model, trajectory, scales, candidate.shares)
+        refine = refine and self.rounds < MAX_ROUNDS
+        finer = self._finer(trajectory, errors) if refine else None
+        if finer is not None:
+            return finer
+        outcome = self._confirm(trajectory, scales, errors)
+        if outcome.error <= self.tol or not refine:
+            return outcome
+        unresolved = grids.pieces_for(growth(self.model, trajectory) / 2.5, 1)
+        if 0 < (unresolved - 1).sum() <= self.max_intervals - len(unresolved):
+            return grids.split(trajectory.edges, unresolved)
+        while finer is None and self.aim > 1e-4 * self.tol:
+            self.aim /= np.clip(2 * outcome.error / self.tol, 3, 30)
+            finer = self._finer(trajectory, errors)
+        return outcome if finer is None else finer
+
+    def improve(self, candidate: Candidate, scales: Scales) -> Array:
+        """Better edges, if any are needed, for a rough candidate that will be solved again anyway."""
+        trajectory = candidate.trajectory
+        if self.model.discrete:
+            return trajectory.edges
+        finer = self._finer(trajectory, estimate(self.model, trajectory, scales, candidate.shares))
+        return trajectory.edges if finer is None else finer
+
+    def _finer(self, trajectory: Trajectory, errors: Estimate) -> Array | None:
+        edges = trajectory.edges
+        pieces = errors.pieces(edges, self.aim, len(trajectory.x.nodes) - 1)
+        finer = grids.split(edges, pieces)
+        if len(finer) == len(edges):
+            return None
+        holder = np.clip(np.searchsorted(edges, errors.corners) - 1, 0, len(pieces) - 1)
+        margin = np.minimum(errors.corners - edges[holder], edges[holder + 1] - errors.corners)
+        clear = margin > np.maximum(1e-4 * np.diff(edges)[holder], grids.SHORTEST * (edges[-1] - edges[0]))
+        _, once = np.unique(np.round(errors.corners / (edges[-1] - edges[0]), 9), return_index=True)
+        corners = errors.corners[once][(clear & (pieces[holder] > 1))[once]]
+        finer = grids.with_edges(finer, np.concatenate([corners, edges[1:-1]]))
+        if len(finer) <= len(edges):
+            finer = grids.split(edges, pieces)
+        return finer if len(finer) - 1 <= self.max_intervals else None
+
+    def _confirm(self, trajectory: Trajectory, scales: Scales, errors: Estimate | None) -> Outcome:
+        check = confirm(self.model, trajectory, scales, self.tol / 2)
+        shortfall = 0.0 if errors is None else float(errors.shortfall.sum())
+        stats = {
+            "intervals": len(trajectory.edges) - 1,
+            "rounds": self.rounds,
+            "claimed_cost": self.model.eq.sign * trajectory.cost,
+            "resimulation": "piecewise" if check.piecewise else "whole",
+        }
+        worst = check.worst if check.error >= shortfall else "the grid is too coarse for the control"
+        return Outcome(check.trajectory, check.error + shortfall, worst, stats)

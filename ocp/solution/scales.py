@@ -1,0 +1,117 @@
+"""The typical size of everything in a problem, read off one trajectory. No absolute unit enters."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.model.declarations import Array
+from ocp.model.model import Model, Points
+from ocp.solution.trajectory import Trajectory, quadrature
+
+DORMANT = 1e-7  # a quantity this far below what could move it is rounding noise, not a scale
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """Sizes against which errors are measured and unknowns are scaled."""
+
+    x: Array
+    u: Array
+    v: Array
+    path: Array
+    totals: Array  # the cost, then each end constraint
+    cost_spread: float  # how much the cost varies when everything moves by its own size
+
+    @property
+    def cost(self) -> float:
+        """The size of the cost: the integral of |running| plus |terminal|, unless that is negligible."""
+        return float(self.totals[0])
+
+    @property
+    def objective(self) -> float:
+        """The size to scale the cost by in a solver, which must stay sane when the optimum is 0."""
+        return max(self.cost, 1e-4 * self.cost_spread)
+
+    def distance(self, other: "Scales") -> float:
+        """The largest factor by which a state's or the cost's size differs."""
+        ratios = np.append(self.x / other.x, self.objective / other.objective)
+        return float(np.maximum(ratios, 1 / ratios).max())
+
+
+@np.errstate(all="ignore")
+def scales_of(model: Model, trajectory: Trajectory) -> Scales:
+    """Measure the sizes along a trajectory."""
+    eq = model.eq
+    s, weights = quadrature(model, trajectory.edges, 4)
+    at = trajectory.points(model, s)
+    end = model.final_point(trajectory.final_state, trajectory.v)
+    span = float(trajectory.edges[-1] - trajectory.edges[0])
+    nonzeros = [_size(values) for values in model.evaluate(eq.slopes, at)]
+    f_z, g_z = (eq.slopes.matrix(k, nonzeros[k].max(axis=(0, 1))) for k in (0, 2))
+    q_z = eq.slopes.matrix(1, np.tensordot(weights, nonzeros[1]))
+
+    width = model.v_upper - model.v_lower
+    v = np.maximum(np.abs(trajectory.v), np.where(np.isfinite(width), 1e-3 * width, 0))
+    v = np.where(v > 1e-12, v, 1.0)
+    if eq.free_time:
+        v[-1] = span
+    peak = np.maximum(_size(at.x).max(axis=(0, 1)), _size(end.x))
+    peak = np.maximum(peak, _size(eq.start(trajectory.v, model.p)[2]))
+    u = _control_scales(model, at.u, peak, f_z[:, eq.nx : eq.nx + eq.nu] * span)
+    x = _state_scales(peak, f_z, np.concatenate([u * model.movable, v]), span)
+    first = len(model.statement.variables)
+    v[first : first + len(eq.free_starts)] = x[eq.free_starts]
+    z = np.concatenate([x, u, v])
+
+    _, running, path = model.evaluate(eq.values, at)
+    terminal, e_x, e_v = (_size(values) for values in model.evaluate(eq.terminal, end))
+    absolute = np.tensordot(weights, _size(running)) + terminal
+    linear = eq.terminal.matrix(1, e_x) @ x + eq.terminal.matrix(2, e_v) @ v
+    # A budget is measured against itself; a condition on the final state, against what is in it.
+    integral = np.array([not eq.Q[k].is_zero() for k in range(eq.nq)])
+    totals = np.where(integral, np.maximum(absolute / 2, 1e-2 * (linear + q_z @ z)), linear)
+    spread = _cost_spread(model, at, end, weights, x, u, v)
+    totals[0] = np.clip(absolute[0], 1e-6 * spread, max(100 * spread, 1e-4 * absolute[0]))
+    path = np.where(g_z @ z > 0, g_z @ z, _size(path).max(axis=(0, 1)))
+    return Scales(x, u, v, np.where(path > 0, path, 1.0), np.where(totals > 0, totals, 1.0), spread)
+
+
+def _size(values: Array) -> Array:
+    return np.where(np.isfinite(values), np.abs(values), 0.0)
+
+
+def _control_scales(model: Model, u: Array, peak_x: Array, effect: Array) -> Array:
+    """The range of a control, or without one its peak, or else the value that would move a state."""
+    peak, width = _size(u).max(axis=(0, 1)), model.u_upper - model.u_lower
+    natural = np.where((effect > 0) & (peak_x[:, None] > 0), peak_x[:, None] / effect, np.inf).min(axis=0)
+    free = np.where(np.isfinite(natural), natural, 1.0)
+    unbounded = np.where(peak > DORMANT * free, peak, free)
+    bounded = np.minimum(width, 100 * np.maximum(peak, natural))
+    return np.where(np.isfinite(width) & (width > 0), bounded, unbounded)
+
+
+def _state_scales(peak: Array, f_z: Array, others: Array, span: float) -> Array:
+    """The peak of a state, or for one that stays near zero a share of what the others could bring it to."""
+    count = len(peak)
+    coupling = f_z[:, :count] * (1 - np.eye(count))
+    memory = 1 / np.maximum(np.diag(f_z), 1 / span)
+    scale = peak
+    for _ in range(min(count, 4)):
+        reach = memory * (coupling @ scale + f_z[:, count:] @ others)
+        scale = np.where(peak > DORMANT * reach, peak, reach)
+    return np.where(scale > 0, scale, 1.0)
+
+
+def _cost_spread(model: Model, at: Points, end: Points, weights: Array, x: Array, u: Array, v: Array) -> float:
+    step, rng = 0.03, np.random.default_rng(0)
+    dx, dv = (step * size * rng.uniform(0.5, 1.5, len(size)) for size in (x, v))
+    du = step * u * model.movable * np.where(at.u + step * u > model.u_upper, -1, 1)
+
+    def costs(inside: Points, last: Points) -> tuple[Array, Array]:
+        return model.evaluate(model.eq.values, inside)[1][..., 0], model.evaluate(model.eq.terminal, last)[0][0]
+
+    running, terminal = costs(at, end)
+    moves = [(replace(at, x=at.x + dx), replace(end, x=end.x + dx))]
+    moves += [(replace(at, u=at.u + du, v=at.v + dv), replace(end, v=end.v + dv))]
+    moved = [costs(*move) for move in moves]
+    return float(sum((weights * _size(r - running)).sum() + _size(e - terminal) for r, e in moved) / step)

@@ -1,0 +1,244 @@
+"""`Solution`: the immutable result of every method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from ocp.errors import ProblemError, unknown_name
+from ocp.model.declarations import Array
+from ocp.solution.arcs import Arc, arcs_of
+from ocp.solution.trajectory import Piecewise, Trajectory
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class FrozenDict(dict[str, Any]):
+    """A dictionary that cannot be changed."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("A Solution cannot be changed. Work on a copy: dict(...).")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+
+def frozen(item: Any) -> Any:
+    """`item` with its dictionaries and lists made unchangeable."""
+    if isinstance(item, Mapping):
+        return FrozenDict({key: frozen(value) for key, value in item.items()})
+    return tuple(map(frozen, item)) if isinstance(item, list | tuple) else item
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """What a solution holds besides its headline figures. The keys of `facts` are in docs/files.md."""
+
+    facts: Mapping[str, Any]
+    trajectory: Trajectory
+    derived: Piecewise  # the outputs and the signals, then H if there are costates
+    times: Array
+    sampled: Array  # `derived` at `times`, computed from the equations rather than interpolated
+    flat: Array  # by interval and control: H is linear in it, and no constraint is active
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """States, controls and costates over time, with the cost and how far it can be trusted.
+
+    `status` is "optimal", "inaccurate", "simulated" or "failed". `error` is the estimated relative error
+    of the cost, or the largest relative violation of a constraint if that is greater.
+    """
+
+    name: str
+    method: str
+    status: str
+    cost: float
+    error: float
+    stats: Mapping[str, Any]
+    _details: Details
+
+    @property
+    def t(self) -> Array:
+        """The times on which arrays are reported: every edge of the grid, and points between."""
+        return self._details.times.copy()
+
+    @property
+    def tf(self) -> float:
+        """The final time."""
+        return float(self._details.times[-1])
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the states."""
+        return tuple(self._details.facts["states"])
+
+    @property
+    def controls(self) -> tuple[str, ...]:
+        """The names of the controls."""
+        return tuple(self._details.facts["controls"])
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the outputs."""
+        return tuple(self._details.facts["outputs"])
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameter values that were solved with."""
+        return dict(self._details.facts["parameters"])
+
+    @property
+    def variables(self) -> dict[str, float]:
+        """The constants that the solver chose."""
+        return dict(zip(self._details.facts["variables"], self._details.trajectory.v.tolist(), strict=False))
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The versions of the software that produced this."""
+        return dict(self._details.facts["versions"])
+
+    @property
+    def optima(self) -> tuple[float, ...]:
+        """The distinct optimal costs found, best first. There can be several after `solve(starts=...)`."""
+        return tuple(self.stats.get("optima", [self.cost]))
+
+    def __getitem__(self, name: str) -> Array:
+        columns = self._columns(self._details.times, self._details.sampled)
+        if name not in columns:
+            raise _missing(name, "state, control, output or variable", columns)
+        return columns[name].copy()
+
+    def at(self, t: Any) -> dict[str, Any]:
+        """Every state, control, output, signal and variable at a time, or at an array of times."""
+        times = self._times(t)
+        columns = self._columns(times, self._derived(times))
+        return {name: values if times.ndim else float(values) for name, values in columns.items()}
+
+    def costate(self, name: str, t: Any = None) -> Any:
+        """The costate of a state on `.t`, or at `t`. At the start it is d cost / d initial value."""
+        if name not in self.states:
+            raise _missing(name, "state", self.states)
+        times = self._times(t)
+        values = self._details.facts["sign"] * self._duals()[0](times)[..., self.states.index(name)]
+        return values if times.ndim else float(values)
+
+    def hamiltonian(self, t: Any = None) -> Any:
+        """H = L + λ·f, with the terms of any constraints, on `.t` or at `t`."""
+        self._duals()
+        times = self._times(t)
+        return self._derived(times)[..., -1] if times.ndim else float(self._derived(times)[-1])
+
+    @property
+    def multipliers(self) -> dict[str, Any]:
+        """Every constraint's `multiplier`, by name."""
+        facts = self._details.facts
+        return {name: self.multiplier(name) for name in (*facts["end_constraints"], *facts["path_constraints"])}
+
+    def multiplier(self, name: str, t: Any = None) -> Any:
+        """A constraint's shadow price: the improvement in the objective for each unit that it is loosened.
+
+        An equality is loosened by raising its right side. A path constraint has a price per unit of time,
+        returned on `.t` or at `t`.
+        """
+        _, mu, nu = self._duals()
+        ends, paths = (self._details.facts[key] for key in ("end_constraints", "path_constraints"))
+        if name in ends:
+            return float(sum(value for row, value in zip(ends, nu[1:], strict=True) if row == name))
+        if name not in paths:
+            raise _missing(name, "constraint", [*ends, *paths])
+        times = self._times(t)
+        return mu(times)[..., paths.index(name)] if times.ndim else float(mu(times)[paths.index(name)])
+
+    def arcs(self, name: str) -> list[Arc]:
+        """When a control is at its lower bound, interior, singular or at its upper bound."""
+        if name not in self.controls:
+            raise _missing(name, "control", self.controls)
+        k, details = self.controls.index(name), self._details
+        lower, upper = details.facts["bounds"][name]
+        bounds = (-np.inf if lower is None else lower, np.inf if upper is None else upper)
+        return arcs_of(details.trajectory.u, k, bounds, details.flat[:, k])
+
+    def sensitivity(self) -> dict[str, float]:
+        """The derivative of the optimal cost to every parameter, from the multipliers."""
+        self._duals()
+        return {name: np.nan if d is None else d for name, d in self._details.facts["sensitivity"].items()}
+
+    def to_dataframe(self, costates: bool = False) -> "pd.DataFrame":
+        """A table indexed by time, with a column for each quantity."""
+        import pandas as pd
+
+        columns = self._columns(self._details.times, self._details.sampled)
+        if costates:
+            columns |= {f"λ_{name}": self.costate(name) for name in self.states}
+        return pd.DataFrame(columns, index=pd.Index(self.t, name="t"), copy=True)
+
+    def to_csv(self, path: str | Path) -> None:
+        """Write `to_dataframe()` at full precision, safely for spreadsheets."""
+        from ocp.files.export import write_csv
+
+        write_csv(self.to_dataframe(), path)
+
+    def plot(self, *names: str, baseline: "Solution | None" = None, costates: bool = False) -> "Figure":
+        """One panel for each quantity in `names` (default: states and controls), over a `baseline` if given."""
+        from ocp.report.trajectories import plot_solution
+
+        return plot_solution(self, names, baseline, costates)
+
+    def save(self, path: str | Path) -> None:
+        """Write an `.npz` file, atomically. `ocp.load` reads it back."""
+        from ocp.solution.storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return f"<Solution {self.name!r} by {self.method}: {self.status}, cost {self.cost:.8g}, error {self.error:.1e}>"
+
+    def _repr_html_(self) -> str:
+        from ocp.report.html import fragment
+
+        return fragment(self)
+
+    def _duals(self) -> tuple[Piecewise, Piecewise, Array]:
+        path = self._details.trajectory
+        if path.lam is None or path.mu is None or path.nu is None:
+            raise ProblemError(f"This {self.status} solution has no costates or multipliers. Use ocp.solve.")
+        return path.lam, path.mu, path.nu
+
+    def _times(self, t: Any) -> Array:
+        if t is None:
+            return self._details.times
+        times, (start, end) = np.asarray(t, dtype=float), self._details.times[[0, -1]]
+        slack = 1e-6 * (end - start)
+        if not ((times >= start - slack) & (times <= end + slack)).all():
+            raise ProblemError(f"The time {t} is outside the horizon, {start:g} to {end:g}.")
+        return np.floor(times + 1e-9) if self._details.facts["discrete"] else times
+
+    def _derived(self, times: Array) -> Array:
+        if self._details.facts["discrete"]:
+            return self._details.sampled[times.astype(int)]
+        return self._details.derived(times)
+
+    def _columns(self, times: Array, derived: Array) -> dict[str, Array]:
+        path = self._details.trajectory
+        blocks = [(self.states, path.x(times)), (self.controls, path.u(times))]
+        blocks.append(((*self.outputs, *self._details.facts["signals"]), derived))
+        columns = {name: values[..., k] for names, values in blocks for k, name in enumerate(names)}
+        return columns | {name: np.full(times.shape, value) for name, value in self.variables.items()}
+
+
+class _UnknownName(ProblemError, KeyError):
+    """Both, because `solution["name"]` reads like a dictionary."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def _missing(name: str, kind: str, known: Any) -> ProblemError:
+    return _UnknownName(str(unknown_name(name, kind, known)))

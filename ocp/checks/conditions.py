@@ -11,6 +11,7 @@ from ocp.indirect.law import ControlLaw
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.solution import polynomials
+from ocp.solution.accuracy import active_constraints
 from ocp.solution.confirmation import violations
 from ocp.solution.scales import Scales
 from ocp.solution.trajectory import Trajectory
@@ -51,7 +52,9 @@ def spread(kind: str, subject: str, shares: Array, times: Array, limit: float) -
 def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scales, tol: float) -> Iterator[Condition]:
     """Measure every condition. `totals` holds the cost and the end constraints' residuals."""
     eq, tf = model.eq, float(path.edges[-1])
-    grid = Grid(model, path.edges, nodes=polynomials.gauss(8), step_linear=False)
+    # On a state constraint the multiplier is a measure, known only interval by interval; so then is H_u.
+    riding = active_constraints(model, path, scales)[:, None] & ~eq.in_path_constraints
+    grid = Grid(model, path.edges, nodes=polynomials.gauss(8), step_linear=riding)
     at, duals = path.points(model, grid.nodes), path.duals(model, grid.nodes)
 
     outside = np.maximum(np.maximum(model.u_lower - at.u, at.u - model.u_upper), 0) / scales.u

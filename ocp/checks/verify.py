@@ -99,7 +99,7 @@ def _first_ok(whole: Verification, piecewise: Verification) -> Verification:
 def _with_multipliers(model: Model, path: Trajectory, claimed: Trajectory | None) -> tuple[Trajectory, str]:
     """Any multipliers under which the conditions hold certify a control, so a direct solve may supply them."""
     eq, note = model.eq, ""
-    if claimed is None and (eq.nq > 1 or model.binding_rows.any()):
+    if claimed is None and (eq.nq > 1 or model.probes.binding_rows.any()):
         try:
             start = package(model, path, "simulation", "simulated", 0.0, {})
             claimed = solve_model(model, "collocation", 1e-7, start)._details.trajectory

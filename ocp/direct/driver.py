@@ -16,6 +16,7 @@ from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.solution import grids
 from ocp.solution.accuracy import constrained_controls
+from ocp.solution.branches import on_better_branch, unwrapped
 from ocp.solution.guess import Starts
 from ocp.solution.refinement import Candidate, Outcome, Referee
 from ocp.solution.scales import Scales, scales_of
@@ -69,10 +70,12 @@ class DirectSolve:
         referee = Referee(model, self.tol, method.max_intervals)
         guess, scales, edges = start, scales_of(model, start), self._first_edges(start, attempt)
         self.windows = []
-        if start.lam is None:
-            candidate, scales = self._rough(start, scales, edges)
+        for _ in range(5 if start.lam is None else 0):
+            candidate, scales = self._rough(guess, scales, edges)
             guess = candidate.trajectory
-            edges = referee.improve(candidate, scales) if method.refine else guess.edges
+            edges, far_off = referee.improve(candidate, scales) if method.refine else (guess.edges, False)
+            if not far_off:
+                break
         while True:
             candidate, used, scales = self._accurate(guess, scales, edges)
             guess, edges = candidate.trajectory, candidate.trajectory.edges
@@ -91,16 +94,16 @@ class DirectSolve:
         if model.discrete or start.lam is not None:
             return start.edges
         # Bang-bang structure and constrained arcs need some resolution before refinement can see them.
-        sharp = (model.eq.linear & model.movable).any() or model.binding_rows.any()
+        sharp = (model.eq.linear & model.movable).any() or model.probes.binding_rows.any()
         longest = (tf - model.t0) / (FIRST_INTERVALS if sharp else 4) / (1 + attempt)
         return grids.split(start.edges, np.ceil(np.diff(start.edges) / longest / (1 + 1e-9)))
 
     def _rough(self, guess: Trajectory, scales: Scales, edges: Array) -> tuple[Candidate, Scales]:
         """Solve loosely from a guess, again while the scales or the places of the breaks prove far off."""
-        mixed = any(row.on_control for row in self.model.eq.path_rows)
+        mixed = self.model.eq.in_path_constraints
         for _ in range(6):
             edges = self._adapted(edges, guess)
-            mesh = plain_mesh(self.model, edges, np.full((len(edges) - 1, 1), mixed), None)
+            mesh = plain_mesh(self.model, edges, np.tile(mixed, (len(edges) - 1, 1)), None)
             candidate = self._solve(mesh, guess, scales, rough=True)
             before, guess = (scales, edges[-1]), candidate.trajectory
             scales, edges = scales_of(self.model, guess), guess.edges
@@ -114,6 +117,7 @@ class DirectSolve:
         model, edges = self.model, self._adapted(edges, guess)
         holder = np.searchsorted(guess.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
         mesh = plain_mesh(model, edges, constrained_controls(model, guess, scales)[holder], self._window(edges[-1]))
+        guess = on_better_branch(model, guess, edges)
         try:
             candidate = self._solve(mesh, guess, scales, rough=False)
         except _Stopped:
@@ -132,9 +136,11 @@ class DirectSolve:
         transcribe = transcribe_steps if self.model.discrete else self.method.transcribe
         transcription = transcribe(self.model, mesh, guess, scales, rough)
         tol = ROUGH_TOL if rough else float(np.clip(self.tol * 1e-2, 1e-11, 1e-7))
+        # A warm start that needs many iterations has lost its way, and a cold one does better.
+        iterations = self.method.max_iterations if rough else min(self.method.max_iterations, 150)
         began = time.perf_counter()
         answer = run_ipopt(
-            transcription.program, tol, not rough, self.method.max_iterations, self.deadline.remaining, self.verbose
+            transcription.program, tol, not rough, iterations, self.deadline.remaining, self.verbose
         )
         self.solver_seconds += time.perf_counter() - began
         self.iterations, self.programs = self.iterations + answer.iterations, self.programs + 1
@@ -142,7 +148,7 @@ class DirectSolve:
             candidate = transcription.read(answer)
         if answer.status not in CONVERGED or self.deadline.remaining <= 0:
             raise _Stopped(answer.status, candidate.trajectory, scales)
-        return candidate
+        return replace(candidate, trajectory=unwrapped(self.model, candidate.trajectory))
 
     def _sharpened(self, claimed: Trajectory, scales: Scales, outcome: Outcome) -> Outcome:
         """The outcome with its switching times optimised, if that is as accurate and no dearer."""

@@ -119,10 +119,11 @@ class Transcription(ABC):
 
     def _add_states(self, rough: bool) -> None:
         model, scale = self.model, self.scales.x
-        guard = np.where(model.nonnegative, -scale * (1e-3 if rough else 1e-1), -np.inf)
-        margin = scale * (1e-8 if rough else 1e-1)
-        lower = np.where(model.nonnegative & (model.x_lower <= 0), guard, model.x_lower - margin)
         guess = self.guess.x.on(self.mesh.edges, self.state_nodes)
+        nearby = np.abs(self.guess.x.on(self.mesh.edges, (0.0, 1.0))).max(axis=1, keepdims=True)
+        guard = -0.1 * nearby - 1e-8 * scale if rough else -0.1 * scale
+        margin = scale * (1e-8 if rough else 1e-1)
+        lower = np.where(model.probes.nonnegative & (model.x_lower <= 0), guard, model.x_lower - margin)
         self.x = self.program.unknowns(guess, scale, lower, model.x_upper + margin)
         first = self.program.unknowns(model.initial_state(self.guess.v), scale)
         self.x_start = np.vstack([first, self.x[:-1, -1]])
@@ -139,6 +140,14 @@ class Transcription(ABC):
         attributes[1, groups] = np.where(np.isnan(pinned), model.u_lower, pinned)
         attributes[2, groups] = np.where(np.isnan(pinned), model.u_upper, pinned)
         self.u = self.program.unknowns(guess, *attributes)[groups]
+
+        # Riding a state constraint, a linear control with a free value at each node could still chatter.
+        # Holding it to half the degree leaves the scheme able to integrate it exactly.
+        on_state = model.eq.linear & model.movable & (model.hold == 0) & ~model.eq.in_path_constraints
+        i, k = np.nonzero(on_state & ~mesh.stepped)
+        upper_terms = polynomials.to_legendre(self.nodes)[(len(self.nodes) + 1) // 2 :]
+        rows = self.program.rows(np.zeros((len(i), len(upper_terms))), self.scales.u[k, None])
+        self.program.add_linear(rows[:, :, None], self.u[i, None, :, k], upper_terms)
 
     def _add_ends(self) -> None:
         model, eq, program = self.model, self.model.eq, self.program
@@ -164,7 +173,7 @@ class Transcription(ABC):
         # A sliver of room keeps an interior when a bound is also a final value.
         upper = np.where(model.path_equality, 0.0, 1e-9 * self.scales.path) + 0 * guess
         lower = np.where(model.path_equality, 0.0, -np.inf) + 0 * guess
-        upper[..., ~model.binding_rows] = np.inf
+        upper[..., ~model.probes.binding_rows] = np.inf
         if self.nodes[0] == 0:  # the given start is checked before solving
             settled = [not row.on_control for row in model.eq.path_rows]
             lower[0, 0, settled], upper[0, 0, settled] = -np.inf, np.inf

@@ -77,6 +77,14 @@ class BoundaryProblem:
         self.share = np.concatenate([share, grid.mass / span, np.ones(eq.nv + len(slacks))])
         self.steering = np.arange(len(self.z)) >= sizes[0]
 
+        # The place of each unknown in time, primal then dual. One that spans intervals comes last.
+        first, last = np.full(len(grid.mass), points), np.zeros(len(grid.mass), dtype=int)
+        node = np.arange(points).reshape(grid.count, -1, 1)
+        np.minimum.at(first, grid.groups, node), np.maximum.at(last, grid.groups, node)
+        by_node = np.repeat(np.arange(points + 1.0) - 1, eq.nx)
+        spanning = np.where(last - first >= len(grid.nodes), np.inf, last)
+        self.place = np.concatenate([by_node, spanning, np.full(eq.nv + len(slacks) + eq.nq - 1, np.inf), by_node])
+
         lam = np.zeros(self.states.shape)
         if guess.lam is not None:
             lam[0] = guess.lam.values[0, 0]

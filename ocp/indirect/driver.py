@@ -88,7 +88,8 @@ class IndirectSolve:
             edges = grids.first_edges(model, edges[-1], method.intervals, graded=False)
         elif start.lam is None and not model.discrete and (model.eq.linear & model.movable).any():
             edges = grids.split(edges, np.ceil(np.diff(edges) / (edges[-1] - edges[0]) * 24))
-        self.sweeping, self.sweeper.damping = self.sweepable, 0.0
+        # A start that no simulation produced is there because simulation is too unstable for a sweep.
+        self.sweeping, self.sweeper.damping = self.sweepable and (bool(np.isfinite(start.cost)) or not method.newton), 0.0
         rough = start.lam is None
         for _ in range(40):
             candidate = self._solve(Grid(model, edges), guess, scales, rough)
@@ -100,7 +101,7 @@ class IndirectSolve:
                 continue
             self._refuse_by_result(guess, scales, 0.05 if rough else self.tol)
             if rough:
-                edges, rough = referee.improve(candidate, scales) if method.refine else edges, False
+                edges, rough = referee.improve(candidate, scales)[0] if method.refine else edges, False
                 continue
             verdict = referee.review(candidate, scales, method.refine)
             if isinstance(verdict, Outcome):
@@ -146,6 +147,14 @@ class IndirectSolve:
         from ocp.indirect.newton import Newton
 
         tol = 1e-5 if rough else min(self.tol * 1e-2, 1e-8)
+        if rough and guess.lam is None and self.model.eq.nq > 1:
+            # Meeting the end conditions first, with the cost made negligible, also shows the true scales.
+            problem = BoundaryProblem(grid, guess, replace(scales, cost_spread=1e30 * scales.objective))
+            solved = Newton(problem, warm=False).run(tol, self.deadline, until_feasible=True)
+            self.newton_iterations += solved.iterations
+            if solved.converged:
+                guess = replace(grid.candidate(solved.iterate).trajectory, lam=None, mu=None, nu=None)
+                grid, scales = Grid(self.model, guess.edges), scales_of(self.model, guess)
         for _ in range(6):
             problem = BoundaryProblem(grid, guess, scales)
             for warm in (False,) if rough else (True, False):
@@ -173,7 +182,10 @@ class IndirectSolve:
         if self.deadline.remaining <= 0:
             return SolveError(self.deadline.message, last)
         conditions = ", ".join(repr(row.name) for row in model.eq.end_rows)
-        ignored = ", ".join(repr(r.name) for r, b in zip(model.eq.path_rows, model.binding_rows, strict=True) if b)
+        ignored = ", ".join(repr(r.name) for r, b in zip(model.eq.path_rows, model.probes.binding_rows, strict=True) if b)
+        if last.cost < -1e6 * scales.objective and ignored:
+            said = f"The indirect method cannot impose the path constraint {ignored}, and without it finds no optimum."
+            return OutOfReach(f"{said} {OutOfReach.advice}", last)
         if last.cost < -1e6 * scales.objective:
             what += ": the problem looks unbounded, as the objective improves without limit"
         elif conditions:
@@ -187,7 +199,7 @@ class IndirectSolve:
         """Path constraints are left out while solving, which is exact as long as they hold."""
         model, edges = self.model, trajectory.edges
         _, misses, when = violations(model, trajectory, np.zeros(model.eq.nq), scales)
-        for k in np.flatnonzero(misses * model.binding_rows > slack)[:1]:
+        for k in np.flatnonzero(misses * model.probes.binding_rows > slack)[:1]:
             row = model.eq.path_rows[k]
             raise OutOfReach(
                 f"The {'path' if row.on_control else 'state'} constraint {row.name!r} is active (near t = {when[k]:.4g}),"

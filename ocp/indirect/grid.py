@@ -11,6 +11,7 @@ import numpy as np
 from ocp.model.declarations import Array
 from ocp.model.model import Model, Points
 from ocp.solution import polynomials
+from ocp.solution.branches import unwrapped
 from ocp.solution.polynomials import Nodes
 from ocp.solution.refinement import Candidate
 from ocp.solution.trajectory import Piecewise, Trajectory
@@ -41,13 +42,14 @@ class Iterate:
 class Grid:
     """Intervals with their nodes. Controls are numbered, so that nodes can share one value."""
 
-    def __init__(self, model: Model, edges: Array, nodes: Nodes = NODES, step_linear: bool = True) -> None:
+    def __init__(self, model: Model, edges: Array, nodes: Nodes = NODES, step_linear: Array | bool = True) -> None:
         self.model, self.edges, self.count = model, edges, len(edges) - 1
         self.nodes = (0.0,) if model.discrete else nodes
         self.weights = np.diff(edges)[:, None] * polynomials.weights(self.nodes)
         # A polynomial cannot follow a switch, but one constant an interval can match its area.
-        self.stepped = model.eq.linear & step_linear & (not model.discrete)
-        self.groups = model.control_groups(edges, len(self.nodes), np.tile(self.stepped, (self.count, 1)))
+        stepped = np.broadcast_to(model.eq.linear & step_linear & (not model.discrete), (self.count, model.eq.nu))
+        self.stepped = stepped.any(axis=0)
+        self.groups = model.control_groups(edges, len(self.nodes), stepped)
         self.mass = np.bincount(self.groups.ravel(), np.repeat(self.weights.ravel(), model.eq.nu))
         self.control_of = np.zeros(len(self.mass), dtype=int)
         self.control_of[self.groups] = np.arange(model.eq.nu)
@@ -90,4 +92,4 @@ class Grid:
             mu=Piecewise(edges, (0.0,), np.zeros((self.count, 1, eq.ng))),
             nu=iterate.nu,
         )
-        return Candidate(trajectory, shares)
+        return Candidate(unwrapped(model, trajectory), shares)

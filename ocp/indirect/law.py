@@ -10,8 +10,7 @@ from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Points
 from ocp.model.symbols import depends
-
-SCAN = 17
+from ocp.solution.branches import scan_range
 
 
 def is_separable_quadratic(eq: Equations) -> bool:
@@ -75,9 +74,12 @@ class ControlLaw:
         """Descend from the current controls, then from any better point on a scan across each one's range."""
         model = self.model
         best = self._descend(self.at.u, damping)
-        for k in np.flatnonzero(self.searched & np.isfinite(model.u_upper - model.u_lower) & self.globally):
-            trials = np.repeat(best[None], SCAN, axis=0)
-            trials[..., k] = np.linspace(model.u_lower[k], model.u_upper[k], SCAN)[:, None, None]
+        for k in np.flatnonzero(self.searched & self.globally):
+            scan = scan_range(model, k)
+            if not scan.size:
+                continue
+            trials = np.repeat(best[None], len(scan), axis=0)
+            trials[..., k] = scan[:, None, None]
             values, held = self._damped(trials, damping), self._damped(best, damping)
             better = values.min(axis=0) < held - 1e-10 * np.abs(held)
             if better.any():
@@ -92,13 +94,17 @@ class ControlLaw:
         for _ in range(30):
             H_u, H_uu = self._derivatives(u)
             slope = np.nan_to_num(H_u) * scale + damping * (u - self.at.u) / scale
-            blocked = ((u <= model.u_lower) & (slope > 0)) | ((u >= model.u_upper) & (slope < 0))
-            free = self.searched & ~blocked
             hessian = np.nan_to_num(H_uu) * np.outer(scale, scale) + damping * identity
+            # A control about to meet its bound goes there alone, lest clipping spoil the others' joint step.
+            room = np.where(slope > 0, model.u_lower - u, model.u_upper - u) / scale
+            alone = np.abs(slope) / np.abs(np.diagonal(hessian, axis1=-2, axis2=-1))
+            blocked = self.searched & (np.abs(room) <= np.minimum(alone, 1e-2))
+            free = self.searched & ~blocked
             eigenvalues, vectors = np.linalg.eigh(hessian * free[..., None] * free[..., None, :])
             along = np.einsum("...ij,...i->...j", vectors, slope * free)
             along /= np.maximum(np.maximum(np.abs(eigenvalues), np.abs(along) / 10), 1e-300)
-            step = -np.einsum("...ij,...j->...i", vectors, along) * free * scale
+            step = -np.einsum("...ij,...j->...i", vectors, along) * free
+            step = np.where(blocked, room, step) * scale
             start, pending = u, np.abs(step / scale).max(axis=-1) > 1e-9
             for length in 0.3 ** np.arange(10):
                 if not pending.any():

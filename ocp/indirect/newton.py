@@ -16,7 +16,7 @@ from ocp.indirect.boundary import BoundaryProblem
 from ocp.indirect.grid import Iterate
 from ocp.model.declarations import Array
 
-MAX_ITERATIONS = 200
+MAX_FACTORISATIONS = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,8 @@ class Newton:
 
     def __init__(self, problem: BoundaryProblem, warm: bool) -> None:
         self.problem, self.y = problem, problem.y
+        self.times = problem.v[-1:] if problem.grid.model.eq.free_time else []
+        self.factorisations = 0
         self.free = problem.lower < problem.upper
         # One entry for each finite bound: its unknown, its side, and its value.
         below, above = (np.flatnonzero(np.isfinite(b) & self.free) for b in (problem.lower, problem.upper))
@@ -48,13 +50,16 @@ class Newton:
             self.push = np.maximum(self.push, self.side * (gradient + jacobian.T @ self.y)[self.bounded])
 
     @np.errstate(all="ignore")
-    def run(self, tol: float, deadline: Deadline) -> Solved:
-        """Iterate until every condition holds to `tol`."""
+    def run(self, tol: float, deadline: Deadline, until_feasible: bool = False) -> Solved:
+        """Iterate until every condition holds to `tol`, or only the state equations and end conditions."""
         problem, tol = self.problem, max(tol, 1e-11)
         cost, c = problem.values(self.z)
         self.ceiling = max(10.0, 10 * float(np.abs(c).sum()))
         error, iteration = np.inf, 0
-        while iteration < MAX_ITERATIONS and deadline.remaining > 0:
+        while self.factorisations < MAX_FACTORISATIONS and deadline.remaining > 0:
+            if until_feasible and np.abs(c).sum() < 1e-2:
+                return Solved(True, problem.iterate(self.z, self.y), iteration)
+            self.y = self.y * (not until_feasible)
             gradient, jacobian, hessian = problem.derivatives(self.z, self.y)
             stationarity = gradient + jacobian.T @ self.y
             error = self._error(stationarity, c)
@@ -65,7 +70,7 @@ class Newton:
                 break
             iteration += 1
             reached = self._advance(stationarity, jacobian, hessian, cost, c, error)
-            if reached is None:
+            if reached is None or self.damping > 1e10:
                 break
             cost, c = reached
         converged = bool(error <= 100 * tol and self.softness <= 100 * tol)
@@ -103,18 +108,22 @@ class Newton:
         infeasibility, merit = float(np.abs(c).sum()), self._merit(self.z, cost)
         for _ in range(14):
             W = (hessian + sparse.diags(stiffness + (self.damping + 1e-12) * weight))[self.free][:, self.free]
+            self.factorisations += 1
             try:
-                lu = splu(sparse.bmat([[W, A.T], [A, -1e-14 * sparse.identity(len(c))]], format="csc"))
+                step, tangent = self._solve(W, A, np.column_stack([right, np.append(right[: -len(c)], 0 * c)])).T
             except RuntimeError:
                 self.damping = max(10 * self.damping, 1e-4)
                 continue
-            step, tangent = lu.solve(np.column_stack([right, np.append(right[: -len(c)], 0 * c)])).T
             dz, dy, along = np.zeros(len(self.z)), step[-len(c) :], tangent[: -len(c)]
             dz[self.free] = step[: -len(c)]
+            if self.damping > 1:
+                # The full step's multipliers would absorb the damping's own resistance, and feed back on it.
+                dy = tangent[-len(c) :]
             if np.isfinite(step).all() and (along @ (W @ along) >= 0 or np.abs(along).max() < 1e-9):
                 d_slack = self.side * dz[self.bounded]
                 d_push = (self.softness * self.share - self.push * (slack + d_slack)) / slack
                 longest = min(self._room(slack, d_slack), 10 * (1 + np.abs(self.z).max()) / np.abs(dz).max())
+                longest = min(longest, 0.5 / np.max(np.abs(dz / self.z.clip(0.1))[self.times], initial=0.5))
                 for length in longest * 0.5 ** np.arange(5):
                     z = self.z + length * dz
                     new_cost, new_c = problem.values(z)
@@ -131,6 +140,16 @@ class Newton:
                         return new_cost, new_c
             self.damping = max(10 * self.damping, 1e-4)
         return None
+
+    def _solve(self, W: sparse.csr_matrix, A: sparse.csr_matrix, right: Array) -> Array:
+        """Solve Newton's equations, ordered by time so that the matrix is a band with a border."""
+        place = self.problem.place[np.append(self.free, np.ones(A.shape[0], dtype=bool))]
+        order = np.argsort(place, kind="stable")
+        # Shrinking the border's rows keeps pivoting from choosing them early, which would fill the band.
+        shrink = np.where(np.isinf(place[order]), 1e-8, 1.0)
+        matrix = sparse.bmat([[W, A.T], [A, -1e-14 * sparse.identity(A.shape[0])]], format="csr")[order][:, order]
+        lu = splu(sparse.csc_matrix(sparse.diags(shrink) @ matrix), permc_spec="NATURAL")
+        return np.asarray(lu.solve(shrink[:, None] * right[order])[np.argsort(order)])
 
     def _room(self, positive: Array, change: Array) -> float:
         """The longest step, up to 1, that keeps these values positive."""

@@ -181,6 +181,21 @@ class Equations:
         return np.array([self.H_uu[k, k].is_zero() for k in range(self.nu)], dtype=bool)
 
     @cached_property
+    def parabolic(self) -> Array:
+        """Which controls H is a polynomial of degree at most 2 in."""
+        return np.array([bool(ca.is_quadratic(self.H, self.u[k])) for k in range(self.nu)], dtype=bool)
+
+    @cached_property
+    def depends_on_states(self) -> Array:
+        """Which states have an equation that holds any state."""
+        return np.array(ca.which_depends(self.f, self.x, 1, True), dtype=bool)
+
+    @cached_property
+    def in_path_constraints(self) -> Array:
+        """Which controls appear in a path constraint."""
+        return np.array([depends(self.g, self.u[k]) for k in range(self.nu)], dtype=bool)
+
+    @cached_property
     def unused(self) -> Array:
         """Which controls appear nowhere."""
         return np.array([self.H_u[k].is_zero() for k in range(self.nu)], dtype=bool)

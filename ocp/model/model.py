@@ -10,7 +10,7 @@ from ocp.model import validation
 from ocp.model.declarations import Array, Free
 from ocp.model.equations import Equations
 from ocp.model.kernel import Kernel
-from ocp.model.positivity import nonnegative_states
+from ocp.model.probes import Probes
 from ocp.model.statement import Statement
 
 
@@ -145,17 +145,6 @@ class Model:
         return number.reshape(label.shape)
 
     @cached_property
-    def nonnegative(self) -> Array:
-        """Which states the dynamics keep at or above zero under every admissible control."""
-        return nonnegative_states(self)
-
-    @cached_property
-    def binding_rows(self) -> Array:
-        """Which path constraints can matter: not lower bounds that the dynamics already respect."""
-        return np.array(
-            [
-                not (r.bound and r.bound[1] < 0 and self.nonnegative[r.bound[0]] and self.x_lower[r.bound[0]] <= 0)
-                for r in self.eq.path_rows
-            ],
-            dtype=bool,
-        )
+    def probes(self) -> Probes:
+        """What sampling shows of the equations."""
+        return Probes(self)

@@ -13,6 +13,7 @@ from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
 from ocp.solution import grids, polynomials
+from ocp.solution.branches import better_branch
 from ocp.solution.scales import Scales
 from ocp.solution.trajectory import Trajectory, node_times, quadrature
 
@@ -70,14 +71,14 @@ def active_constraints(model: Model, trajectory: Trajectory, scales: Scales) -> 
 def constrained_controls(model: Model, trajectory: Trajectory, scales: Scales) -> Array:
     """By interval and control: whether a path constraint, and not H alone, sets the control.
 
-    For a linear control that takes a boundary arc: intervals in a row where a constraint is active and
-    the control is off its bounds. A mere touch, or coasting along a constraint, does not count.
+    For a linear control that means the inside of a boundary arc: a constraint is active and the control
+    is off its bounds, there and on either side. Junctions, where the control jumps, do not count.
     """
     active = active_constraints(model, trajectory, scales)[:, None]
     level = trajectory.u.on(trajectory.edges, polynomials.gauss(3)).mean(axis=1)
     riding = active & (np.minimum(level - model.u_lower, model.u_upper - level) > 10 * AT_BOUND * scales.u)
-    padded = np.pad(riding, ((1, 1), (0, 0)))
-    return np.where(model.eq.linear, riding & (padded[:-2] | padded[2:] | (len(riding) == 1)), active)
+    padded = np.pad(riding, ((1, 1), (0, 0)), constant_values=True)
+    return np.where(model.eq.linear, riding & (padded[:-2] | padded[2:]), active)
 
 
 def _outputs(eq: Equations) -> list[ca.SX]:
@@ -117,11 +118,12 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     adjustable = model.movable & (model.hold == 0) & ~constrained_controls(model, trajectory, scales)[:, None]
     step = np.nan_to_num(_better_control(model, at.u, H_u, H_uu, scales)) * adjustable
     saving = np.maximum(-(H_u + H_uu * step / 2) * step, 0).sum(axis=2)
+    saving = np.maximum(saving, better_branch(model, at, (lam, mu, nu))[1] * ~active[:, None])
     lost = (np.abs(integral(mu)) / h * integral(np.abs(g))).sum(axis=1) * active
     # A control needs to be known only as well as the cost depends on it.
     stiffness = np.clip(H_uu * scales.u**2 * (edges[-1] - edges[0]) / scales.cost / 1e-2, 0, 1)
     control = _mended(np.abs(step) / scales.u * stiffness).max(axis=(1, 2), initial=0.0)
-    outside = np.where(model.path_equality, np.abs(g), g) / scales.path * model.binding_rows
+    outside = np.where(model.path_equality, np.abs(g), g) / scales.path * model.probes.binding_rows
     corners = [*_kinks(model, node_times(edges, s), at.u - H_u / H_uu, (H_uu > 0) & adjustable)]
     corners += [*switches(model, edges, integral(at.u) / h, scales, adjustable[:, 0])]
     return Estimate(

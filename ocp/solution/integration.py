@@ -73,7 +73,7 @@ def cvodes(equations: dict[str, ca.SX], rtol: float) -> ca.Function:
         "reltol": rtol,
         "abstol": max(rtol / 10, 1e-15),
         "quad_err_con": "quad" in equations,
-        "max_num_steps": 20_000,
+        "max_num_steps": 5000,
         "disable_internal_warnings": True,
         "show_eval_warnings": False,
     }
@@ -107,7 +107,7 @@ def integrate(
     interval = eq.cached(("interval", u.nodes, rtol), lambda: _interval(eq, u.nodes, rtol))
     chained = start.ndim == 1
     function = interval.mapaccum("chain", count, {"base": -1}) if chained else interval.map(count)
-    floor = scales.x * np.where(model.nonnegative, 1e-6, 1e-2)
+    floor = scales.x * np.where(model.probes.nonnegative, 1e-6, 1e-2)
     fixed = (np.tile(a, count) for a in (floor, scales.totals))
     ends, along, integrals = run(function, start, interval_data(model, edges, u, v), *fixed, may_fail=True)
     starts = np.vstack([start, ends.reshape(count, -1)[:-1]]) if chained else start
@@ -129,7 +129,7 @@ def breakdown(model: Model, edges: Array, u: Piecewise, v: Array, scales: Scales
                 break
             x = flow.x.values[0, -1]
         edges = edges[k : k + 2]
-        if model.discrete or edges[1] - edges[0] < 1e-6 * span:
+        if model.discrete or edges[1] - edges[0] < 1e-5 * span:
             break
         edges = np.linspace(edges[0], edges[1], 9)
     names = [f"the equation for {name!r}" for name in model.state_names] + ["the running cost"]

@@ -50,7 +50,8 @@ def package(
 
     flat = np.tile(eq.linear & (model.hold == 0) & solved & (not model.discrete), (len(trajectory.u.edges) - 1, 1))
     if flat.any() and eq.ng:
-        flat &= ~constrained_controls(model, trajectory, scales_of(model, trajectory))
+        holder = np.searchsorted(edges[1:-1], (trajectory.u.edges[:-1] + trajectory.u.edges[1:]) / 2)
+        flat &= ~constrained_controls(model, trajectory, scales_of(model, trajectory))[holder]
     facts = _facts(model) | {"sensitivity": _sensitivity(model, trajectory) if solved else {}}
     details = Details(frozen(facts), trajectory, curves, times, sampled, flat)
     return Solution(
@@ -97,6 +98,7 @@ def _facts(model: Model) -> dict[str, Any]:
         "notes": {name: str(q.note) for name, q in s.parameters.items() if q.note},
         "end_constraints": [row.name for row in model.eq.end_rows],
         "path_constraints": [row.name for row in model.eq.path_rows],
+        "state_constraints": [row.name for row in model.eq.path_rows if not row.on_control],
         "versions": versions(),
     }
 

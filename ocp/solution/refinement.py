@@ -64,13 +64,14 @@ class Referee:
             finer = self._finer(trajectory, errors)
         return outcome if finer is None else finer
 
-    def improve(self, candidate: Candidate, scales: Scales) -> Array:
-        """Better edges, if any are needed, for a rough candidate that will be solved again anyway."""
+    def improve(self, candidate: Candidate, scales: Scales) -> tuple[Array, bool]:
+        """Better edges for a rough candidate, and whether it is too far off to start a tight solve from."""
         trajectory = candidate.trajectory
         if self.model.discrete:
-            return trajectory.edges
-        finer = self._finer(trajectory, estimate(self.model, trajectory, scales, candidate.shares))
-        return trajectory.edges if finer is None else finer
+            return trajectory.edges, False
+        errors = estimate(self.model, trajectory, scales, candidate.shares)
+        finer = self._finer(trajectory, errors)
+        return (trajectory.edges, False) if finer is None else (finer, bool(errors.cost.sum() > 0.02))
 
     def _finer(self, trajectory: Trajectory, errors: Estimate) -> Array | None:
         edges = trajectory.edges

@@ -10,6 +10,7 @@ import numpy as np
 from ocp.errors import ProblemError, unknown_name
 from ocp.model.declarations import Array
 from ocp.solution.arcs import Arc, arcs_of
+from ocp.solution.polynomials import weights
 from ocp.solution.trajectory import Piecewise, Trajectory
 
 if TYPE_CHECKING:
@@ -154,6 +155,9 @@ class Solution:
         if name not in paths:
             raise _missing(name, "constraint", [*ends, *paths])
         times = self._times(t)
+        if name in self._details.facts["state_constraints"]:
+            # This multiplier is a measure, and only its mass in each interval is well determined.
+            mu = Piecewise(mu.edges, (0.0,), (weights(mu.nodes) @ mu.values)[:, None])
         return mu(times)[..., paths.index(name)] if times.ndim else float(mu(times)[paths.index(name)])
 
     def arcs(self, name: str) -> list[Arc]:

@@ -1,0 +1,96 @@
+"""Properties of the equations, found by sampling them.
+
+Sampling is evidence and not proof, so these only guide the solvers. Every answer is checked without them.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ocp.model.declarations import Array, Free
+
+if TYPE_CHECKING:
+    from ocp.model.model import Model
+
+SAMPLES = 48
+
+
+class Probes:
+    """Seeded samples of admissible times, controls and constants, and of states of many sizes."""
+
+    def __init__(self, model: "Model") -> None:
+        self.model, nx, rng = model, model.eq.nx, np.random.default_rng(0)
+        end = model.statement.end
+        tf = (end.guess or 0.0) if isinstance(end, Free) else end
+        self.v = _sample_box(rng, model.v_lower, model.v_upper)
+        self.u = _sample_box(rng, model.u_lower, model.u_upper)
+        self.t = model.t0 + (tf - model.t0) * rng.random(SAMPLES)
+        self.starts = model.initial_state(self.v)
+        # Mixing the states' own sizes with a common one reaches both small and large ratios between them.
+        own = np.abs(np.nan_to_num(self.starts[0]))
+        size = np.where((rng.random((SAMPLES, 1)) < 0.5) & (own > 0), own, own.max() or 1.0)
+        self.size = size * 10 ** rng.uniform(-4, 0.5, (SAMPLES, nx))
+        self.signs = rng.choice([-1.0, 1.0], size.shape)
+
+    def _values(self, x: Array, u: Array) -> list[Array]:
+        model = self.model
+        return model.eq.values(self.t[:, None], x, u, self.v, model.p, model.signal_pieces(self.t)[0])
+
+    @cached_property
+    def nonnegative(self) -> Array:
+        """The largest set of states whose equations never point out of the non-negative orthant."""
+        keep, discrete = (self.starts >= 0).all(axis=0), self.model.discrete
+        while keep.any():
+            faces, each = np.flatnonzero(keep), np.arange(keep.sum())
+            x = np.repeat((self.size * np.where(keep, 1.0, self.signs))[None], len(faces), axis=0)
+            if not discrete:
+                x[each, :, faces] = 0.0
+            leaving = ((self._values(x, self.u)[0] + x * discrete)[each, :, faces] < 0).any(axis=1)
+            if not leaving.any():
+                break
+            keep[faces[leaving]] = False
+        return np.asarray(keep)
+
+    @cached_property
+    def binding_rows(self) -> Array:
+        """Which path constraints can matter: not state bounds that the dynamics and end values imply.
+
+        Such a bound, if touched, would leave the multipliers undetermined and slow a solver badly.
+        """
+        model = self.model
+        binding = np.ones(model.eq.ng, dtype=bool)
+        if not any(row.bound for row in model.eq.path_rows):
+            return binding
+        x = np.clip(self.size * np.where(self.nonnegative, 1.0, self.signs), model.x_lower, model.x_upper)
+        rates = self._values(x, self.u)[0]
+        has_final = np.isfinite(model.eq.start(np.nan * self.v[0], model.p)[2])
+        for r, (k, side) in ((r, row.bound) for r, row in enumerate(model.eq.path_rows) if row.bound):
+            toward = side * rates[:, k]
+            steered = k in model.eq.given_starts and not model.eq.depends_on_states[k]
+            monotone = steered and ((toward <= 0).all() or ((toward >= 0).all() and has_final[k]))
+            binding[r] = not (monotone or (side < 0 and self.nonnegative[k] and model.x_lower[k] <= 0))
+        return binding
+
+    @cached_property
+    def periodic(self) -> Array:
+        """Which controls are angles: a full turn changes nothing."""
+        model = self.model
+        periodic = model.movable & ~model.eq.linear & (model.u_upper - model.u_lower >= 2 * np.pi - 1e-9)
+        for k in np.flatnonzero(periodic):
+            u = np.clip(self.u, -10, 10)
+            plain, turned, halfway = (
+                np.concatenate(self._values(self.size, u + turn * np.eye(model.eq.nu)[k]), axis=1)
+                for turn in (0.0, 2 * np.pi, 2.0)
+            )
+            periodic[k] = np.nansum(np.abs(turned - plain)) < 1e-9 * np.nansum(np.abs(halfway - plain))
+        return np.asarray(periodic)
+
+
+def _sample_box(rng: np.random.Generator, lower: Array, upper: Array) -> Array:
+    """Points of a box, half of them on its faces, and far out along any open side."""
+    shape = (SAMPLES, len(lower))
+    far = 10 ** rng.uniform(-3, 9, shape)
+    low = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - far)
+    high = np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + far)
+    return low + (high - low) * np.clip(rng.uniform(-0.5, 1.5, shape), 0, 1)

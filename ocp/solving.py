@@ -106,7 +106,9 @@ def solve_model(
         guess = dict.fromkeys(model.control_names, options.start or 0.0)
     outcomes: list[Outcome] = []
     failures: list[SolveError] = []
-    for start in _starts(model, guess, count, seed, simulate_states=isinstance(options, Sweep) and not model.eq.end_rows):
+    for start in _starts(
+        model, guess, count, seed, simulate_states=isinstance(options, Sweep) and not model.eq.end_rows
+    ):
         try:
             _check_start(model, start)
             if isinstance(options, Sweep):
@@ -119,7 +121,9 @@ def solve_model(
             break
     if not outcomes:
         last = replace(failures[0].solution, lam=None, mu=None, nu=None)
-        raise type(failures[0])(str(failures[0]), package(model, last, name, "failed", np.inf, {"seconds": deadline.elapsed}))
+        raise type(failures[0])(
+            str(failures[0]), package(model, last, name, "failed", np.inf, {"seconds": deadline.elapsed})
+        )
     outcomes.sort(key=lambda outcome: (outcome.error > tol, outcome.trajectory.cost))
     best = outcomes[0]
     stats = best.stats | {"tol": tol, "options": repr(options), "seconds": deadline.elapsed}
@@ -142,7 +146,9 @@ def _check_start(model: Model, starts: Starts) -> None:
     size = np.nan_to_num(np.abs(model.eq.slopes.matrix(2, nonzeros)[:, : model.eq.nx] * at.x)).sum(axis=1)
     for row, value, scale in zip(model.eq.path_rows, g, size, strict=True):
         if not row.on_control and (abs(value) if row.equality else value) > 1e-8 * scale + 1e-14:
-            message = f"The problem is infeasible: {row.name!r} is missed by {abs(value):.3g} at the start, t = {model.t0:g}."
+            message = (
+                f"The problem is infeasible: {row.name!r} is missed by {abs(value):.3g} at the start, t = {model.t0:g}."
+            )
             raise SolveError(message, resting)
 
 
@@ -155,16 +161,23 @@ def _starts(model: Model, guess: Guesses, count: int, seed: int, simulate_states
         drawn: dict[str, Any] = {}
         level = rng.uniform(0.02, 0.98, model.eq.nv)
         centre = first.fallback().v
-        v = inside(model.v_lower, model.v_upper, level, resting=centre + (2 * level - 1) * np.maximum(np.abs(centre), 1))
+        v = inside(
+            model.v_lower,
+            model.v_upper,
+            level,
+            resting=centre + (2 * level - 1) * np.maximum(np.abs(centre), 1),
+        )
         drawn |= dict(zip(model.statement.variables, v, strict=False))
         tf = model.final_time(centre)
         if model.eq.free_time:
-            tf = drawn["tf"] = np.clip(model.t0 + (tf - model.t0) * 4 ** (level[-1] - 0.5), model.v_lower[-1], model.v_upper[-1])
+            tf = drawn["tf"] = np.clip(
+                model.t0 + (tf - model.t0) * 4 ** (level[-1] - 0.5), model.v_lower[-1], model.v_upper[-1]
+            )
         times = np.linspace(model.t0, tf, rng.integers(2, 7))
         level = np.clip(rng.uniform(-0.25, 1.25, (len(times), model.eq.nu)), 0.01, 0.99)
         u = inside(model.u_lower, model.u_upper, level, resting=4 * level - 2)
         drawn |= {name: (times, u[:, k], "linear") for k, name in enumerate(model.control_names)}
-        yield Starts(model, drawn, simulate_states=True)
+        yield Starts(model, drawn, random=True)
 
 
 def _census(model: Model, outcomes: list[Outcome], tol: float) -> dict[str, Any]:

@@ -60,7 +60,9 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
     outside = np.maximum(np.maximum(model.u_lower - at.u, at.u - model.u_upper), 0) / scales.u
     for k, name in enumerate(model.control_names):
         t = float(at.t.flat[outside[..., k].argmax()])
-        yield Condition("feasibility", f"the excess of {name!r} over its bounds", float(outside[..., k].max()), tol, t, t)
+        yield Condition(
+            "feasibility", f"the excess of {name!r} over its bounds", float(outside[..., k].max()), tol, t, t
+        )
         if model.hold[k]:
             wander = np.abs(at.u - grid.mean(at.u)[grid.groups])[..., k] * grid.weights / (tf - model.t0) / scales.u[k]
             yield spread("feasibility", f"the change of {name!r} within its holds", wander, at.t, 10 * tol)
@@ -76,7 +78,7 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
     shares = grid.weights * np.maximum(fall, 0) / scales.cost
     yield spread("minimum", "the integral of H - min H, relative to the cost,", shares, at.t, tol / 10)
     distance = control_distance(law, target[grid.groups], scales)
-    for k in np.flatnonzero(model.movable):
+    for k in np.flatnonzero(model.movable).tolist():
         subject = f"the distance of {model.control_names[k]!r} from the minimiser of H"
         yield spread("minimum", subject, distance[..., k], at.t, np.sqrt(tol))
 
@@ -87,12 +89,19 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
     g, (_, mu, nu) = model.evaluate(eq.values, at)[2], duals
     price = (grid.weights[..., None] * mu).sum(axis=1, keepdims=True)
     waste = np.abs(price * g).mean(axis=1) + np.maximum(-price[:, 0], 0) * scales.path
-    for k in np.flatnonzero(~model.path_equality):
+    for k in np.flatnonzero(~model.path_equality).tolist():
         subject = f"the price put on slack in {eq.path_rows[k].name!r}"
         yield spread("complementarity", subject, waste[:, k] / scales.cost, at.t[:, 0], tol)
-    for k in np.flatnonzero(~model.end_equality) + 1:
+    for k in (np.flatnonzero(~model.end_equality) + 1).tolist():
         size = (abs(nu[k] * totals[k]) + max(-nu[k], 0) * scales.totals[k]) / scales.cost
-        yield Condition("complementarity", f"the price put on slack in {eq.end_rows[k - 1].name!r}", float(size), tol, tf, tf)
+        yield Condition(
+            "complementarity",
+            f"the price put on slack in {eq.end_rows[k - 1].name!r}",
+            float(size),
+            tol,
+            tf,
+            tf,
+        )
 
 
 def _transversality(model: Model, path: Trajectory, grid: Grid, scales: Scales) -> Array:

@@ -11,7 +11,14 @@ from ocp.model.equations import Equations
 from ocp.model.kernel import run
 from ocp.model.model import Model
 from ocp.solution import grids
-from ocp.solution.integration import OUTPUT_NODES, coefficients, cvodes, interval_data, interval_inputs, polynomial
+from ocp.solution.integration import (
+    OUTPUT_NODES,
+    coefficients,
+    cvodes,
+    interval_data,
+    interval_inputs,
+    polynomial,
+)
 from ocp.solution.polynomials import Nodes
 from ocp.solution.scales import Scales
 from ocp.solution.simulation import interpolation_error

@@ -55,7 +55,12 @@ class CrossCheck:
             said = "no answer" if one is None else f"cost {one.cost:.8g}  ({one.status}, error {one.error:.0e})"
             lines.append(f"  {role:9} {said}")
         if self.direct and self.indirect:
-            gaps = {"cost": self.cost_gap, "controls": self.control_gap, "states": self.state_gap, "costates": self.costate_gap}
+            gaps = {
+                "cost": self.cost_gap,
+                "controls": self.control_gap,
+                "states": self.state_gap,
+                "costates": self.costate_gap,
+            }
             lines.append("  gaps      " + ", ".join(f"{name} {gap:.0e}" for name, gap in gaps.items()))
         return "\n".join([*lines, f"  verdict   {self.verdict}", textwrap.fill(self.explanation, 100)])
 
@@ -125,7 +130,19 @@ class Examination:
         verification: Verification | None = None,
     ) -> CrossCheck:
         g, name = gaps or Gaps(), self.model.statement.name
-        return CrossCheck(name, verdict, explanation, direct, indirect, best, g.cost, g.control, g.state, g.costate, verification)
+        return CrossCheck(
+            name,
+            verdict,
+            explanation,
+            direct,
+            indirect,
+            best,
+            g.cost,
+            g.control,
+            g.state,
+            g.costate,
+            verification,
+        )
 
     def _ranked(self, direct: Solution, indirect: Solution) -> tuple[Solution, Solution]:
         """Better and worse: by true cost if both are feasible and differ in it, else by error."""
@@ -141,7 +158,9 @@ class Examination:
         gaps = gaps_between(self.model, best, worse)
         same_cost = gaps.cost <= COST_SLACK * self.tol
         if not same_cost or not gaps.control <= COST_SLACK * max(self.tol, 1e-6) ** 0.5:
-            return self._result("disagree", self._cause(direct, best, worse, gaps, same_cost), direct, indirect, best, gaps)
+            return self._result(
+                "disagree", self._cause(direct, best, worse, gaps, same_cost), direct, indirect, best, gaps
+            )
         if "optimal" not in (direct.status, indirect.status):
             said = "The two answers are close, but neither reached the accuracy asked for. Allow finer grids."
             return self._result("inconclusive", said, direct, indirect, best, gaps)
@@ -157,13 +176,14 @@ class Examination:
                 grid = "mesh" if role == "direct" else "grid"
                 cure = "Let it refine" if one.method != "textbook" else "Raise intervals or lower threshold"
                 return (
-                    f"The {role} method's {grid} of {one.stats['intervals']} intervals is too coarse, or it stopped early: "
-                    f"{one.stats['limited_by']}.{differ} {keep} {cure} to close the gap."
+                    f"The {role} method's {grid} of {one.stats['intervals']} intervals is too coarse, "
+                    f"or it stopped early: {one.stats['limited_by']}.{differ} {keep} {cure} to close the gap."
                 )
         if same_cost:
             return (
-                f"The costs match but the controls do not, most in {gaps.where}. The optimum is probably not unique, "
-                "through a symmetry or a flat direction. Either answer serves; add a small cost or a bound to choose."
+                f"The costs match but the controls do not, most in {gaps.where}. The optimum is probably not unique: "
+                "there is a symmetry, a flat direction, or another local optimum of nearly the same cost. "
+                "Either answer serves; add a small cost or a bound to choose."
             )
         check = verify_model(self.model, worse, 1e-4 if worse.status == "optimal" else 1e-2)
         if not check.ok:

@@ -10,6 +10,7 @@ from ocp.direct.mesh import Mesh
 from ocp.direct.options import DirectMethod
 from ocp.direct.program import Answer, Term
 from ocp.direct.transcription import Clock, Transcription
+from ocp.direct.stages import Stage
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
@@ -29,19 +30,19 @@ class Collocation(DirectMethod):
 
     name: ClassVar[str] = "collocation"
 
-    def transcribe(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> Transcription:
+    def transcribe(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Transcription:
         """The collocation program on one mesh."""
-        return _Radau(self.degree, model, mesh, guess, scales, rough)
+        return _Radau(self.degree, model, mesh, guess, scales, stage)
 
 
 class _Radau(Transcription):
     """At each node, length × f equals the slope of the polynomial through the interval's states."""
 
-    def __init__(self, degree: int, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> None:
+    def __init__(self, degree: int, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> None:
         self.nodes = self.state_nodes = polynomials.radau(degree)
         self.weights = polynomials.weights(self.nodes)[:, None]
         self.slopes = polynomials.differentiation((0.0, *self.nodes), self.nodes)
-        super().__init__(model, mesh, guess, scales, rough)
+        super().__init__(model, mesh, guess, scales, stage)
 
     def add_dynamics(self) -> None:
         eq, moving, shape = self.model.eq, self.mesh.moving, self.x.shape[:2]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ocp.direct.ipopt import INFEASIBLE
 from ocp.errors import SolveError
 from ocp.model.model import Model
 from ocp.solution.confirmation import violations
@@ -51,7 +52,7 @@ def diagnose(model: Model, status: str, last: Trajectory, scales: Scales, breakd
         if not miss <= 1e-5
     ]
     listed = "; ".join(text for _, text in sorted(missed, reverse=True)[:3]).replace("is missed by nan", "gives NaN")
-    if missed and status in ("Infeasible_Problem_Detected", "Restoration_Failed", "Not_Enough_Degrees_Of_Freedom"):
+    if missed and status in INFEASIBLE:
         return (
             f"The problem looks infeasible: under the nearest control found, {listed}. Loosen that, widen the "
             "controls' bounds or lengthen the horizon. If it should be feasible, give a guess that meets it."

@@ -1,16 +1,19 @@
 """The loop of a direct solve: start roughly, then rescale, refine and solve again until confirmed."""
 
+import contextlib
 import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ocp.direct.diagnosis import diagnose
-from ocp.direct.ipopt import CONVERGED, run_ipopt
+from ocp.direct.ipopt import CONVERGED, INFEASIBLE, run_ipopt
 from ocp.direct.mesh import Mesh, plain_mesh
 from ocp.direct.options import DirectMethod
 from ocp.direct.shooting import transcribe_steps
+from ocp.direct.stages import LOCAL, ROUGH, WARM, Stage
 from ocp.direct.switching import switching_mesh
+from ocp.direct.windows import Windows
 from ocp.errors import Deadline, SolveError
 from ocp.model.declarations import Array
 from ocp.model.model import Model
@@ -20,6 +23,7 @@ from ocp.solution.branches import on_better_branch, unwrapped
 from ocp.solution.guess import Starts
 from ocp.solution.refinement import Candidate, Outcome, Referee
 from ocp.solution.scales import Scales, scales_of
+from ocp.solution.simulation import follow
 from ocp.solution.trajectory import Trajectory
 
 ROUGH_TOL = 1e-5
@@ -41,11 +45,12 @@ class DirectSolve:
     def __init__(self, model: Model, method: DirectMethod, tol: float, deadline: Deadline, verbose: bool) -> None:
         self.model, self.method, self.tol, self.deadline, self.verbose = model, method, tol, deadline, verbose
         self.iterations, self.programs, self.solver_seconds = 0, 0, 0.0
-        self.windows: list[float] = []
+        self.guarded, self.first_stage = True, ROUGH
 
     def run(self, starts: Starts) -> Outcome:
         """Try each start in turn. On failure the SolveError's `.solution` is the last trajectory."""
         failures: list[_Stopped] = []
+        self.first_stage = LOCAL if starts.random else ROUGH
         for start in starts:
             try:
                 outcome = self._from(start, attempt=len(failures))
@@ -53,11 +58,15 @@ class DirectSolve:
                 failures.append(stopped)
                 if self.deadline.remaining <= 0:
                     raise SolveError(self.deadline.message, stopped.last) from None
-                if len(failures) > 1 and stopped.status == failures[0].status and len(failures) >= 3:
+                if len(failures) == 3:
                     break
                 continue
-            counts = {"iterations": self.iterations, "programs": self.programs, "solver_seconds": self.solver_seconds}
-            return replace(outcome, stats=outcome.stats | counts)
+            counts = {
+                "iterations": self.iterations,
+                "programs": self.programs,
+                "solver_seconds": self.solver_seconds,
+            }
+            return replace(outcome, stats=outcome.stats | counts | self.scheme)
         if not failures:
             raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
         telling = ("Diverging_Iterates", "Infeasible_Problem_Detected")
@@ -69,17 +78,19 @@ class DirectSolve:
         model, method = self.model, self.method
         referee = Referee(model, self.tol, method.max_intervals)
         guess, scales, edges = start, scales_of(model, start), self._first_edges(start, attempt)
-        self.windows = []
+        self.windows = Windows(model)
         for _ in range(5 if start.lam is None else 0):
             candidate, scales = self._rough(guess, scales, edges)
             guess = candidate.trajectory
             edges, far_off = referee.improve(candidate, scales) if method.refine else (guess.edges, False)
             if not far_off:
                 break
+            guess, scales = self._resimulated(guess, scales)
+            edges = grids.with_edges(guess.edges, edges[1:-1], crowding=0.5)
         while True:
             candidate, used, scales = self._accurate(guess, scales, edges)
             guess, edges = candidate.trajectory, candidate.trajectory.edges
-            if (scales.distance(used) > 100 or self._left_window(guess)) and referee.rounds < 12:
+            if (scales.distance(used) > 100 or self.windows.left(edges[-1])) and referee.rounds < 12:
                 referee.rounds += 1
                 continue
             verdict = referee.review(candidate, scales, method.refine)
@@ -102,46 +113,72 @@ class DirectSolve:
         """Solve loosely from a guess, again while the scales or the places of the breaks prove far off."""
         mixed = self.model.eq.in_path_constraints
         for _ in range(6):
-            edges = self._adapted(edges, guess)
+            edges = self._adapted(edges, guess, self.method.sturdier())
             mesh = plain_mesh(self.model, edges, np.tile(mixed, (len(edges) - 1, 1)), None)
-            candidate = self._solve(mesh, guess, scales, rough=True)
+            candidate = self._solve(mesh, guess, scales, self.first_stage)
             before, guess = (scales, edges[-1]), candidate.trajectory
             scales, edges = scales_of(self.model, guess), guess.edges
-            shifted = abs(edges[-1] - before[1]) > 0.02 * (edges[-1] - edges[0]) and self._timed()
+            shifted = abs(edges[-1] - before[1]) > 0.02 * (edges[-1] - edges[0]) and self.model.moves_past_breaks
             if scales.distance(before[0]) < 1e4 and not shifted:
                 break
         return candidate, scales
 
     def _accurate(self, guess: Trajectory, scales: Scales, edges: Array) -> tuple[Candidate, Scales, Scales]:
         """Solve tightly from a near answer. Returns it with the scales used and the scales found."""
-        model, edges = self.model, self._adapted(edges, guess)
+        model, edges = self.model, self._adapted(edges, guess, self.method)
         holder = np.searchsorted(guess.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
-        mesh = plain_mesh(model, edges, constrained_controls(model, guess, scales)[holder], self._window(edges[-1]))
+        mesh = plain_mesh(
+            model, edges, constrained_controls(model, guess, scales)[holder], self.windows.around(edges[-1])
+        )
         guess = on_better_branch(model, guess, edges)
         try:
-            candidate = self._solve(mesh, guess, scales, rough=False)
+            candidate = self._solve(mesh, guess, scales, WARM)
         except _Stopped:
             if self.deadline.remaining <= 0:
                 raise
-            restarted = self._solve(mesh, guess, scales, rough=True).trajectory
-            candidate = self._solve(replace(mesh, edges=restarted.edges), restarted, scales, rough=False)
+            self.method = self.method.sturdier()
+            restarted = self._solve(mesh, *self._resimulated(guess, scales), ROUGH).trajectory
+            candidate = self._solve(replace(mesh, edges=restarted.edges), restarted, scales, WARM)
         return candidate, scales, scales_of(model, candidate.trajectory)
 
-    def _adapted(self, edges: Array, guess: Trajectory) -> Array:
-        if self._timed():
-            edges = grids.with_edges(edges, self.model.breaks(edges[-1]))
-        return self.method.adapt(self.model, edges, guess) if self.method.refine and not self.model.discrete else edges
+    def _resimulated(self, guess: Trajectory, scales: Scales) -> tuple[Trajectory, Scales]:
+        """The guess with the states that its control truly gives, which no coarse mesh has been exploited for."""
+        if self.model.eq.nq == 1 and not self.model.discrete:
+            with contextlib.suppress(SolveError):
+                simulated, _ = follow(
+                    self.model, guess.u, guess.v, rtol=1e-6, dense_tol=1e-3, most=len(guess.edges) + 100
+                )
+                sizes = scales_of(self.model, simulated)
+                if (sizes.x / scales.x).max() < 1e3:
+                    return simulated, sizes
+        return guess, scales
 
-    def _solve(self, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> Candidate:
+    def _adapted(self, edges: Array, guess: Trajectory, method: DirectMethod) -> Array:
+        if self.model.moves_past_breaks:
+            edges = grids.with_edges(edges, self.model.breaks(edges[-1]))
+        return method.adapt(self.model, edges, guess) if method.refine and not self.model.discrete else edges
+
+    def _solve(self, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Candidate:
+        """Solve one program, again without the guards if they are what makes a coarse mesh infeasible."""
+        if self.guarded:
+            try:
+                return self._program(mesh, guess, scales, stage)
+            except _Stopped as stopped:
+                if stage.warm or stopped.status not in INFEASIBLE or not self.model.probes.nonnegative.any():
+                    raise
+        candidate = self._program(mesh, guess, scales, replace(stage, floor=2.0))
+        self.guarded = self.method.refine
+        return candidate
+
+    def _program(self, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Candidate:
         transcribe = transcribe_steps if self.model.discrete else self.method.transcribe
-        transcription = transcribe(self.model, mesh, guess, scales, rough)
-        tol = ROUGH_TOL if rough else float(np.clip(self.tol * 1e-2, 1e-11, 1e-7))
+        transcription = transcribe(self.model, mesh, guess, scales, stage)
+        tol = float(np.clip(self.tol * 1e-2, 1e-11, 1e-7)) if stage.warm else ROUGH_TOL
         # A warm start that needs many iterations has lost its way, and a cold one does better.
-        iterations = self.method.max_iterations if rough else min(self.method.max_iterations, 150)
+        iterations = min(self.method.max_iterations, 150) if stage.warm else self.method.max_iterations
+        self.scheme = {"integrator": transcription.integrator} if transcription.integrator else {}
         began = time.perf_counter()
-        answer = run_ipopt(
-            transcription.program, tol, not rough, iterations, self.deadline.remaining, self.verbose
-        )
+        answer = run_ipopt(transcription.program, tol, stage, iterations, self.deadline.remaining, self.verbose)
         self.solver_seconds += time.perf_counter() - began
         self.iterations, self.programs = self.iterations + answer.iterations, self.programs + 1
         with np.errstate(all="ignore"):
@@ -161,7 +198,7 @@ class DirectSolve:
             if mesh is None:
                 break
             try:
-                candidate = self._solve(mesh, claimed, scales, rough=False)
+                candidate = self._solve(mesh, claimed, scales, WARM)
             except _Stopped:
                 break
             claimed, verdict = candidate.trajectory, referee.review(candidate, scales)
@@ -172,33 +209,3 @@ class DirectSolve:
             knots = np.searchsorted(verdict, claimed.edges[mesh.knots])
             mesh = Mesh(verdict, knots, mesh.knot_limits, mesh.stepped[holder], mesh.pinned[holder])
         return outcome
-
-    # A break in the data stays at its own time while a free final time moves, so each accurate solve lets
-    # the final time range only from the last break on, and the mesh is laid anew if it leaves that window.
-
-    def _timed(self) -> bool:
-        model = self.model
-        return model.eq.free_time and bool(model.statement.signals or model.hold.any() or model.switches.size)
-
-    def _window(self, tf: float) -> tuple[float, float] | None:
-        if not self._timed():
-            return None
-        model = self.model
-        start = float(model.breaks(tf).max(initial=model.t0))
-        if self.windows and self._pressed(tf) and start == self.windows[-1] and start > model.t0:
-            start = float(model.breaks(start).max(initial=model.t0))
-        later = model.breaks(min(model.v_upper[-1], 3 * tf - 2 * model.t0))
-        end = later[later > start].min(initial=np.inf) if start in self.windows else np.inf
-        self.windows.append(start)
-        return start, float(end)
-
-    def _pressed(self, tf: float) -> bool:
-        return tf - self.windows[-1] < 1e-6 * (tf - self.model.t0)
-
-    def _left_window(self, trajectory: Trajectory) -> bool:
-        if not self.windows:
-            return False
-        tf, start = trajectory.edges[-1], self.windows[-1]
-        before = float(self.model.breaks(start).max(initial=self.model.t0)) if start > self.model.t0 else start
-        passed = self.model.breaks(tf - 1e-7 * (tf - self.model.t0)).max(initial=start) > start
-        return bool(passed or (self._pressed(tf) and before not in self.windows))

@@ -4,14 +4,14 @@ import contextlib
 from typing import Any
 
 from ocp.direct.program import Answer, Program
+from ocp.direct.stages import Stage
 from ocp.model.kernel import quiet
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+INFEASIBLE = ("Infeasible_Problem_Detected", "Restoration_Failed", "Not_Enough_Degrees_Of_Freedom")
 
 
-def run_ipopt(
-    program: Program, tol: float, warm: bool, max_iterations: int, seconds: float, verbose: bool
-) -> Answer:
+def run_ipopt(program: Program, tol: float, stage: Stage, max_iterations: int, seconds: float, verbose: bool) -> Answer:
     """Solve a scaled program to the optimality tolerance `tol`."""
     ipopt: dict[str, Any] = {
         "tol": tol,
@@ -37,15 +37,20 @@ def run_ipopt(
         "sb": "yes",
         "option_file_name": "",
     }
-    if warm:
+    if stage.warm:
         pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
         ipopt |= {f"warm_start_{name}": 1e-6 for name in pushes}
         ipopt |= {"warm_start_init_point": "yes", "mu_init": 1e-6}
+    elif stage.local:
+        ipopt |= {"mu_strategy": "monotone", "mu_init": 1e-5, "bound_mult_init_method": "mu-based"}
     else:
         ipopt |= {"bound_push": 1e-4, "bound_frac": 1e-3}
-    import os, json
-    if warm: ipopt |= {"compl_inf_tol": tol * 1e-4}
-    ipopt |= json.loads(os.environ.get("W" if warm else "R", "{}"))
+    import json
+    import os
+
+    if stage.warm:
+        ipopt |= {"compl_inf_tol": tol * 1e-4}
+    ipopt |= json.loads(os.environ.get("W" if stage.warm else "R", "{}"))
     options = {
         "ipopt": ipopt,
         "print_time": False,
@@ -54,4 +59,4 @@ def run_ipopt(
         "no_nlp_grad": True,
     }
     with contextlib.nullcontext() if verbose else quiet():
-        return program.solve(options, warm)
+        return program.solve(options, stage.warm)

@@ -63,7 +63,10 @@ def plain_mesh(model: Model, edges: Array, constrained: Array, window: tuple[flo
     if model.eq.free_time:
         limits[1] = [model.v_lower[-1], model.v_upper[-1]]
     if window is not None:
-        limits[1] = [max(limits[1][0], window[0] + 1e-9 * (edges[-1] - edges[0])), min(limits[1][1], window[1])]
+        limits[1] = [
+            max(limits[1][0], window[0] + 1e-9 * (edges[-1] - edges[0])),
+            min(limits[1][1], window[1]),
+        ]
         if window[0] > edges[0]:
             knots.insert(1, int(np.abs(edges - window[0]).argmin()))
             limits.insert(1, [window[0]] * 2)

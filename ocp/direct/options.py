@@ -7,6 +7,7 @@ from typing import ClassVar
 from ocp.direct.mesh import Mesh
 from ocp.direct.transcription import Transcription
 from ocp.errors import MAX_DEGREE, MAX_INTERVALS, whole
+from ocp.direct.stages import Stage
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.solution.scales import Scales
@@ -34,6 +35,10 @@ class DirectMethod(ABC):
         """The edges, with any more that the scheme needs to be stable."""
         return edges
 
+    def sturdier(self) -> "DirectMethod":
+        """The options to carry on with after a failure."""
+        return self
+
     @abstractmethod
-    def transcribe(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> Transcription:
+    def transcribe(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Transcription:
         """The program for a continuous-time problem on one mesh."""

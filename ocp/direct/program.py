@@ -15,13 +15,12 @@ from ocp.model.declarations import Array
 class Term:
     """A function of some unknowns `z` and some data, with its exact sparse derivatives."""
 
-    def __init__(self, z: Any, data: Any, outputs: Any) -> None:
-        weights = type(z).sym("weights", outputs.numel())
-        options = {"cse": isinstance(z, ca.SX)}
+    def __init__(self, z: ca.SX, data: ca.SX, outputs: ca.SX) -> None:
+        weights = ca.SX.sym("weights", outputs.numel())
         hessian = ca.triu(ca.hessian(ca.dot(weights, outputs), z)[0])
-        self.value = ca.Function("value", [z, data], [ca.densify(outputs)], options)
-        self.jacobian = ca.Function("jacobian", [z, data], [ca.jacobian(outputs, z)], options)
-        self.hessian = ca.Function("hessian", [z, data, weights], [hessian], options)
+        self.value = ca.Function("value", [z, data], [ca.densify(outputs)])
+        self.jacobian = ca.Function("jacobian", [z, data], [ca.jacobian(outputs, z)])
+        self.hessian = ca.Function("hessian", [z, data, weights], [hessian])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +96,7 @@ class Program:
         problem, derivatives = self._assemble(scale, row_scale)
         solver = ca.nlpsol("direct", "ipopt", problem, options | derivatives)
         start = {"x0": np.clip(guess, lower, upper) / scale}
-        if warm:
+        if warm and np.isfinite(multipliers).all():
             start["lam_g0"] = (multipliers * row_scale / row_scale[0])[1:]
             # The multipliers of the bounds are whatever the others leave of the gradient.
             gradient = derivatives["grad_f"](start["x0"], [])[1]

@@ -1,6 +1,6 @@
 """Multiple shooting, and the exact transcription of discrete time, which has the same shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from ocp.direct.options import DirectMethod
 from ocp.direct.program import Answer
 from ocp.direct.transcription import Transcription
 from ocp.errors import unknown_name
+from ocp.direct.stages import Stage
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.solution import grids, polynomials
@@ -48,11 +49,21 @@ class MultipleShooting(DirectMethod):
         needed = np.diff(edges) * _fastest_rates(model, guess)[holder] / STABLE
         return grids.split(edges, np.clip(np.ceil(needed), 1, STIFF))
 
-    def transcribe(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> Transcription:
+    def transcribe(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Transcription:
         """The shooting program on one mesh."""
-        nodes, kind = polynomials.radau(self.degree), self._integrator(model, guess)
+        # Far from the answer nothing is known of the stiffness, and an explicit step may overflow.
+        nodes, kind = (
+            polynomials.radau(self.degree),
+            (self if stage.warm else self.sturdier())._integrator(model, guess),
+        )
         stepper = model.eq.cached((kind, nodes, mesh.moving), lambda: INTEGRATORS[kind](model.eq, nodes, mesh.moving))
-        return _Shooting(stepper, nodes, model, mesh, guess, scales, rough)
+        transcription = _Shooting(stepper, nodes, model, mesh, guess, scales, stage)
+        transcription.integrator = kind
+        return transcription
+
+    def sturdier(self) -> "MultipleShooting":
+        """The implicit integrator, unless the user chose one."""
+        return replace(self, integrator="implicit") if self.integrator == "auto" else self
 
     def _integrator(self, model: Model, guess: Trajectory) -> str:
         if self.integrator != "auto":
@@ -60,10 +71,10 @@ class MultipleShooting(DirectMethod):
         return "implicit" if np.diff(guess.edges) @ _fastest_rates(model, guess) > STABLE * STIFF else "explicit"
 
 
-def transcribe_steps(model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> Transcription:
+def transcribe_steps(model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Transcription:
     """The exact program of a discrete-time problem."""
     stepper = model.eq.cached("recurrence", lambda: steppers.recurrence(model.eq))
-    return _Shooting(stepper, (0.0,), model, mesh, guess, scales, rough)
+    return _Shooting(stepper, (0.0,), model, mesh, guess, scales, stage)
 
 
 def _fastest_rates(model: Model, guess: Trajectory) -> Array:
@@ -85,10 +96,10 @@ class _Shooting(Transcription):
         mesh: Mesh,
         guess: Trajectory,
         scales: Scales,
-        rough: bool,
+        stage: Stage,
     ) -> None:
         self.stepper, self.nodes = stepper, nodes
-        super().__init__(model, mesh, guess, scales, rough)
+        super().__init__(model, mesh, guess, scales, stage)
 
     def add_dynamics(self) -> None:
         count = self.mesh.count

@@ -98,7 +98,11 @@ def implicit(eq: Equations, nodes: Nodes, moving: bool) -> Stepper:
     multipliers = ca.reshape(term.multipliers, eq.nx, len(nodes)) / units
     at_start = -ca.mtimes(multipliers, ca.DM(slopes[:, 0]))
     within = ca.mtimes(multipliers, ca.DM(np.diag(1 / weights)[:, :-1]))
-    inner = [term.stages * ca.vec(units), ca.vertcat(at_start, ca.vec(within)), term.outputs[eq.nx : eq.nx + eq.nq]]
+    inner = [
+        term.stages * ca.vec(units),
+        ca.vertcat(at_start, ca.vec(within)),
+        term.outputs[eq.nx : eq.nx + eq.nq],
+    ]
     return Stepper(term, Kernel([z, data, pull], inner))
 
 

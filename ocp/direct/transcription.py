@@ -8,6 +8,7 @@ import numpy as np
 
 from ocp.direct.mesh import Mesh
 from ocp.direct.program import Answer, Program, Term
+from ocp.direct.stages import Stage
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
@@ -49,21 +50,17 @@ class Clock:
 
 
 class Transcription(ABC):
-    """One program on one mesh. A scheme adds the dynamics, and says how to read states and costates back.
-
-    The guess is `rough` when it may be far from the answer. States are then kept within their bounds,
-    and close to non-negative if the dynamics keep them so; not exactly, since a coarse mesh undershoots.
-    Otherwise those guards stand well back, so that they leave no trace in the multipliers.
-    """
+    """One program on one mesh. A scheme adds the dynamics, and says how to read states and costates back."""
 
     nodes: Nodes  # where controls and path constraints are
     state_nodes: Nodes  # where states are unknowns
+    integrator: str | None = None
 
-    def __init__(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, rough: bool) -> None:
+    def __init__(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> None:
         self.model, self.mesh, self.guess, self.scales = model, mesh, guess, scales
         self.program = Program(scales.objective / COST_WEIGHT)
         self._add_constants()
-        self._add_states(rough)
+        self._add_states(stage)
         self._add_controls()
         self._add_ends()
         self._add_path_rows()
@@ -117,12 +114,11 @@ class Transcription(ABC):
         self.clock_data = np.column_stack(data)
         self.clock_unknowns = np.hstack([np.tile(self.v, (mesh.count, 1)), *[self.knots[sides]] * mesh.moving])
 
-    def _add_states(self, rough: bool) -> None:
+    def _add_states(self, stage: Stage) -> None:
         model, scale = self.model, self.scales.x
         guess = self.guess.x.on(self.mesh.edges, self.state_nodes)
-        nearby = np.abs(self.guess.x.on(self.mesh.edges, (0.0, 1.0))).max(axis=1, keepdims=True)
-        guard = -0.1 * nearby - 1e-8 * scale if rough else -0.1 * scale
-        margin = scale * (1e-8 if rough else 1e-1)
+        nearby = np.abs(np.nan_to_num(self.guess.x.on(self.mesh.edges, (0.0, 1.0)))).max(axis=1, keepdims=True)
+        guard, margin = -stage.dip * nearby - stage.floor * scale, stage.margin * scale
         lower = np.where(model.probes.nonnegative & (model.x_lower <= 0), guard, model.x_lower - margin)
         self.x = self.program.unknowns(guess, scale, lower, model.x_upper + margin)
         first = self.program.unknowns(model.initial_state(self.guess.v), scale)

@@ -80,7 +80,8 @@ class BoundaryProblem:
         # The place of each unknown in time, primal then dual. One that spans intervals comes last.
         first, last = np.full(len(grid.mass), points), np.zeros(len(grid.mass), dtype=int)
         node = np.arange(points).reshape(grid.count, -1, 1)
-        np.minimum.at(first, grid.groups, node), np.maximum.at(last, grid.groups, node)
+        np.minimum.at(first, grid.groups, node)
+        np.maximum.at(last, grid.groups, node)
         by_node = np.repeat(np.arange(points + 1.0) - 1, eq.nx)
         spanning = np.where(last - first >= len(grid.nodes), np.inf, last)
         self.place = np.concatenate([by_node, spanning, np.full(eq.nv + len(slacks) + eq.nq - 1, np.inf), by_node])

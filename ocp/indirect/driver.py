@@ -64,7 +64,7 @@ class IndirectSolve:
         if model.path_equality.any():
             name = model.eq.path_rows[int(model.path_equality.argmax())].name
             reason = f"The indirect method cannot impose the path constraint {name!r}. {OutOfReach.advice}"
-        elif model.eq.free_time and (model.statement.signals or model.hold.any() or model.switches.size):
+        elif model.moves_past_breaks:
             reason = f"The indirect method cannot move a free final time past signals or holds. {OutOfReach.advice}"
         elif not self.sweepable and (self.method.textbook or not self.method.newton):
             extra = ", ".join(map(repr, [*(row.name for row in model.eq.end_rows), *model.v_names]))
@@ -89,19 +89,25 @@ class IndirectSolve:
         elif start.lam is None and not model.discrete and (model.eq.linear & model.movable).any():
             edges = grids.split(edges, np.ceil(np.diff(edges) / (edges[-1] - edges[0]) * 24))
         # A start that no simulation produced is there because simulation is too unstable for a sweep.
-        self.sweeping, self.sweeper.damping = self.sweepable and (bool(np.isfinite(start.cost)) or not method.newton), 0.0
+        self.sweeping, self.sweeper.damping = (
+            self.sweepable and (bool(np.isfinite(start.cost)) or not method.newton),
+            0.0,
+        )
         rough = start.lam is None
         for _ in range(40):
             candidate = self._solve(Grid(model, edges), guess, scales, rough)
             guess, used = candidate.trajectory, scales
             scales, edges = scales_of(model, guess), guess.edges
             if self.verbose:
-                print(f"{len(edges) - 1} intervals, cost {model.eq.sign * guess.cost:.10g}, {self.sweeper.sweeps} sweeps")
+                print(
+                    f"{len(edges) - 1} intervals, cost {model.eq.sign * guess.cost:.10g}, {self.sweeper.sweeps} sweeps"
+                )
             if scales.distance(used) > (1e4 if rough else 100):
                 continue
             self._refuse_by_result(guess, scales, 0.05 if rough else self.tol)
             if rough:
-                edges, rough = referee.improve(candidate, scales)[0] if method.refine else edges, False
+                edges, rough = referee.improve(candidate, scales) if method.refine else (edges, False)
+                rough = rough and len(edges) < 200
                 continue
             verdict = referee.review(candidate, scales, method.refine)
             if isinstance(verdict, Outcome):
@@ -133,7 +139,10 @@ class IndirectSolve:
                 iterate = swept.iterate
                 if swept.jumps is None:
                     return grid, iterate, swept.reason == "converged"
-                guess, pieces = grid.candidate(iterate).trajectory, grids.pieces_for(10 * swept.jumps / UNRESOLVED, 4)
+                guess, pieces = (
+                    grid.candidate(iterate).trajectory,
+                    grids.pieces_for(10 * swept.jumps / UNRESOLVED, 4),
+                )
             else:
                 pieces = np.where(np.arange(grid.count) == np.argmin(np.isfinite(states.jumps)), 4, 1)
             if self.model.discrete or not self.method.refine or pieces.sum() > self.method.max_intervals:
@@ -155,7 +164,7 @@ class IndirectSolve:
             if solved.converged:
                 guess = replace(grid.candidate(solved.iterate).trajectory, lam=None, mu=None, nu=None)
                 grid, scales = Grid(self.model, guess.edges), scales_of(self.model, guess)
-        for _ in range(6):
+        for attempt in range(6):
             problem = BoundaryProblem(grid, guess, scales)
             for warm in (False,) if rough else (True, False):
                 solved = Newton(problem, warm).run(tol, self.deadline)
@@ -172,7 +181,8 @@ class IndirectSolve:
             at = grid.points(solved.iterate.x, solved.iterate.u, solved.iterate.v)
             duals = solved.iterate.lam, np.zeros(self.model.eq.ng), solved.iterate.nu
             target, fall = ControlLaw(grid, at, duals, scales.u).minimiser()
-            if not (grid.weights * fall).sum() > (0.1 if rough else 10 * self.tol) * scales.objective:
+            allowed = 0.1 if rough else self.tol * (10 if attempt > 1 else 0.1)
+            if not (grid.weights * fall).sum() > allowed * scales.objective:
                 return candidate
             guess = replace(guess, u=replace(guess.u, values=target[grid.groups]))
         raise self._failure("Newton's method did not solve Pontryagin's conditions", guess, scales)
@@ -182,7 +192,9 @@ class IndirectSolve:
         if self.deadline.remaining <= 0:
             return SolveError(self.deadline.message, last)
         conditions = ", ".join(repr(row.name) for row in model.eq.end_rows)
-        ignored = ", ".join(repr(r.name) for r, b in zip(model.eq.path_rows, model.probes.binding_rows, strict=True) if b)
+        ignored = ", ".join(
+            repr(r.name) for r, b in zip(model.eq.path_rows, model.probes.binding_rows, strict=True) if b
+        )
         if last.cost < -1e6 * scales.objective and ignored:
             said = f"The indirect method cannot impose the path constraint {ignored}, and without it finds no optimum."
             return OutOfReach(f"{said} {OutOfReach.advice}", last)
@@ -190,7 +202,9 @@ class IndirectSolve:
             what += ": the problem looks unbounded, as the objective improves without limit"
         elif conditions:
             what += f": the problem may be infeasible ({conditions}), or the guess too far off"
-        linear = ", ".join(repr(n) for n, k in zip(model.control_names, model.eq.linear & model.movable, strict=True) if k)
+        linear = ", ".join(
+            repr(n) for n, k in zip(model.control_names, model.eq.linear & model.movable, strict=True) if k
+        )
         notes = [f" H is linear in {linear}, so there may be a singular arc." * bool(linear)]
         notes.append(f" It cannot impose the path constraint {ignored}, and ran without." * bool(ignored))
         return SolveError(f"{what}.{''.join(notes)} A direct method can tell more.", last)
@@ -202,13 +216,13 @@ class IndirectSolve:
         for k in np.flatnonzero(misses * model.probes.binding_rows > slack)[:1]:
             row = model.eq.path_rows[k]
             raise OutOfReach(
-                f"The {'path' if row.on_control else 'state'} constraint {row.name!r} is active (near t = {when[k]:.4g}),"
-                f" and the indirect method cannot impose it. {OutOfReach.advice}",
+                f"The {'path' if row.on_control else 'state'} constraint {row.name!r} is active "
+                f"(near t = {when[k]:.4g}), and the indirect method cannot impose it. {OutOfReach.advice}",
                 trajectory,
             )
         if model.discrete or slack > self.tol:
             return
-        for k in np.flatnonzero(model.eq.linear & model.movable & (model.hold == 0)):
+        for k in np.flatnonzero(model.eq.linear & model.movable & (model.hold == 0)).tolist():
             for arc in arcs_of(trajectory.u, k, (model.u_lower[k], model.u_upper[k]), np.ones(len(edges) - 1, bool)):
                 covered = np.count_nonzero((edges > arc.start) & (edges <= arc.end))
                 if arc.kind == "singular" and covered >= 3 and arc.end - arc.start > 0.01 * (edges[-1] - edges[0]):

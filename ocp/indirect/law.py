@@ -49,7 +49,10 @@ class ControlLaw:
         """The control values that minimise H + damping/2 × |change / scale|², and how much H falls, by node."""
         grid, scale = self.grid, self.scale[self.grid.control_of]
         reach = 10 * np.maximum(scale, np.abs(self.current))
-        low, high = np.maximum(grid.lower - self.current, -reach), np.minimum(grid.upper - self.current, reach)
+        low, high = (
+            np.maximum(grid.lower - self.current, -reach),
+            np.minimum(grid.upper - self.current, reach),
+        )
         curvature = np.nan_to_num(self.curvature) + damping / scale**2
         downhill = np.where(self.slope > 0, low, np.where(self.slope < 0, high, 0.0))
         step = np.where(curvature > 0, np.clip(-self.slope / curvature, low, high), downhill)
@@ -74,7 +77,7 @@ class ControlLaw:
         """Descend from the current controls, then from any better point on a scan across each one's range."""
         model = self.model
         best = self._descend(self.at.u, damping)
-        for k in np.flatnonzero(self.searched & self.globally):
+        for k in np.flatnonzero(self.searched & self.globally).tolist():
             scan = scan_range(model, k)
             if not scan.size:
                 continue
@@ -112,7 +115,11 @@ class ControlLaw:
                 trial = np.clip(start + length * step, model.u_lower, model.u_upper)
                 reached = self._damped(trial, damping)
                 taken = pending & (reached <= value + 1e-14 * np.abs(value))
-                u, value, pending = np.where(taken[..., None], trial, u), np.where(taken, reached, value), pending & ~taken
+                u, value, pending = (
+                    np.where(taken[..., None], trial, u),
+                    np.where(taken, reached, value),
+                    pending & ~taken,
+                )
             if np.abs((u - start) / scale).max() < 1e-7:
                 break
         return u

@@ -33,7 +33,7 @@ class Newton:
 
     def __init__(self, problem: BoundaryProblem, warm: bool) -> None:
         self.problem, self.y = problem, problem.y
-        self.times = problem.v[-1:] if problem.grid.model.eq.free_time else []
+        self.times = problem.v[len(problem.v) - problem.grid.model.eq.free_time :]
         self.factorisations = 0
         self.free = problem.lower < problem.upper
         # One entry for each finite bound: its unknown, its side, and its value.

@@ -108,13 +108,26 @@ def _lobatto(eq: Equations) -> tuple[ca.Function, ca.Function]:
     step, each = Interval(eq, count), np.eye(count).tolist()
     y, unit = ca.SX.sym("y", eq.nx, count), ca.SX.sym("unit", eq.nx)
     units = ca.repmat(unit, 1, count)
-    f, L = (ca.horzcat(*parts) for parts in zip(*(step.rates(each[j], y[:, j] * unit) for j in range(count)), strict=True))
+    f, L = (
+        ca.horzcat(*parts) for parts in zip(*(step.rates(each[j], y[:, j] * unit) for j in range(count)), strict=True)
+    )
     residual = ca.mtimes(y, ca.DM(K.T)) - f / units
     residual[:, 0] -= eq.x / unit / weights[0]
     inputs = [ca.vec(y), eq.x, step.data, unit]
     stages = ca.Function("stages", inputs, [ca.vec(residual)], {"cse": True})
-    summary = ca.Function("summary", inputs, [ca.mmax(ca.fabs(residual) / (1 + ca.fabs(y))), ca.mtimes(L, ca.DM(weights))], {"cse": True})
-    options = {"abstol": 1e-12, "abstolStep": 1e-10, "max_iter": 20, "error_on_fail": False, "show_eval_warnings": False}
+    summary = ca.Function(
+        "summary",
+        inputs,
+        [ca.mmax(ca.fabs(residual) / (1 + ca.fabs(y))), ca.mtimes(L, ca.DM(weights))],
+        {"cse": True},
+    )
+    options = {
+        "abstol": 1e-12,
+        "abstolStep": 1e-10,
+        "max_iter": 20,
+        "error_on_fail": False,
+        "show_eval_warnings": False,
+    }
     large = y.numel() > DENSE
     if large:
         options |= {"linear_solver": "csparse", "line_search": False}  # type: ignore[dict-item]

@@ -35,7 +35,9 @@ class Sweeper:
         self.max_sweeps, self.patience, self.deadline = max_sweeps, patience, deadline
         self.sweeps, self.damping = 0, 0.0
 
-    def run(self, passes: Passes, states: Forward, scales: Scales, enough: float, aim: float, may_regrid: bool) -> Swept:
+    def run(
+        self, passes: Passes, states: Forward, scales: Scales, enough: float, aim: float, may_regrid: bool
+    ) -> Swept:
         """Sweep until the relative gap ∫(H - min H) dt is below `aim`, or below `enough` and slow to fall."""
         grid = passes.grid
         metric = np.sqrt(grid.mass) / scales.u[grid.control_of]

@@ -1,6 +1,7 @@
 """The sweep as papers run it (Lenhart and Workman's scheme): fixed RK4 grid, fixed averaging."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -71,7 +72,7 @@ def textbook_sweep(model: Model, method: Sweep, start: Trajectory, deadline: Dea
             # Averaging only halves a control that belongs at zero, so it needs a floor to ever pass.
             size[: model.eq.nu] += 1e-6 * scales.u * grid.weights.size
             if (change <= method.threshold * size).all():
-                return Candidate(Trajectory(**vars(candidate.trajectory) | {"cost": states.cost}), candidate.shares), sweep
+                return replace(candidate, trajectory=replace(candidate.trajectory, cost=states.cost)), sweep
         last, previous = candidate.trajectory, current
         if deadline.remaining <= 0:
             raise SolveError(deadline.message, last)

@@ -33,6 +33,7 @@ class State:
     bounds: Bounds
     guess: Guess
     label: str | None
+    note: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,7 @@ class Control:
     off: float
     hold: float | None
     label: str | None
+    note: str | None
     in_use: bool = True
 
 

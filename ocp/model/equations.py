@@ -71,8 +71,7 @@ class Equations:
         path, bounds = self._path_constraints(s)
         self.g = column(c.residual for c in path)
         self.path_rows = [
-            Row(c.name, c.equality, depends(c.residual, self.u), bound)
-            for c, bound in zip(path, bounds, strict=True)
+            Row(c.name, c.equality, depends(c.residual, self.u), bound) for c, bound in zip(path, bounds, strict=True)
         ]
         ends = self._end_constraints(s, path)
         self.end_rows = [Row(c.name, c.equality) for c in ends]

@@ -59,6 +59,7 @@ class Model:
         self.v_lower, self.v_upper = (np.array([c[k] for c in chosen], dtype=float) for k in (1, 2))
         self.path_equality = np.array([row.equality for row in eq.path_rows], dtype=bool)
         self.end_equality = np.array([row.equality for row in eq.end_rows], dtype=bool)
+        self.moves_past_breaks = eq.free_time and bool(s.signals or self.hold.any() or self.switches.size)
         self._check_ends()
 
     def _check_ends(self) -> None:

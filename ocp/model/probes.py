@@ -40,7 +40,7 @@ class Probes:
     @cached_property
     def nonnegative(self) -> Array:
         """The largest set of states whose equations never point out of the non-negative orthant."""
-        keep, discrete = (self.starts >= 0).all(axis=0), self.model.discrete
+        keep, discrete = np.array((self.starts >= 0).all(axis=0)), self.model.discrete
         while keep.any():
             faces, each = np.flatnonzero(keep), np.arange(keep.sum())
             x = np.repeat((self.size * np.where(keep, 1.0, self.signs))[None], len(faces), axis=0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 
@@ -26,6 +26,9 @@ from ocp.model.model import Model
 from ocp.model.statement import EVERYTHING, Statement
 from ocp.model.symbols import depends, relation, text
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 AT_THE_END = tuple(kind for kind in EVERYTHING if kind != "control")
 CONSTANT = ("parameter", "variable", "final time")
 
@@ -33,7 +36,8 @@ CONSTANT = ("parameter", "variable", "final time")
 class Problem:
     """An optimal control problem, in continuous time (`horizon`) or discrete time (`steps`).
 
-    `horizon` is T, (t0, tf) or `ocp.Free(...)`. Declarations return plain CasADi symbols.
+    `horizon` is T, (t0, tf) or `ocp.Free(...)`. Declarations return plain CasADi symbols. A `note`, here
+    or on a declaration, says where the inputs came from, and appears in reports.
     """
 
     def __init__(
@@ -41,15 +45,16 @@ class Problem:
         name: str,
         horizon: float | Free | tuple[float, float | Free] | None = None,
         steps: int | None = None,
+        note: str | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise ProblemError(f"A problem's name must be a string, got {name!r}.")
         if (horizon is None) == (steps is None):
             raise ProblemError(f"Give {name!r} either horizon= (continuous time) or steps= (discrete time).")
         if steps is None:
-            self._statement = Statement(name, *validation.horizon_of(horizon), discrete=False)
+            self._statement = Statement(name, *validation.horizon_of(horizon), discrete=False, note=note)
         else:
-            self._statement = Statement(name, 0.0, whole(steps, "steps", MAX_STEPS), discrete=True)
+            self._statement = Statement(name, 0.0, whole(steps, "steps", MAX_STEPS), discrete=True, note=note)
         # Copies share this cell, so whichever is solved first compiles for all of them.
         self._compiled: list[Equations] = []
 
@@ -83,6 +88,17 @@ class Problem:
         """The parameters' values by name."""
         return {name: parameter.value for name, parameter in self._statement.parameters.items()}
 
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The names of the signals."""
+        return tuple(self._statement.signals)
+
+    def inputs(self) -> "pd.DataFrame":
+        """A table of the parameters, initial values and control bounds, each with its note."""
+        from ocp.report.inputs import input_table
+
+        return input_table(self._statement)
+
     def __getitem__(self, name: str) -> ca.SX:
         return self._statement.lookup(name)
 
@@ -100,6 +116,7 @@ class Problem:
         bounds: Bounds = (None, None),
         guess: Guess = None,
         label: str | None = None,
+        note: str | None = None,
     ) -> ca.SX:
         """Declare a state. An end left as None is free; either may depend on parameters and variables."""
         symbol = self._statement.claim(name, "state")
@@ -111,6 +128,7 @@ class Problem:
             self._bounds(bounds, f"The bounds of {name!r}"),
             validation.guess_of(guess, name),
             label,
+            note,
         )
         return ca.SX(symbol)
 
@@ -122,6 +140,7 @@ class Problem:
         off: float = 0,
         hold: float | None = None,
         label: str | None = None,
+        note: str | None = None,
     ) -> ca.SX:
         """Declare a control. It is `off` when left out, and changes only every `hold` time units if given."""
         s = self._statement
@@ -138,6 +157,7 @@ class Problem:
             finite(off, f"The off value of {name!r}"),
             hold,
             label,
+            note,
         )
         return ca.SX(symbol)
 
@@ -174,9 +194,7 @@ class Problem:
         self._edit().outputs[name] = self._statement.expression(expression, f"The output {name!r}")
         return self[name]
 
-    def dynamics(
-        self, equations: Mapping[Any, Expression] | None = None, /, **by_name: Expression
-    ) -> None:
+    def dynamics(self, equations: Mapping[Any, Expression] | None = None, /, **by_name: Expression) -> None:
         """Give each state's rate of change, or its next value in discrete time."""
         if equations is not None and not isinstance(equations, Mapping):
             raise ProblemError(f"dynamics takes S=..., or a mapping from state names, got {equations!r}.")
@@ -209,11 +227,13 @@ class Problem:
     def constrain_integral(self, expression: Expression, bounds: Bounds, name: str | None = None) -> str:
         """Bound the integral (or sum) of `expression`; equal bounds fix it. Returns the constraint's name."""
         q = self._statement.expression(expression, "The integral constraint")
-        name = self._constraint_name(name, f"integral of {text(q)}")
-        lower, upper = self._bounds(bounds, f"The bounds of {name!r}")
+        integral = f"integral of {text(q)}"
+        lower, upper = self._bounds(bounds, f"The bounds of the {integral}")
         if lower is None and upper is None:
-            raise ProblemError(f"The constraint {name!r} has no bound. Give a lower or an upper one.")
+            raise ProblemError(f"The {integral} has no bound. Give a lower or an upper one.")
         equal = lower is not None and upper is not None and ca.is_equal(ca.SX(lower), ca.SX(upper), 10)
+        limits = [f"{sign} {text(b)}" for sign, b in ((">=", lower), ("<=", upper)) if b is not None]
+        name = self._constraint_name(name, f"{integral} {f'== {text(upper)}' if equal else ' and '.join(limits)}")
         if upper is not None:
             self._edit().constraints.append(Constraint(name, "integral", -ca.SX(upper), equal, q))
         if lower is not None and not equal:
@@ -233,9 +253,33 @@ class Problem:
                 if not isinstance(s.states[name].initial, float):
                     new._edit()  # a free or computed start is part of the compiled equations
                 number = finite(value, f"The initial value of {name!r}")
-                s.states[name] = replace(s.states[name], initial=number)
+                s.states[name] = replace(s.states[name], initial=number, note="changed")
             else:
                 raise unknown_name(name, "parameter or state", [*s.parameters, *s.states])
+        return new
+
+    def with_horizon(self, horizon: float | Free | tuple[float, float | Free]) -> "Problem":
+        """A copy over another horizon, or in discrete time with another number of steps."""
+        new = self._copy()
+        s = new._edit()
+        s.t0, s.end = (0.0, whole(horizon, "steps", MAX_STEPS)) if s.discrete else validation.horizon_of(horizon)
+        for name, signal in s.signals.items():
+            validation.covers(signal.times, s.t0, s.last_time, f"The signal {name!r}")
+        return new
+
+    def with_signals(self, /, **data: tuple[Any, Any]) -> "Problem":
+        """A copy with other data, as (times, values), for some signals."""
+        new = self._copy()
+        s = new._edit()
+        for name, pair in data.items():
+            if name not in s.signals:
+                raise unknown_name(name, "signal", s.signals)
+            what = f"The signal {name!r}"
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise ProblemError(f"{what} must be given as (times, values).")
+            times, values = validation.series(pair[0], pair[1], what)
+            validation.covers(times, s.t0, s.last_time, what)
+            s.signals[name] = replace(s.signals[name], times=times, values=values)
         return new
 
     def only(self, *names: str) -> "Problem":

@@ -1,6 +1,7 @@
 """Everything declared in one problem, by name."""
 
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+import pickle
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import casadi as ca
@@ -20,6 +21,7 @@ class Statement:
     t0: float
     end: float | Free
     discrete: bool
+    note: str | None = None
     t: ca.SX = field(default_factory=lambda: ca.SX.sym("t"))
     tf: ca.SX = field(default_factory=lambda: ca.SX.sym("tf"))
     states: dict[str, State] = field(default_factory=dict)
@@ -101,7 +103,8 @@ class Statement:
 
     def copy(self) -> "Statement":
         """A copy that shares the symbols but not the lists of declarations."""
-        return Statement(**{k: v.copy() if isinstance(v, dict | list) else v for k, v in vars(self).items()})
+        lists: dict[str, Any] = {k: v.copy() for k, v in vars(self).items() if isinstance(v, dict | list)}
+        return replace(self, **lists)
 
     def __getstate__(self) -> dict[str, Any]:
         found: list[ca.SX] = []
@@ -110,14 +113,16 @@ class Statement:
             found.append(expression)
             return _Slot(len(found) - 1)
 
-        state = _rewrite(vars(self), ca.SX, shelve)
+        import cloudpickle  # a guess may be a lambda
+
+        state = cloudpickle.dumps(_rewrite(vars(self), ca.SX, shelve))
         symbols = self.all_symbols()
         names = [symbol.name() for symbol in ca.vertsplit(symbols)]
         return {"fields": state, "names": names, "graph": ca.Function("graph", [symbols], [column(found)])}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         found = state["graph"](column(ca.SX.sym(name) for name in state["names"]))
-        vars(self).update(_rewrite(state["fields"], _Slot, lambda slot: found[int(slot)]))
+        vars(self).update(_rewrite(pickle.loads(state["fields"]), _Slot, lambda slot: found[int(slot)]))
 
 
 class _Slot(int):
@@ -132,6 +137,5 @@ def _rewrite(item: Any, kind: type, change: Any) -> Any:
     if isinstance(item, list | tuple):
         return type(item)(_rewrite(value, kind, change) for value in item)
     if isinstance(item, State | Control | Parameter | Variable | Signal | Constraint | Objective):
-        assert is_dataclass(item)
         return replace(item, **{f.name: _rewrite(getattr(item, f.name), kind, change) for f in fields(item)})
     return item

@@ -20,9 +20,7 @@ def scalar(value: Any, what: str) -> ca.SX:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool | np.bool_) or not isinstance(value, ca.SX | ca.DM | numbers.Real):
-        raise ProblemError(
-            f"{what} must be a number or an expression in this problem's symbols, got {value!r}."
-        )
+        raise ProblemError(f"{what} must be a number or an expression in this problem's symbols, got {value!r}.")
     expression = ca.SX(float(value) if isinstance(value, numbers.Real) else value)
     if expression.numel() != 1:
         raise ProblemError(f"{what} must be a scalar, got an expression of shape {expression.shape}.")

@@ -68,9 +68,7 @@ def horizon_of(horizon: Any) -> tuple[float, float | Free]:
     else:
         guess = finite(end.guess, "The guess for the horizon")
     if guess <= start or not lower <= guess <= upper:
-        raise ProblemError(
-            f"The guess for the horizon, {guess:g}, must be after {start:g} and within {end.bounds!r}."
-        )
+        raise ProblemError(f"The guess for the horizon, {guess:g}, must be after {start:g} and within {end.bounds!r}.")
     return start, Free(guess, (max(lower, start + 1e-9 * (guess - start)), upper))
 
 

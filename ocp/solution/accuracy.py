@@ -89,7 +89,10 @@ def _outputs(eq: Equations) -> list[ca.SX]:
 
 @np.errstate(all="ignore")
 def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array) -> Estimate:
-    """Assess a continuous-time trajectory. `shares` are the integrals by interval that its method found."""
+    """Assess a trajectory, given the integrals by interval that its method found.
+
+    In discrete time there is no discretisation, and only the shortfall has a meaning.
+    """
     assert trajectory.lam is not None
     eq, edges = model.eq, trajectory.edges
     degree = len(trajectory.x.nodes) - 1
@@ -138,7 +141,7 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
 
 
 def _mended(values: Array) -> Array:
-    """Zero for values that are not finite: a singular end point carries no weight, and re-simulation has the last word."""
+    """Zero where not finite: a singular end point carries no weight, and re-simulation has the last word."""
     return np.where(np.isfinite(values), values, 0.0)
 
 
@@ -161,7 +164,9 @@ def _kinks(model: Model, t: Array, wanted: Array, valid: Array) -> Array:
         gap = np.where(valid, wanted - bound, np.nan)
         i, j, k = np.nonzero(gap[:, :-1] * gap[:, 1:] < 0)
         # A control that only grazes a bound, within rounding, has no corner.
-        real = np.abs(gap[i, j, k] - gap[i, j + 1, k]) > AT_BOUND * np.nanmax(np.abs(wanted[i, :, k]), axis=1, initial=0)
+        real = np.abs(gap[i, j, k] - gap[i, j + 1, k]) > AT_BOUND * np.nanmax(
+            np.abs(wanted[i, :, k]), axis=1, initial=0
+        )
         share = gap[i, j, k] / (gap[i, j, k] - gap[i, j + 1, k])
         found.append((t[i, j] + share * (t[i, j + 1] - t[i, j]))[real])
     return np.concatenate(found)

@@ -17,7 +17,7 @@ def unwrapped(model: Model, trajectory: Trajectory) -> Trajectory:
     if model.discrete or not model.probes.periodic.any():
         return trajectory
     values = trajectory.u.values.copy()
-    for k in np.flatnonzero(model.probes.periodic):
+    for k in np.flatnonzero(model.probes.periodic).tolist():
         angle = np.unwrap(values[..., k].ravel())
         centre = np.clip(0.0, model.u_lower[k] + np.pi, model.u_upper[k] - np.pi)
         angle -= 2 * np.pi * np.round((angle.mean() - centre) / (2 * np.pi))
@@ -48,7 +48,7 @@ def better_branch(model: Model, at: Points, duals: tuple[Array, Array, Array]) -
     kernel = eq.hamiltonian_kernel("H value", lambda: [eq.H])
     curvature = eq.hamiltonian_kernel("H curvature", lambda: [column(eq.H_uu[k, k] for k in range(eq.nu))])
     convex = eq.parabolic & (model.evaluate(curvature, at, *duals)[0] >= 0).all(axis=(0, 1))
-    for k in np.flatnonzero(model.movable & (model.hold == 0) & ~convex & ~eq.linear):
+    for k in np.flatnonzero(model.movable & (model.hold == 0) & ~convex & ~eq.linear).tolist():
         scan = scan_range(model, k)
         if not scan.size:
             continue

@@ -29,9 +29,9 @@ def resting(model: Model, u: Piecewise, v: Array) -> Trajectory:
 class Starts:
     """Starting trajectories, most promising first. `breakdown` is why the first simulation failed, if it did."""
 
-    def __init__(self, model: Model, guess: Guesses, simulate_states: bool = False) -> None:
+    def __init__(self, model: Model, guess: Guesses, simulate_states: bool = False, random: bool = False) -> None:
         s = model.statement
-        self.model, self.simulate_states = model, simulate_states
+        self.model, self.simulate_states, self.random = model, simulate_states or random, random
         self.breakdown: SolveError | None = None
         self.previous = guess if isinstance(guess, Solution) else None
         declared = {name: d.guess for group in (s.states, s.controls, s.variables) for name, d in group.items()}

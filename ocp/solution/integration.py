@@ -62,9 +62,7 @@ def interval_data(model: Model, edges: Array, u: Piecewise, v: Array) -> Array:
     """One row for each interval, with all that the equations need besides the state."""
     limits = np.repeat([-np.inf, np.inf], model.eq.nu) if u.limits is None else u.limits.ravel()
     shared = np.tile(np.concatenate([limits, v, model.p]), (len(edges) - 1, 1))
-    return np.column_stack(
-        [edges[:-1], np.diff(edges), coefficients(u, edges), *model.interval_data(edges), shared]
-    )
+    return np.column_stack([edges[:-1], np.diff(edges), coefficients(u, edges), *model.interval_data(edges), shared])
 
 
 def cvodes(equations: dict[str, ca.SX], rtol: float) -> ca.Function:
@@ -98,9 +96,7 @@ def _interval(eq: Equations, nodes: Nodes, rtol: float) -> ca.Function:
     return ca.Function("interval", [x, given, floor, totals], [along[:, -1], along, out["qf"][:, -1] * totals])
 
 
-def integrate(
-    model: Model, edges: Array, u: Piecewise, v: Array, start: Array, scales: Scales, rtol: float
-) -> Flow:
+def integrate(model: Model, edges: Array, u: Piecewise, v: Array, start: Array, scales: Scales, rtol: float) -> Flow:
     """Integrate from one `start`, or from a row of `start` in each interval."""
     eq, count = model.eq, len(edges) - 1
     rtol = max(10.0 ** round(np.log10(rtol)), TIGHTEST)

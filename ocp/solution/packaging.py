@@ -55,7 +55,13 @@ def package(
     facts = _facts(model) | {"sensitivity": _sensitivity(model, trajectory) if solved else {}}
     details = Details(frozen(facts), trajectory, curves, times, sampled, flat)
     return Solution(
-        model.statement.name, method, status, eq.sign * float(trajectory.cost), float(error), frozen(stats), details
+        model.statement.name,
+        method,
+        status,
+        eq.sign * float(trajectory.cost),
+        float(error),
+        frozen(stats),
+        details,
     )
 
 
@@ -95,7 +101,8 @@ def _facts(model: Model) -> dict[str, Any]:
         "labels": {name: str(label) for name, label in labelled if label},
         "bounds": {name: [_number(lower), _number(upper)] for name, lower, upper in limits},
         "parameters": {name: q.value for name, q in s.parameters.items()},
-        "notes": {name: str(q.note) for name, q in s.parameters.items() if q.note},
+        "notes": {n: str(d.note) for group in (s.parameters, s.states, s.controls) for n, d in group.items() if d.note},
+        "note": s.note and str(s.note),
         "end_constraints": [row.name for row in model.eq.end_rows],
         "path_constraints": [row.name for row in model.eq.path_rows],
         "state_constraints": [row.name for row in model.eq.path_rows if not row.on_control],

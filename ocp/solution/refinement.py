@@ -1,6 +1,6 @@
 """Deciding whether a trajectory is accurate enough, and if not, where to refine."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,10 +46,8 @@ class Referee:
         """The outcome, or finer edges to solve on."""
         self.rounds += 1
         trajectory = candidate.trajectory
-        if self.model.discrete:
-            return self._confirm(trajectory, scales, None)
         errors = estimate(self.model, trajectory, scales, candidate.shares)
-        refine = refine and self.rounds < MAX_ROUNDS
+        refine = refine and self.rounds < MAX_ROUNDS and not self.model.discrete
         finer = self._finer(trajectory, errors) if refine else None
         if finer is not None:
             return finer
@@ -70,8 +68,14 @@ class Referee:
         if self.model.discrete:
             return trajectory.edges, False
         errors = estimate(self.model, trajectory, scales, candidate.shares)
+        dipping = (trajectory.x.values / scales.x)[..., self.model.probes.nonnegative].min(initial=0.0) < -0.01
+        exploited = errors.cost.sum() > (1e-3 if dipping or errors.costate.max() > 1 else 0.02)
+        if exploited:  # then only the gross errors mean anything
+            pieces = replace(errors, corners=errors.corners[:0]).pieces(trajectory.edges, 1e-3, 5)
+            if len(pieces) < pieces.sum() <= self.max_intervals:
+                return grids.split(trajectory.edges, pieces), True
         finer = self._finer(trajectory, errors)
-        return (trajectory.edges, False) if finer is None else (finer, bool(errors.cost.sum() > 0.02))
+        return trajectory.edges if finer is None else finer, False
 
     def _finer(self, trajectory: Trajectory, errors: Estimate) -> Array | None:
         edges = trajectory.edges
@@ -89,14 +93,18 @@ class Referee:
             finer = grids.split(edges, pieces)
         return finer if len(finer) - 1 <= self.max_intervals else None
 
-    def _confirm(self, trajectory: Trajectory, scales: Scales, errors: Estimate | None) -> Outcome:
+    def _confirm(self, trajectory: Trajectory, scales: Scales, errors: Estimate) -> Outcome:
         check = confirm(self.model, trajectory, scales, self.tol / 2)
-        shortfall = 0.0 if errors is None else float(errors.shortfall.sum())
+        shortfall = float(errors.shortfall.sum())
         stats = {
             "intervals": len(trajectory.edges) - 1,
             "rounds": self.rounds,
-            "claimed_cost": self.model.eq.sign * trajectory.cost,
+            "claimed_cost": self.model.eq.sign * float(trajectory.cost),
             "resimulation": "piecewise" if check.piecewise else "whole",
         }
-        worst = check.worst if check.error >= shortfall else "the grid is too coarse for the control"
+        worst = (
+            check.worst
+            if check.error >= shortfall
+            else f"a better control would save about {shortfall:.0e} of the cost"
+        )
         return Outcome(check.trajectory, check.error + shortfall, worst, stats)

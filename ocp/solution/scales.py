@@ -44,7 +44,8 @@ def scales_of(model: Model, trajectory: Trajectory) -> Scales:
     eq = model.eq
     s, weights = quadrature(model, trajectory.edges, 4)
     at = trajectory.points(model, s)
-    end = model.final_point(trajectory.final_state, trajectory.v)
+    awake = ~_always_zero(model, at)
+    at, end = replace(at, x=at.x * awake), model.final_point(trajectory.final_state * awake, trajectory.v)
     span = float(trajectory.edges[-1] - trajectory.edges[0])
     nonzeros = [_size(values) for values in model.evaluate(eq.slopes, at)]
     f_z, g_z = (eq.slopes.matrix(k, nonzeros[k].max(axis=(0, 1))) for k in (0, 2))
@@ -80,6 +81,17 @@ def _size(values: Array) -> Array:
     return np.where(np.isfinite(values), np.abs(values), 0.0)
 
 
+def _always_zero(model: Model, at: Points) -> Array:
+    """The states that start at zero and that nothing moves. Whatever a solver left in them is rounding."""
+    zero = model.initial_state(at.v) == 0
+    while zero.any():
+        moved = zero & (model.evaluate(model.eq.values, replace(at, x=at.x * ~zero))[0] != 0).any(axis=(0, 1))
+        if not moved.any():
+            break
+        zero &= ~moved
+    return zero
+
+
 def _control_scales(model: Model, u: Array, peak_x: Array, effect: Array) -> Array:
     """The range of a control, or without one its peak, or else the value that would move a state."""
     peak, width = _size(u).max(axis=(0, 1)), model.u_upper - model.u_lower
@@ -99,7 +111,7 @@ def _state_scales(peak: Array, f_z: Array, others: Array, span: float) -> Array:
     for _ in range(min(count, 4)):
         reach = memory * (coupling @ scale + f_z[:, count:] @ others)
         scale = np.where(peak > DORMANT * reach, peak, reach)
-    return np.where(scale > 0, scale, 1.0)
+    return np.where((scale > 1e-150) & (scale < 1e150), scale, 1.0)
 
 
 def _cost_spread(model: Model, at: Points, end: Points, weights: Array, x: Array, u: Array, v: Array) -> float:

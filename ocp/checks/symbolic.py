@@ -1,0 +1,135 @@
+"""A problem's equations in SymPy, for printing. Declared outputs keep their names."""
+
+import operator
+from collections.abc import Callable, Collection
+from typing import Any
+
+import casadi as ca
+import sympy as sp
+
+from ocp.errors import ProblemError
+from ocp.model.model import Model
+from ocp.model.names import spelled
+from ocp.model.symbols import nodes
+
+
+def _indicator(condition: Any) -> Any:
+    return sp.Piecewise((1, condition), (0, True))
+
+
+_SAME_NAME = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh atan2 erf erfinv floor sign"
+OPERATIONS: dict[int, Callable[..., Any]] = {
+    getattr(ca, f"OP_{name.upper()}"): getattr(sp, name) for name in _SAME_NAME.split()
+}
+OPERATIONS |= {
+    ca.OP_ADD: operator.add,
+    ca.OP_SUB: operator.sub,
+    ca.OP_MUL: operator.mul,
+    ca.OP_DIV: operator.truediv,
+    ca.OP_NEG: operator.neg,
+    ca.OP_POW: operator.pow,
+    ca.OP_CONSTPOW: operator.pow,
+    ca.OP_SQ: lambda a: a**2,
+    ca.OP_TWICE: lambda a: 2 * a,
+    ca.OP_INV: lambda a: 1 / a,
+    ca.OP_FABS: sp.Abs,
+    ca.OP_CEIL: sp.ceiling,
+    ca.OP_FMIN: sp.Min,
+    ca.OP_FMAX: sp.Max,
+    ca.OP_FMOD: lambda a, b: a - b * sp.sign(a / b) * sp.floor(abs(a / b)),
+    ca.OP_LOG1P: lambda a: sp.log(1 + a),
+    ca.OP_EXPM1: lambda a: sp.exp(a) - 1,
+    ca.OP_HYPOT: lambda a, b: sp.sqrt(a**2 + b**2),
+    ca.OP_COPYSIGN: lambda a, b: abs(a) * sp.sign(b),
+    ca.OP_LT: lambda a, b: _indicator(a < b),
+    ca.OP_LE: lambda a, b: _indicator(a <= b),
+    ca.OP_EQ: lambda a, b: _indicator(sp.Eq(a, b)),
+    ca.OP_NE: lambda a, b: _indicator(sp.Ne(a, b)),
+    ca.OP_NOT: lambda a: _indicator(sp.Eq(a, 0)),
+    ca.OP_AND: lambda a, b: _indicator(sp.Ne(a, 0) & sp.Ne(b, 0)),
+    ca.OP_OR: lambda a, b: _indicator(sp.Ne(a, 0) | sp.Ne(b, 0)),
+    ca.OP_IF_ELSE_ZERO: lambda a, b: sp.Piecewise((b, sp.Ne(a, 0)), (0, True)),
+}
+
+
+def symbol(name: str) -> sp.Symbol:
+    """The SymPy symbol for a name."""
+    return sp.Symbol(name, real=True)
+
+
+def number(value: float) -> Any:
+    """A whole number or a half exactly, and anything else as a decimal."""
+    return sp.Rational(value) if abs(value) < 1e15 and (2 * value).is_integer() else sp.Float(f"{value:.15g}")
+
+
+class Symbolic:
+    """H = L + λ·f, with the objective as written, and the terms of any constraints."""
+
+    def __init__(self, model: Model) -> None:
+        s = self.statement = model.statement
+        assert s.objective is not None
+        taken = {spelled(name) for group in (*s.groups.values(), s.outputs) for name in group}
+        letter = next(
+            (c for c in ("lambda", "psi", "zeta") if not any(f"{c}_{n}" in taken for n in s.states)),
+            "costate",
+        )
+        self.costates = {name: symbol(f"{letter}_{name}") for name in s.states}
+        self._leaves = {state.costate.element_hash(): self.costates[name] for name, state in s.states.items()}
+        self._outputs: dict[Any, sp.Symbol] = {}
+        self.definitions: dict[sp.Symbol, Any] = {}
+        for name, expression in s.outputs.items():
+            full, short = self._both(expression)
+            if not full.is_Atom and full not in self._outputs:
+                self._outputs[full], self.definitions[symbol(name)] = symbol(name), short
+
+        self.rates = {name: self.convert(s.dynamics[name]) for name in s.states}
+        self.running, self.terminal = self.convert(s.objective.running), self.convert(s.objective.terminal)
+        prefix = next((c for c in ("nu", "eta", "kappa") if not any(n.startswith(c) for n in taken)), "multiplier")
+        self.multipliers = [symbol(f"{prefix}_{k + 1}") for k in range(len(s.constraints))]
+        self.priced_running, self.priced_terminal = self.running, self.terminal
+        for constraint, multiplier in zip(s.constraints, self.multipliers, strict=True):
+            price, residual = s.objective.sign * multiplier, self.convert(constraint.residual)
+            if constraint.kind == "path":
+                self.priced_running += price * residual
+            else:
+                self.priced_running += price * self.convert(constraint.integrand)
+                self.priced_terminal += price * residual
+
+    def convert(self, expression: Any) -> Any:
+        """A CasADi expression in SymPy."""
+        return self._both(ca.SX(expression))[1]
+
+    def _both(self, expression: ca.SX) -> tuple[Any, Any]:
+        """The expression written out in full, and with the names of outputs in place of their formulas."""
+        done: dict[int, tuple[Any, Any]] = {}
+        for node in nodes(expression):
+            if node.is_leaf():
+                full = short = (
+                    number(float(node))
+                    if node.is_constant()
+                    else self._leaves.get(node.element_hash(), symbol(node.name()))
+                )
+            elif node.op() in OPERATIONS:
+                operands = [done[node.dep(k).element_hash()] for k in range(node.n_dep())]
+                full, short = (OPERATIONS[node.op()](*parts) for parts in zip(*operands, strict=True))
+            else:
+                raise ProblemError(f"The expression {str(node)[:60]} uses an operation that cannot be printed.")
+            done[node.element_hash()] = full, self._outputs.get(full, short)
+        return done[expression.element_hash()]
+
+    def derivative(self, expression: Any, name: str, frozen: Collection[sp.Symbol] = ()) -> Any:
+        """The derivative through the outputs, except the `frozen` ones, which count as constants."""
+        total = sp.diff(expression, symbol(name))
+        for output in sorted(expression.free_symbols & (self.definitions.keys() - set(frozen)), key=str):
+            total += sp.diff(expression, output) * self.derivative(self.definitions[output], name, frozen)
+        return total
+
+    def H_terms(self, name: str, frozen: Collection[sp.Symbol] = (), priced: bool = True) -> list[Any]:
+        """The terms of the derivative of H: the running cost's, then one for each costate."""
+        terms = [self.derivative(self.priced_running if priced else self.running, name, frozen)]
+        terms += [self.costates[n] * sp.factor_terms(self.derivative(f, name, frozen)) for n, f in self.rates.items()]
+        return [term for term in terms if term != 0]
+
+    def written_out(self, expression: Any) -> Any:
+        """`expression` with each output replaced by its formula."""
+        return expression.xreplace({output: full for full, output in self._outputs.items()})

@@ -1,0 +1,138 @@
+"""The command's arguments. Nothing heavy is imported here, so that `--help` is instant."""
+
+import argparse
+import enum
+
+from ocp.version import __version__
+
+METHODS = ("collocation", "multiple_shooting", "indirect", "textbook")
+
+
+class Exit(enum.IntEnum):
+    """The exit codes."""
+
+    SUCCESS = 0
+    DISAGREE = 1
+    BAD_INPUT = 2
+    FAILED = 3
+    UNSURE = 4
+    INTERRUPTED = 130
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of every command."""
+    top = argparse.ArgumentParser(
+        prog="ocp",
+        description="Solve an optimal control problem directly and by Pontryagin's conditions, and compare.",
+        epilog="Exit codes: 0 success, 1 disagreement, 2 bad input, 3 failed solve, 4 inaccurate or inconclusive.",
+    )
+    top.add_argument("--version", action="version", version=f"ocp {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, does: str, *groups: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=does, description=does, allow_abbrev=False)
+        add = sub.add_argument
+        if "problem" in groups:
+            add("problem", help="a bundled name, or a Python file that defines `problem`")
+        if "problem" in groups or "values" in groups:
+            add("--only", metavar="u1,u3", help="use just these controls ('none' for none)")
+            add(
+                "--set",
+                action="append",
+                default=[],
+                metavar="NAME=VALUE",
+                help="a parameter or initial value",
+            )
+            add("--params", metavar="FILE", help="a table of parameter or initial values")
+            add("--signals", metavar="FILE", help="a table of times and new data for signals")
+            add(
+                "--decimal",
+                choices=(".", ","),
+                metavar="MARK",
+                help="the decimal mark of tables that leave it in doubt",
+            )
+        if "solver" in groups:
+            add("--method", choices=METHODS, default="collocation", help="default: collocation")
+            add("--tol", type=float, default=1e-6, help="relative accuracy (default: 1e-6)")
+            add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+        if "strategies" in groups:
+            add("--strategies", metavar="u1,u1+u2", help="default: a bundled paper's own, or every subset")
+            add("--burden", metavar="E+I", help="states or outputs that count as burden")
+            add("--control-cost", metavar="NAME", help="an output that gives the controls' cost")
+            add("--recovered", metavar="R", help="states or outputs that count as recovered")
+            add("--sum-over", type=int, metavar="N", help="total by plain sums over N steps, not by integrals")
+        for group, option, meaning in (
+            ("plot", "--plot", "save a figure (.png, .pdf, .svg)"),
+            ("csv", "--csv", "save the table"),
+            ("report", "--report", "save a self-contained HTML page"),
+        ):
+            if group in groups:
+                add(option, metavar="FILE", help=meaning)
+        add("--json", action="store_true", help="print JSON")
+        return sub
+
+    command("list", "list the bundled problems")
+    add = command("solve", "solve a problem by one method", "problem", "solver", "plot", "csv", "report").add_argument
+    add("--starts", type=int, default=1, help="try this many seeded starts")
+    add("--seed", type=int, default=0)
+    add("--save", metavar="FILE.npz", help="save the solution")
+    add("--verbose", action="store_true", help="show the solver's log")
+    command("check", "solve directly and indirectly, and compare", "problem", "solver", "plot", "report")
+    add = command(
+        "verify", "test controls from a table against Pontryagin's conditions", "problem", "plot", "report"
+    ).add_argument
+    add("controls", help="a table with a time column and a column for each control, or a saved .npz solution")
+    add("--tol", type=float, default=1e-4, help="the limit on relative violations (default: 1e-4)")
+    add(
+        "--interpolation",
+        choices=("linear", "previous"),
+        help="between the rows (default: linear; previous if held)",
+    )
+    command(
+        "compare",
+        "solve, check and rank strategies",
+        "problem",
+        "solver",
+        "strategies",
+        "plot",
+        "csv",
+        "report",
+    )
+    add = command("derive", "print Pontryagin's conditions", "problem").add_argument
+    add("--latex", action="store_true", help="print LaTeX")
+    add = command("reproduce", "redo a bundled paper and test its claims", "report").add_argument
+    add("paper", help="a paper's name, or 'all'")
+    add("--out", metavar="DIR", default="out", help="the folder for figures and tables (default: out)")
+
+    add = command(
+        "study", "solve for many values", "problem", "solver", "strategies", "plot", "csv", "report"
+    ).add_argument
+    add("--cases", metavar="FILE", help="a table with a row for each case")
+    add(
+        "--grid",
+        action="append",
+        default=[],
+        metavar="NAME=1,2,3",
+        help="an axis of a grid; or NAME=LOW:HIGH:COUNT",
+    )
+    add(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME=LOW:HIGH",
+        help="a range to sample; or NAME=30%%, or NAME=norm(1,0.1)",
+    )
+    add("--samples", type=int, default=100, help="cases in the Latin hypercube (default: 100)")
+    add("--seed", type=int, default=0)
+    add("--task", choices=("solve", "crosscheck", "compare"), default="solve")
+    add("--workers", type=int, help="local processes (default: one a core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add("--store", metavar="DIR", help="keep finished cases here, and resume from them")
+
+    add = command("benchmark", "time the methods side by side", "values", "plot", "csv", "report").add_argument
+    add("problems", nargs="+", help="bundled names, Python files, or 'all'")
+    add("--methods", default=",".join(METHODS), metavar="A,B", help="default: all four")
+    add("--tol", default="1e-6", metavar="1e-4,1e-6", help="one or more tolerances (default: 1e-6)")
+    add("--repeats", type=int, default=3)
+    add("--time-limit", type=float, default=60, metavar="SECONDS", help="for each solve (default: 60)")
+    return top

@@ -1,0 +1,252 @@
+"""One function for each command."""
+
+import contextlib
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import ocp
+from ocp.cli.arguments import Exit
+from ocp.cli.inputs import accounting_of, cases_of, problem_of, value_of, words
+from ocp.cli.terminal import print_json, print_table, save_outputs
+from ocp.errors import ProblemError
+from ocp.model.problem import statement_of
+from ocp.solution.solution import Solution
+
+CODES = {
+    "failed": Exit.FAILED,
+    "disagree": Exit.DISAGREE,
+    "inconclusive": Exit.UNSURE,
+    "inaccurate": Exit.UNSURE,
+}
+
+
+def _code(findings: Iterable[str]) -> Exit:
+    """The code of the gravest finding."""
+    found = set(findings)
+    return next((code for word, code in CODES.items() if word in found), Exit.SUCCESS)
+
+
+def _summary(solution: Solution | None) -> dict[str, Any] | None:
+    if solution is None:
+        return None
+    headline = {
+        key: getattr(solution, key) for key in ("method", "status", "cost", "error", "tf", "variables", "stats")
+    }
+    return {"problem": solution.name} | headline
+
+
+def _records(table: Any) -> Any:
+    return table.reset_index(drop=table.index.name is None).to_dict("records")
+
+
+def run_list(options: Namespace) -> Exit:
+    """List the bundled problems."""
+    rows = []
+    for name in ocp.problems.names():
+        p = ocp.problems.load(name)
+        time = "discrete" if statement_of(p).discrete else "continuous"
+        rows.append({"name": name, "states": len(p.states), "controls": len(p.controls), "time": time})
+    if options.json:
+        print_json(rows)
+    else:
+        print(
+            *(f"{row['name']:28}{row['states']:3} states {row['controls']:3} controls   {row['time']}" for row in rows),
+            sep="\n",
+        )
+    return Exit.SUCCESS
+
+
+def run_solve(options: Namespace) -> Exit:
+    """Solve by one method."""
+    p = problem_of(options)
+    with contextlib.redirect_stdout(sys.stderr):
+        solution = ocp.solve(
+            p,
+            options.method,
+            options.tol,
+            starts=options.starts,
+            seed=options.seed,
+            time_limit=options.time_limit,
+            verbose=options.verbose,
+        )
+    if options.json:
+        print_json(_summary(solution))
+    else:
+        print(
+            f"{p.name} by {solution.method}: {solution.status}\n"
+            f"  cost   {solution.cost:.8g}\n  error  {solution.error:.0e}"
+        )
+        for name, value in ({"tf": solution.tf} | solution.variables).items():
+            print(f"  {name:6} {value:.8g}")
+        if options.starts > 1:
+            print("  optima", *(f"{cost:.8g}" for cost in solution.optima))
+    if options.save:
+        solution.save(options.save)
+    save_outputs(options, solution.plot, solution.to_dataframe, solution, p)
+    return _code([solution.status])
+
+
+def run_check(options: Namespace) -> Exit:
+    """Cross-check. `--method` replaces the method of its own side."""
+    p = problem_of(options)
+    side = "indirect" if options.method in ("indirect", "textbook") else "direct"
+    check = ocp.crosscheck(p, **{side: options.method}, tol=options.tol, time_limit=options.time_limit)
+    if options.json:
+        fields = ("verdict", "explanation", "cost_gap", "control_gap", "state_gap", "costate_gap")
+        answers = {role: _summary(getattr(check, role)) for role in ("direct", "indirect", "best")}
+        print_json(
+            {"problem": p.name, "cost": check.best and check.best.cost}
+            | {key: getattr(check, key) for key in fields}
+            | answers
+        )
+    else:
+        print(check)
+    save_outputs(options, check.plot if check.best else None, None, check, p)
+    return _code([check.verdict if check.direct else "failed"])
+
+
+def run_verify(options: Namespace) -> Exit:
+    """Test controls computed elsewhere."""
+    p, controls = problem_of(options), None
+    if options.controls.endswith(".npz"):
+        check = ocp.verify(p, ocp.load(options.controls), options.tol)
+    else:
+        controls = ocp.files.read_controls(options.controls, p, options.decimal)
+        for name in set(p.controls) - set(controls):
+            print(
+                f"warning: {options.controls} has no column for {name!r}, which is taken as off.",
+                file=sys.stderr,
+            )
+        how = (options.interpolation,) if options.interpolation else ()
+        check = ocp.verify(
+            p,
+            {n: (*data, *how) if isinstance(data, tuple) else data for n, data in controls.items()},
+            options.tol,
+        )
+    if options.json:
+        print_json(
+            {
+                "problem": p.name,
+                "ok": check.ok,
+                "cost": check.cost,
+                "note": check.note,
+                "conditions": _records(check.table),
+            }
+        )
+    else:
+        print(check)
+    save_outputs(options, check.solution.plot if check.solution else None, None, check, p)
+    return Exit.SUCCESS if check.ok else Exit.DISAGREE
+
+
+def run_compare(options: Namespace) -> Exit:
+    """Compare strategies."""
+    p = problem_of(options)
+    side = "indirect" if options.method in ("indirect", "textbook") else "direct"
+    comparison = ocp.compare(
+        p, **accounting_of(options), **{side: options.method}, tol=options.tol, time_limit=options.time_limit
+    )
+    table = comparison.table
+    if options.json:
+        print_json(_records(table))
+    else:
+        print_table(table.drop(columns=["note", "status", "recovered"]))
+        print(*(f"{label}: {note}\n" for label, note in table["note"].items() if note), sep="", end="")
+    solved = (table["status"].iloc[1:] != "failed").any()
+    save_outputs(options, comparison.plot if solved else None, table, comparison, p)
+    return _code([*table["status"].iloc[1:], *table["verdict"]])
+
+
+def run_derive(options: Namespace) -> Exit:
+    """Print the optimality system."""
+    system = ocp.optimality_system(problem_of(options))
+    if options.json:
+        print_json({"text": str(system), "latex": system.latex()})
+    else:
+        print(system.latex() if options.latex else system)
+    return Exit.SUCCESS
+
+
+def run_reproduce(options: Namespace) -> Exit:
+    """Redo one paper or all. Claims that differ are findings, not failures."""
+    papers = ocp.problems.papers() if options.paper == "all" else [options.paper]
+    page, claims = ocp.report.Page(f"ocp reproduce {options.paper}"), {}
+    for paper in papers:
+        folder = Path(options.out) / paper if options.paper == "all" else Path(options.out)
+        account = ocp.problems.reproduce(paper, folder, progress=None)
+        claims[paper] = _records(account.claims)
+        if not options.json:
+            print(account, f"Figures and tables are in {folder}.", "", sep="\n")
+        if options.report:
+            account.describe(page)
+    if options.json:
+        print_json(claims)
+    if options.report:
+        page.save(options.report)
+    return Exit.SUCCESS
+
+
+@contextlib.contextmanager
+def _executor(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ProblemError('--scheduler needs Dask. In the checkout, run: pip install ".[cluster]"') from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise ProblemError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client.get_executor()
+
+
+def run_study(options: Namespace) -> Exit:
+    """Run a study."""
+    p = problem_of(options)
+    cases = cases_of(options, p)
+    settings = {key: getattr(options, key) for key in ("task", "workers", "method", "tol", "time_limit")}
+    with _executor(options.scheduler) as executor:
+        study = ocp.study(p, cases, executor, options.store, **settings, **accounting_of(options))
+    table = study.table
+    if options.json:
+        print_json(_records(table))
+    else:
+        print(study)
+        shown = table[[name for name in table if not name.startswith("final ") and name not in ("tf", "error")]]
+        print_table(shown.rename_axis("case").head(20))
+        print(f"... and {len(table) - 20} more cases; --csv saves them all.\n" * (len(table) > 20), end="")
+    save_outputs(options, study.plot_bands if (table["status"] == "optimal").any() else None, table, study, p)
+    verdicts = [*table.get("verdict", ()), *study.strategies.get("verdict", ())]
+    return _code([*table["status"], *verdicts])
+
+
+def run_benchmark(options: Namespace) -> Exit:
+    """Time the methods. A method that fails is a row, not a failure of the command."""
+    names = ocp.problems.names() if options.problems == ["all"] else options.problems
+    tols = [value_of(word, "--tol") for word in words(options.tol, ",")]
+    problems = [problem_of(options, name) for name in names]
+    result = ocp.benchmark(
+        problems, words(options.methods), tols, repeats=options.repeats, time_limit=options.time_limit
+    )
+    if options.json:
+        print_json(_records(result.table))
+    else:
+        table = result.table
+        print_table(
+            table.drop(columns="reason").apply(
+                lambda c: c.map(lambda v: float(f"{v:.2g}")) if c.name.endswith(("seconds", "error", "gap")) else c
+            )
+        )
+        print(
+            *(f"{row.problem}, {row.method}: {row.reason}\n" for row in table.itertuples() if row.status == "failed"),
+            sep="",
+            end="",
+        )
+    save_outputs(options, result.plot, result.table, result)
+    return Exit.SUCCESS

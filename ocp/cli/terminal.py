@@ -1,0 +1,95 @@
+"""What the commands print and save."""
+
+import json
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import ocp
+from ocp.errors import ProblemError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
+OUTPUTS = ("plot", "csv", "report", "save")
+INPUTS = ("problem", "params", "signals", "cases", "controls")
+
+
+def check_outputs(options: Namespace) -> None:
+    """Refuse a file that cannot be written before the work is done, not after."""
+    given = vars(options)
+    taken = [Path(given[key]).resolve() for key in INPUTS if given.get(key) and Path(given[key]).is_file()]
+    for key, path in ((key, Path(given[key])) for key in OUTPUTS if given.get(key)):
+        folder = (
+            next(parent for parent in path.resolve().parents if parent.exists()) if path.resolve().parents else path
+        )
+        if path.is_dir() or not folder.is_dir():
+            raise ProblemError(f"--{key} {path}: expected the name of a file in a folder.")
+        if path.resolve() in taken:
+            raise ProblemError(f"--{key} {path} would overwrite another file of this command.")
+        if key == "plot" and path.suffix.lower() not in PICTURES:
+            raise ProblemError(f"--plot {path}: the name must end in one of {', '.join(PICTURES)}.")
+        taken.append(path.resolve())
+
+
+def print_json(data: Any) -> None:
+    """Print strict JSON, with null for numbers that are not finite."""
+
+    def strict(item: Any) -> Any:
+        if isinstance(item, Mapping):
+            return {str(key): strict(value) for key, value in item.items()}
+        if isinstance(item, list | tuple):
+            return [strict(value) for value in item]
+        item = item.item() if hasattr(item, "item") else item
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    print(json.dumps(strict(data), indent=1))
+
+
+def print_table(table: "pd.DataFrame") -> None:
+    """Print a table, wrapping words but never cutting a number."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from ocp.report.html import cell_text, flattened
+
+    flat = flattened(table)
+    cells, shown = (
+        flat.map(cell_text),
+        Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0), show_edge=False),
+    )
+    needed = 0
+    for k, name in enumerate(flat.columns):
+        longest = max(len(word) for text in (str(name), *cells.iloc[:, k]) for word in text.split() or [""])
+        numeric = flat.dtypes.iloc[k].kind in "fi"
+        shown.add_column(Text(str(name)), justify="right" if numeric else "left", no_wrap=numeric)
+        needed += max(longest, min(cells.iloc[:, k].str.len().max(), 36)) + 2
+    for row in cells.itertuples(index=False):
+        shown.add_row(*map(Text, row))
+    Console(width=max(Console().width, needed)).print(shown)
+
+
+def save_outputs(options: Namespace, plot: Callable[[], "Figure"] | None, table: Any, *contents: Any) -> None:
+    """Write whichever of the table, the figure and the report were asked for."""
+    from ocp.files.export import write_atomically
+
+    given = vars(options)
+    if given.get("csv"):
+        ocp.files.write_csv(table() if callable(table) else table, options.csv)
+    if given.get("plot") and plot is not None:
+        write_atomically(options.plot, ocp.report.rendered(plot(), Path(options.plot).suffix[1:].lower()))
+    if given.get("report"):
+        page = ocp.report.Page(f"ocp {options.command} {getattr(contents[-1], 'name', '')}".strip())
+        for item in contents:
+            page.add(item)
+        page.save(options.report)
+    for key in ("csv", "report", *["plot"] * (plot is not None)):
+        if given.get(key):
+            print(f"saved {given[key]}", file=sys.stderr)

@@ -1,0 +1,24 @@
+"""How one program is set up and started, by how far its guess can be trusted."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Guards stop a state that the dynamics keep non-negative from diving below zero on a coarse mesh.
+
+    A guard stands below zero by `dip` times the guess nearby plus `floor` times the state's scale: never at
+    zero, for a coarse mesh undershoots, and a guard that is touched distorts the costates. The user's own
+    bounds are constraints, and are repeated as bounds `margin` further out to keep iterates in their domain.
+    """
+
+    warm: bool
+    dip: float
+    floor: float
+    margin: float
+    local: bool = False  # a small barrier, so as to find the optimum nearest to the guess
+
+
+ROUGH = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8)
+LOCAL = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8, local=True)
+WARM = Stage(warm=True, dip=0.5, floor=1e-6, margin=0.1)

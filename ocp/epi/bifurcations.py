@@ -1,0 +1,204 @@
+"""`bifurcation`: branches of equilibria over a parameter, and the thresholds on them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+import numpy as np
+from scipy import linalg
+
+from ocp.epi.continuation import LONGEST_STEP, Continuation
+from ocp.epi.steady_states import Finder
+from ocp.epi.system import System
+from ocp.errors import ProblemError, finite, unknown_name
+from ocp.model import validation
+from ocp.model.declarations import Array
+from ocp.model.kernel import Kernel
+from ocp.model.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A special value of the parameter, with the equilibrium there.
+
+    `kind` is "forward" or "backward" where an infection starts to invade, "fold" where a branch turns back,
+    "crossing" where other branches meet, and "oscillation" where stability is lost to a cycle.
+    """
+
+    kind: str
+    value: float
+    state: dict[str, float]
+    invaders: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bifurcation:
+    """Each of `branches` is a DataFrame indexed by the parameter, with the states and a column `stable`."""
+
+    parameter: str
+    branches: tuple["pd.DataFrame", ...]
+    thresholds: tuple[Threshold, ...]
+
+    @property
+    def _invasion(self) -> Threshold | None:
+        return next((t for t in self.thresholds if t.invaders), None)
+
+    @property
+    def threshold(self) -> float | None:
+        """The lowest value at which an infection's reproduction number passes 1, or None if none does in the range."""
+        return self._invasion.value if self._invasion else None
+
+    @property
+    def direction(self) -> str | None:
+        """The kind of bifurcation at `threshold`: "forward" or "backward"."""
+        return self._invasion.kind if self._invasion else None
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """All the branches in one table."""
+        import pandas as pd
+
+        return pd.concat(dict(enumerate(self.branches)), names=["branch"])
+
+    def plot(self, state: str | None = None) -> "Figure":
+        """The diagram for one state; by default the one that invades most."""
+        from ocp.report.epidemics import plot_bifurcation
+
+        names = list(self.branches[0].columns[:-1])
+        state = state or (self._invasion.invaders if self._invasion else names)[0]
+        if state not in names:
+            raise unknown_name(state, "state", names)
+        return plot_bifurcation(self, state)
+
+    def __repr__(self) -> str:
+        found = [f"  {t.kind} at {self.parameter} = {t.value:.8g}" for t in self.thresholds] or [
+            "  no threshold in the range"
+        ]
+        return "\n".join([f"{len(self.branches)} branches of equilibria over {self.parameter}", *found])
+
+
+def bifurcation(
+    p: Problem,
+    parameter: str,
+    range: tuple[float, float],
+    controls: Mapping[str, float] | None = None,
+    at: Mapping[str, float] | None = None,
+) -> Bifurcation:
+    """Follow the equilibria as a parameter or a constant control runs through `range`.
+
+    The direction at a threshold is the sign of Castillo-Chavez and Song's (2004) coefficient a.
+    """
+    import pandas as pd
+
+    system, what = System(p, at, controls), f"The range of {parameter!r}"
+    place, finder = system.index(parameter), Finder(system)
+    low, high = sorted(finite(end, what) for end in validation.pair(range, what))
+    if low == high:
+        raise ProblemError(f"{what} is empty: {range!r}.")
+    seeds: list[tuple[Array, float]] = []
+    for value in low + (high - low) * np.array([0.999, 0.001, 0.27, 0.52, 0.77]):
+        theta = np.where(np.arange(len(system.theta)) == place, value, system.theta)
+        seeds += [
+            (x, value) for x in finder.search(theta, 24, [x for x, _ in seeds]) if finder.describe(x, theta).isolated
+        ]
+    if not seeds:
+        raise ProblemError(
+            f"No isolated equilibrium was found over {parameter!r}. Without births or loss of immunity a model has "
+            "a continuum of equilibria, and no bifurcation diagram."
+        )
+    largest = np.abs([x for x, _ in seeds]).max(axis=0)
+    tracer = Continuation(finder, place, (low, high), np.where(largest > 0, largest, system.size))
+    waiting = [tracer.point(x, value) for x, value in sorted(seeds, key=lambda seed: np.count_nonzero(seed[0]))]
+    traced: list[Array] = []
+    thresholds: list[Threshold] = []
+    while waiting and len(traced) < 32:
+        seed = waiting.pop(0)
+        if not any(_lies_on(tracer, seed, points) for points in traced):
+            traced.append(tracer.branch(seed))
+            for threshold, offshoot in _thresholds(tracer, traced[-1]):
+                if not any(
+                    abs(threshold.value - t.value) < 1e-6 * (high - low) and t.kind == threshold.kind
+                    for t in thresholds
+                ):
+                    thresholds.append(threshold)
+                    waiting += [] if offshoot is None else [offshoot]
+
+    def frame(points: Array) -> "pd.DataFrame":
+        found = [(finder.describe(*tracer.unpack(point)), tracer.unpack(point)[1][place]) for point in points]
+        table = pd.DataFrame([e.state for e, _ in found], index=pd.Index([value for _, value in found], name=parameter))
+        table.insert(len(table.columns), "stable", [e.stable for e, _ in found], allow_duplicates=True)
+        return table
+
+    return Bifurcation(parameter, tuple(map(frame, traced)), tuple(sorted(thresholds, key=lambda t: t.value)))
+
+
+def _lies_on(tracer: Continuation, seed: Array, points: Array) -> bool:
+    k = int(np.linalg.norm(points - seed, axis=1).argmin())
+    if np.linalg.norm(points[k] - seed) > LONGEST_STEP or len(points) < 2:
+        return False
+    chord = points[min(k + 1, len(points) - 1)] - points[max(k - 1, 0)]
+    along = tracer.tangent(points[k], chord / np.linalg.norm(chord))
+    landed = tracer.corrected(points[k] + (along @ (seed - points[k])) * along, along)
+    return landed is not None and bool(np.linalg.norm(landed - seed) < 1e-6)
+
+
+def _thresholds(tracer: Continuation, points: Array) -> Iterator[tuple[Threshold, Array | None]]:
+    """Each change in the number of growing modes along a branch, with a point of any branch that leaves there."""
+    system = tracer.finder.system
+
+    def growing(point: Array) -> int:
+        return int((system.growth_rates(np.linalg.eigvals(tracer.equations(point)[1][:, :-1])) > 0).sum())
+
+    counts = [growing(point) for point in points]
+    for k in np.flatnonzero(np.diff(counts)):
+        a, b = points[k], points[k + 1]
+        chord = (b - a) / np.linalg.norm(b - a)
+        turning = tracer.tangent(a, chord)[-1] * tracer.tangent(b, chord)[-1] < 0
+        while np.linalg.norm(b - a) > 1e-11:
+            middle = tracer.corrected((a + b) / 2, chord)
+            middle = (
+                middle
+                if middle is not None and np.linalg.norm(middle - (a + b) / 2) < np.linalg.norm(b - a) / 4
+                else (a + b) / 2
+            )
+            a, b = (middle, b) if growing(middle) == counts[k] else (a, middle)
+        x, theta = tracer.unpack(a)
+        values, left, right = linalg.eig(tracer.equations(a)[1][:, :-1], left=True)
+        mode = int(np.abs(system.growth_rates(values)).argmin())
+        found: tuple[Any, ...] = (float(theta[tracer.place]), system.by_name(x))
+        if abs(values[mode]) > 1e-6 * np.abs(values).max():
+            yield Threshold("oscillation", *found), None
+        elif turning:
+            yield Threshold("fold", *found), None
+        else:
+            yield _crossing(tracer, a, found, left[:, mode].real, right[:, mode].real)
+
+
+def _crossing(
+    tracer: Continuation, point: Array, found: tuple[Any, ...], v: Array, w: Array
+) -> tuple[Threshold, Array | None]:
+    system, (x, theta) = tracer.finder.system, tracer.unpack(point)
+    absent = (x == 0) & tracer.finder.nonnegative
+    w = w * np.sign((tracer.basis @ w)[absent].sum() or 1.0)
+    entering, weights = tracer.size * (tracer.basis @ w), (tracer.basis @ v) / (v @ w) / tracer.size
+    bend = ca.jtimes(ca.jtimes(system.f, system.x, ca.SX(ca.DM(entering))), system.x, ca.SX(ca.DM(entering)))
+    a = weights @ Kernel([system.x, system.theta_symbols], [ca.densify(bend)])(x, theta)[0]
+    # The left eigenvector is zero on states that the infection merely fills, such as the recovered.
+    part = weights * entering * absent
+    invaders = tuple(
+        system.states[k]
+        for k in np.argsort(-part)
+        if absent[k]
+        and abs(weights[k] * tracer.size[k]) > 1e-7 * np.abs(weights * tracer.size).max()
+        and entering[k] > 0
+    )
+    offshoot = tracer.corrected(point + np.append(1e-3 * w, 0), np.append(w, 0))
+    kind = "crossing" if not invaders else "backward" if a > 0 else "forward"
+    return Threshold(kind, found[0], found[1], invaders), offshoot if offshoot is not None and tracer.admissible(
+        offshoot
+    ) else None

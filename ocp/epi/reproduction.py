@@ -1,0 +1,274 @@
+"""`reproduction_number`: the next-generation method of van den Driessche and Watmough (2002)."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+import numpy as np
+from scipy import linalg
+from scipy.sparse.csgraph import connected_components
+
+from ocp.epi.disease_free import DiseaseFree
+from ocp.epi.flows import Infections, infections_of
+from ocp.epi.system import System
+from ocp.errors import ProblemError, finite, unknown_name
+from ocp.model import validation
+from ocp.model.declarations import Array
+from ocp.model.kernel import Kernel
+from ocp.model.problem import Problem
+from ocp.model.symbols import column, depends, text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CONTOUR_POINTS = 25
+
+
+class _Generations:
+    """F and V as functions of the state and θ."""
+
+    def __init__(self, system: System, places: list[int], new: ca.SX, disease_free: DiseaseFree) -> None:
+        self.system, self.disease_free, self.count = system, disease_free, len(places)
+        self.F = ca.jacobian(new, system.x[places])
+        self.V = self.F - ca.jacobian(system.f[places], system.x[places])
+        self._kernel = Kernel([system.x, system.theta_symbols], [self.F, self.V])
+
+    def matrices(self, x: Array, theta: Array, rows: Sequence[int]) -> tuple[Array, Array]:
+        F, V = (self._kernel.matrix(k, values)[np.ix_(rows, rows)] for k, values in enumerate(self._kernel(x, theta)))
+        return F, V
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReproductionNumber:
+    """The spectral radius of F V⁻¹, which `float()` gives.
+
+    The rows and columns of `F`, `V` and `next_generation` follow `infected`. In discrete time V is the identity
+    less the transition matrix. `disease_free` is the state used, and `controls` the control values.
+    """
+
+    infected: tuple[str, ...]
+    disease_free: dict[str, float]
+    controls: dict[str, float]
+    _generations: _Generations
+    _rows: tuple[int, ...]
+
+    @property
+    def F(self) -> Array:
+        """The Jacobian of the new infections."""
+        return self._matrices()[0]
+
+    @property
+    def V(self) -> Array:
+        """The Jacobian of the other flows, out less in."""
+        return self._matrices()[1]
+
+    @property
+    def next_generation(self) -> Array:
+        """F V⁻¹."""
+        return np.asarray(self.F @ np.linalg.inv(self.V))
+
+    def __float__(self) -> float:
+        return _radius(*self._matrices())
+
+    @property
+    def blocks(self) -> dict[tuple[str, ...], float]:
+        """The number of each irreducible block: each set of infected states that sustains itself, as one host does."""
+        F, V = self._matrices()
+        _, labels = connected_components((F != 0) | (V != 0), connection="strong")
+        members = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]
+        return {
+            tuple(self.infected[k] for k in rows): _radius(F[np.ix_(rows, rows)], V[np.ix_(rows, rows)])
+            for rows in members
+            if F[np.ix_(rows, rows)].any()
+        }
+
+    def block(self, state: str) -> "ReproductionNumber":
+        """The same analysis for the block that holds `state`."""
+        for names in self.blocks:
+            if state in names:
+                return replace(self, infected=names, _rows=tuple(self._rows[self.infected.index(n)] for n in names))
+        raise unknown_name(state, "state in a self-sustaining block", [name for names in self.blocks for name in names])
+
+    def elasticities(self) -> dict[str, float]:
+        """(dR/dθ) θ/R for every parameter and control, exactly, with the disease-free state moving too."""
+        generations, system, rows = self._generations, self._generations.system, list(self._rows)
+        R, (F, V), x = float(self), self._matrices(), np.array(list(self.disease_free.values()))
+        if R == 0:
+            raise ProblemError("The reproduction number is 0 here, so its elasticities are undefined.")
+        values, left, right = linalg.eig(F, V, left=True)
+        nearest = np.argsort(np.abs(values - R))
+        if len(values) > 1 and abs(values[nearest[1]] - R) < 1e-9 * R:
+            raise ProblemError("Two blocks share the largest number, where it has no derivative. Use .block(state).")
+        w, v = left[:, nearest[0]].real, right[:, nearest[0]].real
+        pencil = ca.bilin((generations.F - R * generations.V)[rows, rows], ca.DM(w / (w @ V @ v)), ca.DM(v))
+        inputs = [system.x, system.theta_symbols]
+        by_x, by_theta = Kernel(inputs, [ca.densify(ca.gradient(pencil, z)) for z in inputs])(x, system.theta)
+        slopes = by_theta + by_x @ generations.disease_free.slopes(x, system.theta)
+        return dict(zip(system.names, (slopes * system.theta / R + 0.0).tolist(), strict=True))
+
+    def plot(self) -> "Figure":
+        """A bar chart of the elasticities that are not zero."""
+        from ocp.report.style import signed_bars
+
+        shown = {name: value for name, value in self.elasticities().items() if abs(value) > 1e-12}
+        return signed_bars(shown, f"elasticity of the reproduction number ({float(self):.4g})")
+
+    def contour(self, x: str, y: str, x_range: Any = None, y_range: Any = None) -> "Figure":
+        """Contours over two parameters or controls: by default a control's bounds, or a tenth to twice a parameter."""
+        from ocp.report.epidemics import plot_contour
+
+        generations, system = self._generations, self._generations.system
+        if x == y:
+            raise ProblemError(f"A contour plot needs two different quantities, got {x!r} twice.")
+        places, axes = [system.index(x), system.index(y)], [self._axis(x, x_range), self._axis(y, y_range)]
+        state, values = np.array(list(self.disease_free.values())), np.full((CONTOUR_POINTS,) * 2, np.nan)
+        moves = generations.disease_free.free.any() and any(
+            depends(
+                column(
+                    [
+                        system.model.eq.x0,
+                        ca.substitute(system.f, system.x, system.x * ca.DM(~generations.disease_free.infected * 1.0)),
+                    ]
+                ),
+                system.theta_symbols[k],
+            )
+            for k in places
+        )
+        for i, j in np.ndindex(values.shape):
+            theta = system.theta.copy()
+            theta[places] = axes[0][j], axes[1][i]
+            with contextlib.suppress(np.linalg.LinAlgError, ProblemError):
+                here = generations.disease_free.at(theta) if moves else state
+                values[i, j] = _radius(*generations.matrices(here, theta, self._rows))
+        return plot_contour((x, y), axes, values, system.theta[places])
+
+    def __repr__(self) -> str:
+        def listed(values: Mapping[str, float]) -> str:
+            return ", ".join(f"{name} = {value:.8g}" for name, value in values.items())
+
+        used = {name: value for name, value in self.controls.items() if value}
+        lines = [f"Rc = {float(self):.8g} with {listed(used)}" if used else f"R0 = {float(self):.8g}"]
+        lines += [
+            f"  block {', '.join(names)}: {value:.8g}" for names, value in self.blocks.items() if len(self.blocks) > 1
+        ]
+        lines += [
+            f"disease-free state: {listed(self.disease_free)}",
+            f"rows and columns: {', '.join(self.infected)}",
+        ]
+        with np.printoptions(precision=6, suppress=True, linewidth=120):
+            return "\n".join([*lines, "F =", str(self.F + 0.0), "V =", str(self.V + 0.0)])
+
+    def _matrices(self) -> tuple[Array, Array]:
+        x = np.array(list(self.disease_free.values()))
+        return self._generations.matrices(x, self._generations.system.theta, self._rows)
+
+    def _axis(self, name: str, given: Any) -> Array:
+        system = self._generations.system
+        value, what = system.theta[system.index(name)], f"The range of {name!r}"
+        if given is None:
+            control = system.model.statement.controls.get(name)
+            given = control.bounds if control else (value / 10, 2 * value)
+            if not all(isinstance(end, float) for end in given) or given[0] == given[1]:
+                raise ProblemError(f"{what} is needed: give x_range= or y_range=.")
+        return np.linspace(*(finite(end, what) for end in validation.pair(given, what)), CONTOUR_POINTS)  # type: ignore[call-overload,no-any-return]
+
+
+def _radius(F: Array, V: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(np.linalg.solve(V, F))).max())
+
+
+def reproduction_number(
+    p: Problem,
+    infected: Sequence[str],
+    new_infections: Mapping[str, Any] | None = None,
+    at: Mapping[str, float] | None = None,
+    controls: Mapping[str, float] | None = None,
+) -> ReproductionNumber:
+    """R0, or with `controls` (constant values; the others are off) the controlled number Rc.
+
+    `new_infections` maps infected states to expressions; by default it is the flow from uninfected into
+    infected states. `at` gives disease-free values, or other values of parameters, time and signals.
+    """
+    system = System(p, at, controls)
+    names = tuple(dict.fromkeys([infected] if isinstance(infected, str) else infected or ()))
+    for name in names:
+        if not isinstance(name, str) or name not in system.states:
+            raise unknown_name(name, "state", system.states)
+    if not names:
+        raise ProblemError(
+            f"Name the infected states, as in infected=[...]. The states are {', '.join(system.states)}."
+        )
+    places, mask = [system.states.index(name) for name in names], np.isin(system.states, names)
+    infections = infections_of(system, mask)
+    new = (
+        _default_new(infections, places, names) if new_infections is None else _given_new(system, new_infections, names)
+    )
+    disease_free = DiseaseFree(system, mask, infections.feeds)
+    x = disease_free.at(system.theta)
+    for term in infections.unexplained if new_infections is None else ():
+        rate = term.coefficient * term.shape
+        if Kernel([system.x, system.theta_symbols], [ca.gradient(rate, system.x[places])])(x, system.theta)[0].any():
+            raise ProblemError(
+                f"It is ambiguous whether {text(rate)} in the equation for {system.states[term.state]!r} "
+                "is a new infection: no uninfected state loses it. Say so with new_infections={...}."
+            )
+    values = {name: float(system.theta[system.index(name)]) for name in p.controls}
+    result = ReproductionNumber(
+        names,
+        system.by_name(x),
+        values,
+        _Generations(system, places, new, disease_free),
+        tuple(range(len(names))),
+    )
+    _check(result, system, disease_free.susceptible & (x == 0), disease_free.susceptible)
+    return result
+
+
+def _default_new(infections: Infections, places: list[int], names: tuple[str, ...]) -> ca.SX:
+    new = column(infections.rates[k] for k in places)
+    if new.is_zero():
+        raise ProblemError(
+            f"No flow from an uninfected state into {', '.join(names)} was found, so the new infections are ambiguous. "
+            f"Give them, as in new_infections={{{names[0]!r}: expression}}."
+        )
+    return new
+
+
+def _given_new(system: System, given: Mapping[str, Any], names: tuple[str, ...]) -> ca.SX:
+    if not isinstance(given, Mapping) or not given:
+        raise ProblemError(f"new_infections must map infected states to expressions, got {given!r}.")
+    for name in given:
+        if name not in names:
+            raise unknown_name(name, "infected state", names)
+    new = column(system.model.statement.expression(given.get(n, 0), f"The new infections of {n!r}") for n in names)
+    for stray in (s for s in ca.symvar(new) if s.name() not in (*system.states, *system.names)):
+        raise ProblemError(f"The new infections depend on {stray.name()!r}. Give its value with at=.")
+    return new
+
+
+def _check(result: ReproductionNumber, system: System, empty: Array, susceptible: Array) -> None:
+    """The method's own assumptions: new infections are gains, and without them the infection dies out."""
+    F, V = result.F, result.V
+    if (
+        susceptible.any()
+        and (empty == susceptible).all()
+        and not any(np.array(system.states)[empty][k] in system.given_states for k in range(empty.sum()))
+    ):
+        names = ", ".join(np.array(system.states)[empty])
+        raise ProblemError(
+            f"Nobody is susceptible at the disease-free state found ({names} = 0). Give the state with at=."
+        )
+    for i, j in np.argwhere(-1e-12 * np.abs(F).max() > F)[:1]:
+        raise ProblemError(
+            f"The new infections of {result.infected[i]!r} fall as {result.infected[j]!r} rises. Check new_infections=."
+        )
+    rates, vectors = np.linalg.eig(-V)
+    growth = rates.real if not system.model.discrete else np.where(rates.real > -1, system.growth_rates(rates), -1.0)
+    if growth.max() > -1e-13 * np.abs(V).max():
+        name = result.infected[int(np.abs(vectors[:, growth.argmax()]).argmax())]
+        raise ProblemError(
+            f"Even without new infections {name!r} does not die out, so V cannot be inverted as the method needs. "
+            "Either it is no infected state, or some of its gains belong in new_infections=."
+        )

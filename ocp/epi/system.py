@@ -1,0 +1,93 @@
+"""A problem's dynamics with everything but the states held constant."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from ocp.errors import ProblemError, finite, unknown_name
+from ocp.model.declarations import Array
+from ocp.model.kernel import Kernel
+from ocp.model.problem import Problem, model_of
+from ocp.model.symbols import column, depends
+
+
+class System:
+    """x' = f(x, θ), or in discrete time the step's change. θ holds the parameters, controls and other inputs.
+
+    Controls are off unless given. `given_states` is the part of `at` that names states.
+    """
+
+    def __init__(self, p: Problem, at: Mapping[str, float] | None, controls: Mapping[str, float] | None) -> None:
+        model = self.model = model_of(p, needs_objective=False)
+        s, eq = model.statement, model.eq
+        self.states, self.x, self.f = model.state_names, eq.x, eq.f
+        values = {**p.parameters, **{name: control.off for name, control in s.controls.items()}}
+        if not eq.free_time and depends(eq.f, eq.tf):
+            values["tf"] = model.p[-1]
+        moving = [
+            name
+            for name in ("t", "tf", *s.signals, *s.variables)
+            if name not in values and depends(eq.f, s.lookup(name))
+        ]
+        self.given_states: dict[str, float] = {}
+        for kind, given, known in (
+            ("control", controls, list(s.controls)),
+            ("quantity", at, [*self.states, *values, "t", *s.signals, *s.variables, *moving]),
+        ):
+            if given is not None and not isinstance(given, Mapping):
+                raise ProblemError(f"Expected a mapping from names to values, got {given!r}.")
+            for name, value in (given or {}).items():
+                if name not in known:
+                    raise unknown_name(name, kind, known)
+                (self.given_states if name in s.states else values)[name] = finite(value, f"The value of {name!r}")
+        for name in moving:
+            if name not in values:
+                raise ProblemError(
+                    f"The dynamics depend on {name!r}, which has no one value. Give it: at={{{name!r}: ...}}."
+                )
+        self.names, self.theta = list(values), np.array(list(values.values()), dtype=float)
+        self.theta_symbols = column(s.lookup(name) for name in self.names)
+        self._kernel = Kernel(
+            [self.x, self.theta_symbols],
+            [self.f, *(ca.densify(ca.jacobian(self.f, z)).T for z in (self.x, self.theta_symbols))],
+        )
+
+    def index(self, name: str) -> int:
+        """The place of a parameter or control in θ."""
+        if name not in self.names:
+            raise unknown_name(name, "parameter or control", self.names)
+        return self.names.index(name)
+
+    def evaluate(self, x: Array, theta: Array) -> tuple[Array, Array, Array]:
+        """f, and its Jacobians in x and in θ."""
+        f, f_x, f_theta = self._kernel(x, theta)
+        return f, f_x.reshape(*f.shape, len(self.states)), f_theta.reshape(*f.shape, len(self.names))
+
+    def initial_state(self, theta: Array) -> Array:
+        """The initial values under these parameters; NaN where they are free."""
+        p, count = self.model.p.copy(), len(self.model.statement.parameters)
+        p[:count] = theta[:count]
+        return self.model.eq.start(np.full(self.model.eq.nv, np.nan), p)[0]
+
+    @cached_property
+    def size(self) -> Array:
+        """A rough size for each state."""
+        start = np.abs(np.nan_to_num(self.initial_state(self.theta)))
+        return np.where(start > 0, start, start.max() or 1.0)
+
+    def by_name(self, x: Array) -> dict[str, float]:
+        """A state as a dictionary."""
+        return dict(zip(self.states, x.tolist(), strict=True))
+
+    def growth_rates(self, eigenvalues: Array) -> Array:
+        """Positive for each eigenvalue of the Jacobian along which a perturbation grows."""
+        return np.abs(1 + eigenvalues) - 1 if self.model.discrete else eigenvalues.real
+
+    def initial_slopes(self, theta: Array) -> Array:
+        """The Jacobian of the initial values in θ."""
+        eq, count = self.model.eq, len(self.model.statement.parameters)
+        kernel = eq.cached("initial slopes", lambda: Kernel([eq.v, eq.p], [ca.jacobian(eq.x0, eq.p)]))
+        slopes = kernel.matrix(0, kernel(np.ones(eq.nv), np.append(theta[:count], self.model.p[count:]))[0])
+        return np.pad(slopes[:, :count], ((0, 0), (0, len(theta) - count)))

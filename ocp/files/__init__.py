@@ -1,0 +1,6 @@
+"""Reading users' tables, and writing results safely."""
+
+from ocp.files.export import write_csv
+from ocp.files.readers import read_cases, read_controls, read_parameters, read_series, read_signals
+
+__all__ = ["read_cases", "read_controls", "read_parameters", "read_series", "read_signals", "write_csv"]

@@ -1,0 +1,104 @@
+"""Getting the cells out of a CSV, TSV or xlsx file, however it was saved."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ocp.errors import ProblemError
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+CODE_PAGES = ("cp1252", "cp1253", "cp1250", "cp1251")
+INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"))
+
+
+class Row(NamedTuple):
+    """A row that is not blank, with its number as an editor shows it. Empty cells are ""."""
+
+    number: int
+    cells: list[Any]
+
+
+class Layout(NamedTuple):
+    """One way to divide a file into cells."""
+
+    rows: list[Row]
+    delimiter: str = ""
+
+
+def layouts(path: Path) -> list[Layout]:
+    """Every plausible reading: each sheet of a workbook, or each encoding and delimiter of a text."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise ProblemError(f"Cannot read {path}: {error.strerror}.") from None
+    if data.startswith(b"PK\x03\x04"):
+        return _sheets(path, data)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ProblemError(f"{path} is an old .xls workbook. Save it as .xlsx or CSV.")
+    return [layout for text in _decodings(path, data) for layout in _divided(text)]
+
+
+def _tidy(rows: Iterator[tuple[int, Any]]) -> list[Row]:
+    kept = []
+    for number, raw in rows:
+        cells = [c.translate(INVISIBLE).strip() if isinstance(c, str) else "" if c is None else c for c in raw]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells and not (isinstance(cells[0], str) and re.match(r"#(\s|#|$)|%", cells[0])):
+            kept.append(Row(number, cells))
+    return kept
+
+
+def _sheets(path: Path, data: bytes) -> list[Layout]:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            values, formulas = (openpyxl.load_workbook(io.BytesIO(data), data_only=only) for only in (True, False))
+    except Exception as error:  # openpyxl raises many kinds on a damaged archive
+        raise ProblemError(f"{path} is not a readable .xlsx workbook ({error}).") from None
+    found = []
+    for shown, written in zip(values.worksheets, formulas.worksheets, strict=True):
+        # A formula that was never calculated has no value, and must not pass for an empty cell.
+        rows = (
+            [formula if value is None else value for value, formula in zip(*pair, strict=True)]
+            for pair in zip(shown.values, written.values, strict=True)
+        )
+        found.append(Layout(_tidy(enumerate(rows, 1))))
+    return found
+
+
+def _decodings(path: Path, data: bytes) -> list[str]:
+    marked = next((encoding for mark, encoding in MARKS.items() if data.startswith(mark)), None)
+    if marked is None and data.count(0) > len(data) / 4:
+        marked = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        return [data.decode(marked or "utf-8")]
+    except UnicodeDecodeError as error:
+        if marked:
+            raise ProblemError(f"{path} is not valid {marked.upper()} text (byte {error.start}).") from None
+    # The file does not say which code page it is in; the names in it will.
+    return list(dict.fromkeys(data.decode(page, errors="replace") for page in CODE_PAGES))
+
+
+def _divided(text: str) -> Iterator[Layout]:
+    declared = re.match(r'"?sep=(.)"?\s*\n', text, re.IGNORECASE)
+    for delimiter in [declared[1]] if declared else [d for d in "\t;,| " if d in text or d == ","]:
+        source = text.replace("\t", " ") if delimiter == " " else text
+        reader = csv.reader(io.StringIO(source, newline=None), delimiter=delimiter, skipinitialspace=True, strict=False)
+        try:
+            yield Layout(_tidy((reader.line_num, cells) for cells in reader), delimiter)
+        except csv.Error:
+            continue

@@ -1,0 +1,69 @@
+"""Plots for `ocp.epi`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ocp.epi.bifurcations import Bifurcation
+from ocp.model.declarations import Array
+from ocp.report.style import COLOURS, GREY, legend, literal, panels
+
+
+def plot_contour(names: tuple[str, str], axes: Sequence[Array], values: Array, here: Array) -> Figure:
+    """Filled contours, with the level 1 drawn and the present values marked."""
+    figure, (axis,) = panels(1, height=2.8)
+    filled = axis.contourf(*axes, values, levels=14, cmap="viridis")
+    figure.colorbar(filled, label="reproduction number")
+    if np.nanmin(values) < 1 < np.nanmax(values):
+        axis.clabel(axis.contour(*axes, values, levels=[1], colors="white", linewidths=2), fmt="R = %g")
+    if all(min(along) <= value <= max(along) for along, value in zip(axes, here, strict=True)):
+        axis.plot(
+            *here,
+            "o",
+            color="white",
+            markeredgecolor="black",
+            clip_on=False,
+            zorder=5,
+            label="present values",
+        )
+    axis.grid(False)
+    axis.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
+    legend(figure)
+    return figure
+
+
+def plot_bifurcation(diagram: Bifurcation, state: str) -> Figure:
+    """Stable equilibria solid, unstable ones dashed."""
+    figure, (axis,) = panels(1, width=4)
+    for branch in diagram.branches:
+        stable = branch.iloc[:, -1].to_numpy(dtype=bool)
+        for mask, colour, dash, label in (
+            (stable, COLOURS[0], "-", "stable"),
+            (~stable, COLOURS[1], "--", "unstable"),
+        ):
+            if mask.any():
+                joined = mask | np.append(False, mask[:-1])
+                axis.plot(
+                    branch.index,
+                    np.where(joined, branch[state], np.nan),
+                    dash,
+                    color=colour,
+                    linewidth=2,
+                    label=label,
+                )
+    for threshold in diagram.thresholds:
+        spot = threshold.value, threshold.state[state]
+        axis.plot(*spot, "o", color="black", zorder=4)
+        axis.annotate(
+            f"{threshold.kind}\n{threshold.value:.4g}",
+            spot,
+            xytext=(-7, 7),
+            textcoords="offset points",
+            ha="right",
+            color=GREY,
+            fontsize=9,
+        )
+    axis.set(xlabel=literal(diagram.parameter), ylabel=literal(f"{state} at equilibrium"))
+    legend(figure)
+    return figure

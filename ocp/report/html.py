@@ -1,0 +1,155 @@
+"""Self-contained HTML pages. Every piece of text is escaped."""
+
+import base64
+import io
+import numbers
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ocp.files.export import write_atomically
+from ocp.model.problem import Problem, model_of, statement_of
+from ocp.solution.packaging import versions
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+DPI = 130
+TONES = dict.fromkeys(("agree", "verified", "optimal", "passes"), "good") | dict.fromkeys(
+    ("disagree", "failed", "fails"), "bad"
+)
+
+
+def rendered(figure: "Figure", kind: str = "png") -> bytes:
+    """A figure as the bytes of a file. The figure is closed."""
+    import matplotlib.pyplot as plt
+
+    image = io.BytesIO()
+    figure.savefig(image, format=kind, dpi=DPI)
+    plt.close(figure)
+    return image.getvalue()
+
+
+def cell_text(value: Any) -> str:
+    """A table's cell, with seven significant digits and nothing for what is missing."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool | numbers.Integral):
+        return "" if value != value else f"{value:.7g}"
+    return "" if value is None else str(value)
+
+
+def flattened(table: "pd.DataFrame") -> "pd.DataFrame":
+    """A table with its index as a column if that has a name, and without its empty columns."""
+    flat = table.reset_index(allow_duplicates=True) if any(name is not None for name in table.index.names) else table
+    return flat.loc[:, (flat.map(cell_text) != "").any() | flat.empty]
+
+
+class Page:
+    """A report: `Page("Title").add(result).add(problem).save("report.html")`. Each method returns the page."""
+
+    def __init__(self, title: str, figures: bool = True) -> None:
+        self.title, self.figures = title, figures
+        self._blocks: list[tuple[str, Any]] = []
+
+    def add(self, item: Any) -> "Page":
+        """Add the sections of a Problem, Solution, CrossCheck, Verification, Comparison, Study or Benchmark."""
+        if isinstance(item, Problem):
+            return self._model(item)
+        from ocp.report.sections import describe
+
+        describe(item, self)
+        return self
+
+    def heading(self, text: str) -> "Page":
+        """Start a section."""
+        return self._with("heading", text)
+
+    def text(self, text: str) -> "Page":
+        """Add a paragraph."""
+        return self._with("text", text)
+
+    def image(self, png: bytes, caption: str) -> "Page":
+        """Embed a PNG image."""
+        width = int.from_bytes(png[16:20]) * 96 // DPI
+        return self._with("figure", {"data": base64.b64encode(png).decode(), "caption": caption, "width": width})
+
+    def verdict(self, word: str, text: str) -> "Page":
+        """Add a highlighted finding."""
+        return self._with("verdict", {"word": word.capitalize(), "text": text, "tone": TONES.get(word, "")})
+
+    def table(self, table: "pd.DataFrame", most: int = 200) -> "Page":
+        """Add a table, cut off after `most` rows."""
+        flat = flattened(table.head(most))
+        rows = [
+            [
+                (
+                    "number" if isinstance(v, numbers.Real) else "long" if len(str(v)) > 40 else "",
+                    cell_text(v),
+                )
+                for v in row
+            ]
+            for row in flat.itertuples(index=False)
+        ]
+        self._with(
+            "table",
+            {
+                "columns": [str(name).replace("_", " ") if name in COLUMN_WORDS else name for name in flat.columns],
+                "rows": rows,
+            },
+        )
+        return self._with("aside", f"The first {most} of {len(table)} rows.") if len(table) > most else self
+
+    def figure(self, figure: "Figure", caption: str) -> "Page":
+        """Embed a Matplotlib figure, and close it."""
+        return self.image(rendered(figure), caption)
+
+    def html(self, whole: bool = True) -> str:
+        """The page, or without `whole` a fragment for a notebook."""
+        import jinja2
+
+        source = resources.files("ocp.report").joinpath("page.html").read_text(encoding="utf-8")
+        made = (
+            "aside",
+            "Made with " + ", ".join(f"{name} {version}" for name, version in versions().items()) + ".",
+        )
+        template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+        return template.render(title=self.title, blocks=[*self._blocks, *[made] * whole], whole=whole)
+
+    def save(self, path: str | Path) -> None:
+        """Write the page, atomically."""
+        write_atomically(path, self.html().encode())
+
+    def _with(self, kind: str, block: Any) -> "Page":
+        self._blocks.append((kind, block))
+        return self
+
+    def _model(self, p: Problem) -> "Page":
+        from ocp.checks.optimality import model_section
+        from ocp.checks.symbolic import Symbolic
+        from ocp.report.mathematics import text_of
+
+        self.heading(f"The model {p.name}")
+        if statement_of(p).note:
+            self.text(str(statement_of(p).note))
+        equations = text_of([model_section(Symbolic(model_of(p)))]).partition("\n")[2]
+        return (
+            self._with("code", equations)
+            .heading(f"The inputs of {p.name}, and their origin")
+            .table(p.inputs(), most=2000)
+        )
+
+
+COLUMN_WORDS = {
+    "control_cost",
+    "cost_gap",
+    "control_gap",
+    "cost_error",
+    "build_seconds",
+    "solve_seconds",
+    "p_value",
+}
+
+
+def fragment(result: Any) -> str:
+    """A result's text and tables, for a notebook."""
+    return Page("", figures=False).add(result).html(whole=False)

@@ -1,0 +1,188 @@
+"""Equations as text and as LaTeX, with Greek letters. Names stay names, whatever characters they hold."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from ocp.checks.optimality import Line, Section
+from ocp.model.names import GREEK, spelled
+
+TEXT_WIDTH = 100
+LATEX_WIDTH = 55  # in characters of the plain form
+COMMANDS = {word for word in GREEK if word.islower() and word != "omicron"}
+COMMANDS |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"}
+ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "\n": " ",
+}
+LEFT_SIDES = {  # as text, and as LaTeX
+    "plain": ("{}", "{}"),
+    "rate": ("d{}/dt", r"\frac{{d{}}}{{dt}}"),
+    "current": ("{}(k)", "{}(k)"),
+    "next": ("{}(k+1)", "{}(k+1)"),
+    "initial": ("{}(t0)", "{}(t_0)"),
+    "final": ("{}(tf)", "{}(t_f)"),
+    "optimal": ("{}*", "{{{}}}^*"),
+    "zero": ("for {}:  0", r"\text{{for }}{}:\quad 0"),
+}
+
+
+def escape(text: str) -> str:
+    """Text that LaTeX sets as it is. A character that plain LaTeX lacks is spelled out or numbered."""
+    return "".join(
+        ESCAPES.get(c, c)
+        if c.isascii() or "À" <= c <= "ÿ" and c not in "ÐÞðþ"
+        else spelled(c)
+        if spelled(c).isalnum() and spelled(c).isascii()
+        else f"[U+{ord(c):04X}]"
+        for c in unicodedata.normalize("NFC", text)
+    )
+
+
+def _parts(name: str) -> tuple[str, str]:
+    """A name's head, and the subscript after an underscore, a Greek letter or its last letters."""
+    found = re.fullmatch(r"([^\W_]+?)(?:_(.+)|(\d+))?|(?s:.*)", name)
+    greek = re.fullmatch(r"([Α-ω])_?(\w+)", name)
+    if greek:
+        return greek[1], greek[2]
+    return (found[1], found[2] or found[3] or "") if found and found[1] else (name, "")
+
+
+def greek_name(name: str) -> str:
+    """beta_h as β_h."""
+    head, _ = _parts(name)
+    return GREEK[head] + name[len(head) :] if head in COMMANDS else name
+
+
+def latex_name(name: str) -> str:
+    """beta_h as a Greek letter with a subscript."""
+
+    def word(text: str) -> str:
+        if text == "ℋ":
+            return r"\mathcal{H}"
+        if spelled(text) in COMMANDS:
+            return f"\\{spelled(text)}"
+        if text.isascii() and text.isalnum():
+            return text if len(text) == 1 or text.isdigit() else rf"\mathit{{{text}}}"
+        return rf"\text{{{escape(text)}}}"
+
+    head, subscript = _parts({"tf": "t_f"}.get(name, name))
+    return f"{word(head)}_{{{word(subscript)}}}" if subscript else word(head)
+
+
+class _Text(StrPrinter):
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        return greek_name(symbol.name)
+
+    def _print_AppliedUndef(self, call: Any) -> str:
+        return f"{greek_name(call.name)}({self._print(call.args[0])})"
+
+    def _print_Float(self, value: sp.Float) -> str:
+        return f"{float(value):.12g}"
+
+
+class _Latex(LatexPrinter):
+    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
+        return latex_name(symbol.name)
+
+    def _print_AppliedUndef(self, call: Any) -> str:
+        return f"{latex_name(call.name)}({self._print(call.args[0])})"
+
+
+def plain(expression: Any) -> str:
+    """An expression on one line."""
+    return str(_Text().doprint(expression)).replace("**", "^")
+
+
+def _latex(expression: Any) -> str:
+    return str(_Latex().doprint(expression))
+
+
+def _pieces(term: Any, width: int) -> list[Any]:
+    """A term as it is, or multiplied out over its longest bracket if it would not fit a line."""
+    sums = [factor for factor in sp.Mul.make_args(term) if factor.is_Add]
+    if len(plain(term)) <= 1.5 * width or not sums:
+        return [term]
+    longest = max(sums, key=sp.count_ops)
+    return [piece for part in longest.as_ordered_terms() for piece in _pieces(term / longest * part, width)]
+
+
+def _rows(line: Line, latex: bool) -> tuple[str, list[str]]:
+    """The left side, and the right side broken into rows."""
+    show: Callable[[Any], str] = _latex if latex else plain
+    width = LATEX_WIDTH if latex else TEXT_WIDTH - 20
+    left = LEFT_SIDES[line.form][latex].format(show(line.subject))
+    if line.form == "optimal":
+        law = show(line.terms[0])
+        for word, limit in zip(("max", "min"), line.limits, strict=True):
+            if limit is not None:
+                law = rf"\{word}\left({show(limit)}, {law}\right)" if latex else f"{word}({show(limit)}, {law})"
+        return left, [law]
+    rows, used = [""], 0
+    for piece in (piece for term in line.terms if term != 0 for piece in _pieces(term, width)):
+        written, size = show(piece), len(plain(piece))
+        if rows[0]:
+            written = f" - {written[1:].lstrip()}" if written.startswith("-") else f" + {written}"
+        if used and used + size > width:
+            rows, used = [*rows, ""], 0
+        rows[-1], used = rows[-1] + written, used + size
+    if line.integrand != 0:
+        integral = rf"\int \left({show(line.integrand)}\right) dt" if latex else f"∫({show(line.integrand)}) dt"
+        rows = [*rows, f" + {integral}"] if rows[0] else [integral]
+    return left, rows if rows[0] else ["0"]
+
+
+def _remark(remark: tuple[Any, ...], words: Callable[[str], str], mathematics: Callable[[Any], str]) -> str:
+    return str(remark[0].format(*(words(a) if isinstance(a, str) else mathematics(a) for a in remark[1:])))
+
+
+def text_of(sections: Sequence[Section]) -> str:
+    """Plain text."""
+    blocks = []
+    for section in sections:
+        lines = [section.title]
+        for left, rows in (_rows(line, latex=False) for line in section.lines):
+            lines += [f"  {left} = {rows[0]}", *(f"  {' ' * len(left)}  {row}" for row in rows[1:])]
+        blocks.append("\n".join(lines + [f"  {_remark(remark, repr, plain)}" for remark in section.remarks]))
+    return "\n\n".join(blocks)
+
+
+def _aligned(section: Section) -> str:
+    rows = []
+    for left, right in (_rows(line, latex=True) for line in section.lines):
+        rows += [f"{left} &= {right[0]}", *(rf"&\quad {{}}{row}" for row in right[1:])]
+    return " \\\\\n".join(rows)
+
+
+def latex_of(sections: Sequence[Section], document: bool) -> str:
+    """LaTeX that needs only amsmath."""
+    blocks = []
+    for section in sections:
+        blocks.append(rf"\paragraph{{{section.title}}}")
+        if section.lines:
+            blocks[-1] += f"\n\\begin{{align*}}\n{_aligned(section)}\n\\end{{align*}}"
+        for remark in section.remarks:
+            blocks[-1] += "\n" + _remark(remark, lambda text: rf"\texttt{{{escape(text)}}}", lambda e: f"${_latex(e)}$")
+    body = "\n\n".join(blocks)
+    preamble = "\\documentclass{article}\n\\usepackage{amsmath}\n\\allowdisplaybreaks\n\\begin{document}\n"
+    return f"{preamble}{body}\n\\end{{document}}\n" if document else body
+
+
+def notebook_of(sections: Sequence[Section]) -> str:
+    """One display for MathJax, which knows no paragraphs."""
+    rows = []
+    for section in sections:
+        rows += [rf"&\textbf{{{section.title}}}", *[_aligned(section)] * bool(section.lines)]
+        for remark in section.remarks:
+            said = _remark(remark, lambda text: re.sub(r"[\\{}$]", " ", text), lambda e: f"}}{_latex(e)}\\text{{")
+            rows.append(rf"&\text{{{said}}}")
+    return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"

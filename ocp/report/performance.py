@@ -1,0 +1,46 @@
+"""Work-precision diagrams."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ocp.report.style import GREY, legend, line, literal, panels
+
+FLOOR = 1e-12  # the judge's own accuracy
+
+
+def plot_work_precision(table: pd.DataFrame) -> Figure:
+    """Time against true cost error. A panel names the methods that failed on it."""
+    methods = list(dict.fromkeys(table["method"]))
+    problems = list(table.groupby("problem", sort=False))
+    figure, axes = panels(len(problems))
+    for axis, (name, rows) in zip(axes, problems, strict=True):
+        for k, method in enumerate(methods):
+            runs = rows[rows["method"] == method].dropna(subset="cost_error").sort_values("tol")
+            seconds = runs["build_seconds"] + runs["solve_seconds"]
+            axis.plot(
+                runs["cost_error"].clip(lower=FLOOR),
+                seconds,
+                marker="os^D"[k % 4],
+                markersize=4,
+                **line(k),
+                label=literal(method),
+            )
+        if rows["cost_error"].notna().any():
+            axis.set(xscale="log", yscale="log")
+            axis.yaxis.set_major_formatter("{x:g}")
+        failed = dict.fromkeys(rows["method"][rows["status"] == "failed"])
+        if failed:
+            axis.text(
+                0.98,
+                0.98,
+                literal(f"failed: {', '.join(failed)}"),
+                transform=axis.transAxes,
+                ha="right",
+                va="top",
+                color=GREY,
+                fontsize=8,
+            )
+        axis.set(xlabel="relative error of the cost", ylabel="seconds")
+        axis.set_title(literal(name), fontsize=10)
+    legend(figure)
+    return figure

@@ -1,0 +1,122 @@
+"""What a report says of each kind of result."""
+
+import contextlib
+from functools import singledispatch
+from typing import Any
+
+import pandas as pd
+
+from ocp.checks.crosscheck import CrossCheck
+from ocp.checks.verify import Verification
+from ocp.errors import ProblemError
+from ocp.report.html import Page
+from ocp.solution.solution import Solution
+from ocp.studies.benchmarking import Benchmark
+from ocp.studies.comparison import Comparison
+from ocp.studies.results import Study
+
+MOST_PANELS = 24
+
+
+@singledispatch
+def describe(result: Any, page: Page) -> None:
+    """Add a result's sections to a page."""
+    raise ProblemError(f"A report cannot show {result!r}.")
+
+
+@describe.register
+def _solution(solution: Solution, page: Page) -> None:
+    said = f"{solution.name}, by {solution.method}: cost {solution.cost:.8g}, estimated error {solution.error:.0e}."
+    page.verdict(solution.status, said)
+    values = solution.to_dataframe()
+    page.table(
+        pd.DataFrame(
+            {"start": values.iloc[0], "end": values.iloc[-1], "least": values.min(), "most": values.max()}
+        ).rename_axis("name")
+    )
+    if page.figures:
+        page.figure(solution.plot(*(*solution.states, *solution.controls)[-MOST_PANELS:]), "States and controls.")
+
+
+@describe.register
+def _crosscheck(check: CrossCheck, page: Page) -> None:
+    page.verdict(check.verdict, f"{check.explanation} A verdict speaks of local optimality only.")
+    answers = {role: one for role, one in (("direct", check.direct), ("indirect", check.indirect)) if one}
+    rows = [
+        {
+            "answer": role,
+            "method": one.method,
+            "cost": one.cost,
+            "status": one.status,
+            "error": f"{one.error:.0e}",
+        }
+        | {key: one.stats[key] for key in ("intervals", "iterations")}
+        for role, one in answers.items()
+    ]
+    if rows:
+        page.table(pd.DataFrame(rows))
+    if len(rows) == 2:
+        gaps = (check.cost_gap, check.control_gap, check.state_gap, check.costate_gap)
+        page.text("Relative gaps: cost {:.0e}, controls {:.0e}, states {:.0e}, costates {:.0e}.".format(*gaps))
+    if check.verification:
+        page.table(check.verification.table)
+    if page.figures and check.best:
+        states = check.best.states[:MOST_PANELS]
+        page.heading("Figures").figure(check.plot(), "The controls.").figure(check.plot(*states), "The states.")
+        page.figure(check.plot(*states, costates=True), "The costates.")
+
+
+@describe.register
+def _verification(check: Verification, page: Page) -> None:
+    page.verdict("passes" if check.ok else "fails", f"The control costs {check.cost:.8g}. {check.note}").table(
+        check.table
+    )
+    if page.figures and check.solution:
+        page.figure(check.solution.plot(), "The states under the control.")
+
+
+@describe.register
+def _comparison(comparison: Comparison, page: Page) -> None:
+    page.heading(f"The strategies of {comparison.name}").table(comparison.table.drop(columns="note"))
+    for label, note in comparison.table["note"].items():
+        if note:
+            page.text(f"Strategy {label}: {note}")
+    if page.figures and comparison.table["averted"].iloc[1:].notna().any():
+        states = next(iter(comparison.solutions.values())).states[:MOST_PANELS]
+        page.figure(comparison.plot(), "The optimal controls of each strategy.")
+        page.figure(comparison.plot(*states), "The states under each strategy.")
+        page.figure(comparison.plot_bars(), "What each strategy averts and costs.")
+        page.figure(comparison.plot_frontier(), "The cost of the controls against the burden averted.")
+
+
+@describe.register
+def _study(study: Study, page: Page) -> None:
+    table = study.table
+    sound = (table["status"] == "optimal") & (
+        table["verdict"].isin(["agree", "verified"]) if "verdict" in table else True
+    )
+    page.verdict("optimal" if sound.all() else "attention", f"{study!r}.")
+    page.table(table[["cost"]].quantile([0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]).rename_axis("quantile"))
+    if page.figures and sound.any():
+        page.heading("Figures")
+        states = [name.removeprefix("final ") for name in table if name.startswith("final ")][:MOST_PANELS]
+        for make, caption in (
+            (study.plot, "The cost against each input."),
+            (study.plot_bands, "The controls, over all solved cases."),
+            (lambda: study.plot_bands(*states), "The states, over all solved cases."),
+            (study.plot_prcc, "Which inputs drive the cost."),
+            (study.plot_acceptability, "Which strategy is the best buy."),
+        ):
+            # Each figure needs something that a study may lack: enough cases, or a comparison.
+            with contextlib.suppress(ProblemError):
+                page.figure(make(), caption)  # type: ignore[operator]
+    if not sound.all():
+        page.heading("Cases that need attention").table(table[~sound].rename_axis("case"), most=50)
+    page.heading("Cases").table(table.rename_axis("case"), most=30 if page.figures else 10)
+
+
+@describe.register
+def _benchmark(benchmark: Benchmark, page: Page) -> None:
+    page.table(benchmark.table, most=1000)
+    if page.figures:
+        page.figure(benchmark.plot(), "Time against the true error of the cost.")

@@ -1,0 +1,76 @@
+"""Plots of solutions over time. Each quantity has its own axes, so sizes may differ by any factor."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ocp.checks.crosscheck import CrossCheck
+from ocp.errors import ProblemError
+from ocp.report.style import GREY, legend, line, literal, panels, titled
+from ocp.solution.solution import Solution
+
+
+def draw(axis: Axes, solution: Solution, name: str, costate: bool = False, **style: Any) -> None:
+    """One quantity of one solution, with its axes labelled."""
+    facts = solution._details.facts
+    values = solution.costate(name) if costate else solution[name]
+    is_control = name in solution.controls
+    if facts["discrete"]:
+        style |= {"drawstyle": "steps-post"} if is_control else {"marker": "o", "markersize": 2.5 * (len(values) < 80)}
+    axis.plot(solution.t, values, **style)
+    axis.set_xlabel("step" if facts["discrete"] else "time")
+    axis.set_ylabel(literal(f"costate of {name}") if costate else titled(name, facts["labels"]))
+    lower, upper = facts["bounds"][name] if is_control else (None, None)
+    # Showing the bounds keeps a control that rests on one from being blown up into its rounding noise.
+    if lower is not None and upper is not None and upper - lower < 1e3 * max(np.abs(values).max(), 1e-2):
+        axis.update_datalim([(solution.tf, lower), (solution.tf, upper)])
+        axis.autoscale_view()
+
+
+def controls_in_use(solution: Solution) -> list[str]:
+    """The controls that were free to move; all of them if none was."""
+    bounds = solution._details.facts["bounds"]
+    moving = [name for name in solution.controls if bounds[name][0] is None or bounds[name][0] != bounds[name][1]]
+    return moving or list(solution.controls)
+
+
+def plot_solution(solution: Solution, names: Sequence[str], baseline: Solution | None, costates: bool) -> Figure:
+    """A panel for each quantity, over the baseline's states and outputs."""
+    if baseline is not None and not isinstance(baseline, Solution):
+        raise ProblemError(f"baseline must be a Solution, such as ocp.simulate(p), got {baseline!r}.")
+    shown = list(names) or [*solution.states, *([] if costates else controls_in_use(solution))]
+    for name in shown:
+        solution.costate(name) if costates else solution[name]
+    figure, axes = panels(len(shown), f"{solution.name}: cost {solution.cost:.7g} ({solution.status})")
+    for axis, name in zip(axes, shown, strict=True):
+        if baseline is not None and not costates and name not in solution.controls:
+            idle = not any(baseline[control].any() for control in baseline.controls)
+            draw(
+                axis,
+                baseline,
+                name,
+                color=GREY,
+                linestyle="--",
+                label="without control" if idle else "baseline",
+            )
+        draw(axis, solution, name, costates, **line(0), label="with control" if baseline else None)
+    legend(figure)
+    return figure
+
+
+def plot_crosscheck(check: CrossCheck, names: Sequence[str], costates: bool) -> Figure:
+    """The indirect answer dashed over the direct one."""
+    if check.best is None:
+        raise ProblemError("Neither method gave an answer, so there is nothing to plot.")
+    shown = list(names) or (check.best.states if costates else controls_in_use(check.best) or check.best.states)
+    figure, axes = panels(len(shown), f"{check.name}: {check.verdict}")
+    for axis, name in zip(axes, shown, strict=True):
+        for k, (role, one) in enumerate((("direct", check.direct), ("indirect", check.indirect))):
+            if one is not None:
+                style = line(k) | {"linewidth": (3.2, 1.6)[k], "color": ("#56B4E9", "#B34700")[k]}
+                draw(axis, one, name, costates, **style, label=f"{role}, cost {one.cost:.8g}")
+    legend(figure)
+    return figure

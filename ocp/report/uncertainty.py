@@ -1,0 +1,70 @@
+"""Plots of studies."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ocp.errors import unknown_name
+from ocp.report.style import COLOURS, legend, line, literal, panels, titled
+from ocp.studies.results import Study
+
+
+def plot_scatter(study: Study, column: str) -> Figure:
+    """A result against each input, with the cases that failed marked along the bottom."""
+    table = study.table
+    if column not in table:
+        raise unknown_name(column, "column", table.columns)
+    figure, axes = panels(len(study.inputs.columns), study.name)
+    failed = table["status"] == "failed"
+    for axis, name in zip(axes, study.inputs.columns, strict=True):
+        values = pd.to_numeric(table[name], errors="coerce")
+        axis.scatter(values, table[column], s=max(4, 30 - len(table) / 10), color=COLOURS[0], alpha=0.7, linewidths=0)
+        if failed.any():
+            axis.plot(
+                values[failed],
+                [0.02] * failed.sum(),
+                "x",
+                color=COLOURS[1],
+                transform=axis.get_xaxis_transform(),
+                label="failed",
+            )
+        axis.set(xlabel=literal(name), ylabel=literal(column))
+    legend(figure)
+    return figure
+
+
+def plot_bands(bands: Mapping[str, pd.DataFrame], labels: Mapping[str, str]) -> Figure:
+    """The median, within the middle 50% and 90% of cases."""
+    figure, axes = panels(len(bands))
+    for axis, (name, band) in zip(axes, bands.items(), strict=True):
+        for low, high, alpha in ((0.05, 0.95, 0.18), (0.25, 0.75, 0.35)):
+            axis.fill_between(
+                band.index,
+                band[low],
+                band[high],
+                color=COLOURS[0],
+                alpha=alpha,
+                linewidth=0,
+                label=f"{high - low:.0%} of cases",
+            )
+        axis.plot(band.index, band[0.5], **line(0), label="median")
+        axis.set(xlabel="time" if band.index.name == "t" else band.index.name, ylabel=titled(name, labels))
+    legend(figure)
+    return figure
+
+
+def plot_acceptability(shares: pd.DataFrame) -> Figure:
+    """Cost-effectiveness acceptability curves."""
+    figure, (axis,) = panels(1, width=4.4)
+    for k, label in enumerate(shares.columns):
+        axis.plot(shares.index, shares[label], **line(k), label=literal(label))
+    if 0 < 30 * shares.index.min() < shares.index.max():
+        axis.set_xscale("log")
+    axis.set(
+        xlabel="willingness to pay for a unit of burden averted",
+        ylabel="probability of being cost-effective",
+        ylim=(-0.03, 1.03),
+    )
+    legend(figure)
+    return figure

@@ -1,0 +1,89 @@
+"""Saving and loading solutions, in the format that docs/files.md describes."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ocp.errors import ProblemError
+from ocp.files.export import write_atomically
+from ocp.model.declarations import Array
+from ocp.solution.solution import Details, Solution, frozen
+from ocp.solution.trajectory import Piecewise, Trajectory
+
+FORMAT = "ocp-solution"
+VERSION = 1
+HEADLINE = ("name", "method", "status", "cost", "error", "stats")
+
+
+def save(solution: Solution, path: str | Path) -> None:
+    """Write `solution` to exactly `path`."""
+    details = solution._details
+    trajectory = details.trajectory
+    header = {"format": FORMAT, "version": VERSION, "facts": details.facts}
+    header |= {key: getattr(solution, key) for key in HEADLINE}
+    arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
+    arrays |= {"t": details.times, "sampled": details.sampled, "flat": details.flat, "v": trajectory.v}
+    if trajectory.nu is not None:
+        arrays["nu"] = trajectory.nu
+    curves = {key: getattr(trajectory, key) for key in ("x", "u", "lam", "mu")} | {"derived": details.derived}
+    for key, curve in curves.items():
+        if curve is not None:
+            arrays |= {f"{key}_{part}": np.asarray(array) for part, array in vars(curve).items() if array is not None}
+    data = io.BytesIO()
+    np.savez_compressed(data, **arrays)
+    write_atomically(path, data.getvalue())
+
+
+def load(path: str | Path) -> Solution:
+    """Read a solution that `Solution.save` wrote. Nothing in the file is run."""
+    try:
+        with Path(path).open("rb") as file:
+            if not zipfile.is_zipfile(file):
+                raise ProblemError(f"{path} is not a saved solution, or it is truncated: it is no whole .npz file.")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as archive:
+                return _read(path, archive)
+    except ProblemError:
+        raise
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise ProblemError(f"Cannot read {path}: {error.strerror}.") from None
+    except (
+        OSError,
+        EOFError,
+        KeyError,
+        IndexError,
+        TypeError,
+        ValueError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise ProblemError(f"{path} is damaged and cannot be read as a solution ({error}).") from None
+
+
+def _read(path: str | Path, archive: Mapping[str, Array]) -> Solution:
+    text = str(archive["header"]) if "header" in archive else ""
+    header = json.loads(text) if text.startswith("{") else {}
+    if header.get("format") != FORMAT:
+        raise ProblemError(f"{path} is an .npz file, but not a solution saved by ocp.")
+    if header["version"] > VERSION:
+        raise ProblemError(
+            f"{path} has format version {header['version']}, newer than the version {VERSION} known here. Upgrade ocp."
+        )
+
+    def curve(key: str) -> Piecewise:
+        edges, nodes, values = (archive[f"{key}_{part}"] for part in ("edges", "nodes", "values"))
+        if values.shape[:2] != (len(edges) - 1, len(nodes)):
+            raise ValueError(f"the shapes of {key} do not fit together")
+        return Piecewise(edges, tuple(nodes.tolist()), values, archive.get(f"{key}_limits"))
+
+    facts = header["facts"]
+    duals = (curve("lam"), curve("mu"), archive["nu"]) if "nu" in archive else (None, None, None)
+    trajectory = Trajectory(curve("x"), curve("u"), archive["v"], facts["sign"] * header["cost"], *duals)
+    details = Details(frozen(facts), trajectory, curve("derived"), archive["t"], archive["sampled"], archive["flat"])
+    return Solution(**{key: frozen(header[key]) for key in HEADLINE}, _details=details)

@@ -1,0 +1,252 @@
+"""`compare`: every strategy solved, cross-checked and measured against doing nothing."""
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ocp.checks.crosscheck import CrossCheck, Examination
+from ocp.errors import MAX_STRATEGIES, ProblemError, SolveError, whole
+from ocp.model.problem import Problem, model_of
+from ocp.solution.simulate import simulate
+from ocp.solution.solution import Solution
+from ocp.solving import Method, method_of, solve_model, tolerance_of
+from ocp.studies.frontier import cost_effectiveness
+from ocp.studies.ledger import Ledger
+from ocp.studies.progress import progress_bar
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+NOTHING = "none"
+Strategies = Mapping[Any, Any] | Iterable[Any] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Strategies side by side. `table` has a row for each, and first one for doing nothing, labelled "none".
+
+    `solutions` holds the best answer for each row that has one, and `checks` each strategy's cross-check.
+    """
+
+    name: str
+    table: "pd.DataFrame"
+    solutions: dict[Any, Solution]
+    checks: dict[Any, CrossCheck]
+    strategies: dict[Any, tuple[str, ...]]
+
+    def plot(self, *names: str) -> "Figure":
+        """Each strategy's control profiles; or, given `names`, those quantities under every strategy."""
+        from ocp.report.strategies import plot_profiles, plot_quantities
+
+        return plot_quantities(self, names) if names else plot_profiles(self)
+
+    def plot_bars(self, *columns: str) -> "Figure":
+        """Bar charts of columns of the table: by default the burden averted, the controls' cost and the ACER."""
+        from ocp.report.strategies import plot_bars
+
+        return plot_bars(self.table, columns or ("averted", "control_cost", "acer"))
+
+    def plot_frontier(self) -> "Figure":
+        """The cost-effectiveness plane."""
+        from ocp.report.strategies import plot_frontier
+
+        return plot_frontier(_frontier(self.table))
+
+    def __repr__(self) -> str:
+        table = (
+            self.table.drop(columns="note").dropna(axis=1, how="all").to_string(float_format="{:.6g}".format, na_rep="")
+        )
+        return "\n".join([table, *(f"{label}: {note}" for label, note in self.table["note"].items() if note)])
+
+    def _repr_html_(self) -> str:
+        from ocp.report.html import fragment
+
+        return fragment(self)
+
+
+def compare(
+    p: Problem,
+    strategies: Strategies = None,
+    burden: Any = None,
+    *,
+    control_cost: Any = None,
+    recovered: Any = None,
+    grid: int | None = None,
+    direct: Method = "collocation",
+    indirect: Method = "indirect",
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Solve and cross-check each set of controls (default: every subset), against doing nothing.
+
+    `strategies` is a list of sets of controls, such as ("u1", "u3") or "u1+u3", or a mapping from labels to
+    them. `burden`, `control_cost` and `recovered` are rates: each an expression, a name, or a list to add up.
+    By default the burden is the objective with the controls off, and the controls' cost is the rest of it.
+    Totals are integrals, or with `grid=1000` plain sums over that many equal steps.
+    """
+    model, tol = model_of(p), tolerance_of(tol)
+    method_of(direct), method_of(indirect)
+    chosen, ledger = strategies_of(p, strategies), Ledger.of(model, burden, control_cost, recovered, grid)
+    field_ = _Field(p, chosen, direct, indirect, tol, time_limit)
+    with progress_bar(f"{p.name}: strategies", len(chosen), progress) as advance:
+        field_.do_nothing()
+        for label in sorted(chosen, key=lambda label: len(chosen[label])):
+            field_.examine(label)
+            advance()
+    order = [NOTHING, *chosen]
+    solutions = {label: field_.solutions[label] for label in order if label in field_.solutions}
+    rows = {label: field_.row(label, ledger) for label in order}
+    return Comparison(p.name, _table(rows), solutions, {label: field_.checks[label] for label in chosen}, chosen)
+
+
+def strategies_of(p: Problem, strategies: Strategies) -> dict[Any, tuple[str, ...]]:
+    """The non-empty sets of controls, by label."""
+    model = model_of(p)
+    if strategies is None:
+        names = [name for name, used in zip(model.control_names, model.in_use, strict=True) if used]
+        if 2 ** len(names) > MAX_STRATEGIES:
+            raise ProblemError(
+                f"{len(names)} controls have {2 ** len(names):,} subsets, past the limit of {MAX_STRATEGIES}. "
+                "Name the ones to compare with strategies=."
+            )
+        strategies = [subset for size in range(1, len(names) + 1) for subset in combinations(names, size)]
+    if isinstance(strategies, str) or not isinstance(strategies, Iterable):
+        raise ProblemError(f"strategies must be a list of sets of controls, or a mapping to them, got {strategies!r}.")
+
+    def controls_of(given: Any) -> tuple[str, ...]:
+        if isinstance(given, str):
+            given = (
+                [given] if given in p.controls else [] if given == NOTHING else [n.strip() for n in given.split("+")]
+            )
+        if not isinstance(given, Iterable):
+            raise ProblemError(f"A strategy must be a set of control names, got {given!r}.")
+        listed = list(given)
+        p.only(*listed)
+        return tuple(name for name in p.controls if name in listed)
+
+    if isinstance(strategies, Mapping):
+        labelled = {label: controls_of(given) for label, given in strategies.items()}
+    else:
+        labelled = {"+".join(names): names for names in map(controls_of, strategies)}
+    if labelled.get(NOTHING):
+        raise ProblemError(f"The label {NOTHING!r} is kept for doing nothing. Choose another.")
+    labelled = {label: names for label, names in labelled.items() if names}
+    whole(len(labelled), "The number of strategies", MAX_STRATEGIES)
+    return labelled
+
+
+@dataclass(eq=False)
+class _Field:
+    """The strategies' answers, gathered from the smallest sets of controls to the largest."""
+
+    p: Problem
+    chosen: dict[Any, tuple[str, ...]]
+    direct: Method
+    indirect: Method
+    tol: float
+    time_limit: float | None
+    solutions: dict[Any, Solution] = field(default_factory=dict)
+    checks: dict[Any, CrossCheck] = field(default_factory=dict)
+    notes: dict[Any, str] = field(default_factory=dict)
+
+    def do_nothing(self) -> None:
+        idle = self.p.only()
+        model = model_of(idle)
+        try:
+            if model.eq.nv or model.eq.nq > 1 or model.probes.binding_rows.any():
+                self.solutions[NOTHING] = solve_model(model, self.direct, self.tol)
+            else:
+                self.solutions[NOTHING] = simulate(idle)
+        except SolveError as error:
+            self.notes[NOTHING] = str(error)
+            if not model.eq.nv:
+                with contextlib.suppress(SolveError):
+                    self.solutions[NOTHING] = simulate(idle)
+                    self.notes[NOTHING] = "Doing nothing breaks a constraint. It serves as the baseline all the same."
+
+    def examine(self, label: Any) -> None:
+        model = model_of(self.p.only(*self.chosen[label]))
+        examination = Examination(model, self.direct, self.indirect, self.tol, self.time_limit)
+        check, notes = examination.run(), []
+        subset = self._better_subset(label, check.best)
+        if subset is not None:
+            first, again = check.best, examination.run(guess=self.solutions[subset])
+            if again.best and (first is None or model.eq.sign * (again.best.cost - first.cost) < 0):
+                check = again
+            was = "failed" if first is None else f"stopped at a local optimum ({first.cost:.8g})"
+            notes.append(
+                f"The first solve {was}, worse than the subset {subset!r}; it was solved again from that answer."
+            )
+            if self._better_subset(label, check.best) is not None:
+                notes.append("It is still worse, so it is not the global optimum.")
+        self.checks[label] = check
+        self.notes[label] = " ".join(notes + [check.explanation] * (check.verdict not in ("agree", "verified")))
+        if check.best:
+            self.solutions[label] = check.best
+
+    def _better_subset(self, label: Any, best: Solution | None) -> Any:
+        """The best strategy that this one could imitate, if that is better than `best`."""
+        model, mine = model_of(self.p.only(*self.chosen[label])), set(self.chosen[label])
+        allowed = (model.u_lower <= model.off) & (model.off <= model.u_upper)
+        may_rest = {name for name, ok in zip(model.control_names, allowed, strict=True) if ok}
+        costs = {}
+        for other, solution in self.solutions.items():
+            theirs = set(self.chosen.get(other, ()))
+            feasible = solution.status == "optimal" or (other == NOTHING and NOTHING not in self.notes)
+            if theirs < mine and mine - theirs <= may_rest and feasible:
+                costs[other] = model.eq.sign * solution.cost
+        winner = min(costs, key=costs.__getitem__, default=None)
+        beaten = winner is not None and (
+            best is None or model.eq.sign * best.cost > costs[winner] + 3 * self.tol * abs(best.cost)
+        )
+        return winner if beaten else None
+
+    def row(self, label: Any, ledger: Ledger) -> dict[str, Any]:
+        solution, check = self.solutions.get(label), self.checks.get(label)
+        totals = dict.fromkeys(("burden", "control_cost", "recovered"), np.nan)
+        return {
+            "controls": "+".join(self.chosen.get(label, ())),
+            "cost": solution.cost if solution else np.nan,
+            "status": solution.status if solution else "failed",
+            "verdict": check.verdict if check else "",
+            **(ledger.totals(model_of(self.p), solution) if solution else totals),
+            "note": self.notes.get(label, ""),
+        }
+
+
+def _frontier(table: "pd.DataFrame") -> "pd.DataFrame":
+    known = table.dropna(subset=["control_cost", "averted"])
+    return cost_effectiveness(known["control_cost"], known["averted"])
+
+
+def _table(rows: dict[Any, dict[str, Any]]) -> "pd.DataFrame":
+    import pandas as pd
+
+    table = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="strategy", tupleize_cols=False))
+    baseline = table["burden"].iloc[0]
+    # Strategies that differ only by the solvers' noise are ties, or their ICER would be a ratio of noises.
+    totals = table[["burden", "control_cost"]].to_numpy(copy=True)
+    floor = np.nan_to_num(np.abs(totals)).max(axis=0) * 1e-8
+    for k in range(len(totals)):
+        twins = np.flatnonzero((np.abs(totals[:k] - totals[k]) <= 1e-5 * np.abs(totals[k]) + floor).all(axis=1))
+        totals[k] = totals[twins[0] if twins.size else k]
+    table[["burden", "control_cost"]] = totals
+    table["averted"] = baseline - table["burden"]
+    table["efficiency"] = 100 * table["averted"] / (abs(baseline) or np.nan)
+    table["iar"] = table["averted"] / table["recovered"].replace(0, np.nan)
+    table[["acer", "icer", "dominance"]] = np.nan, np.nan, ""
+    if table["averted"].notna().any():
+        frontier = _frontier(table).reindex(table.index)
+        table["acer"], table["icer"], table["dominance"] = (
+            frontier["acer"],
+            frontier["icer"],
+            frontier["status"].fillna(""),
+        )
+    order = "controls cost status verdict burden averted efficiency control_cost recovered iar acer icer dominance note"
+    return table[order.split()]

@@ -1,0 +1,54 @@
+"""Tables of cases for `ocp.study`."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ocp.errors import MAX_CASES, ProblemError, finite, whole
+from ocp.model import validation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def grid(axes: Mapping[str, Iterable[float]] | None = None, /, **named: Iterable[float]) -> "pd.DataFrame":
+    """Every combination of the values listed for each name. The last name varies fastest."""
+    import pandas as pd
+
+    listed = {
+        name: [
+            finite(value, f"A value of {name!r}") for value in (values if isinstance(values, Iterable) else [values])
+        ]
+        for name, values in {**(axes or {}), **named}.items()
+    }
+    whole(math.prod(map(len, listed.values())) * bool(listed), "The number of cases", MAX_CASES)
+    return pd.DataFrame(itertools.product(*listed.values()), columns=list(listed))
+
+
+def latin_hypercube(
+    cases: int, ranges: Mapping[str, Any] | None = None, /, seed: int = 0, **named: Any
+) -> "pd.DataFrame":
+    """A seeded Latin hypercube. Each name has a (low, high) range or a frozen SciPy distribution."""
+    import pandas as pd
+    from scipy.stats import qmc
+
+    ranges, cases = {**(ranges or {}), **named}, whole(cases, "The number of cases", MAX_CASES)
+    if not ranges:
+        raise ProblemError("Name at least one quantity to vary, as in beta=(0.2, 0.6).")
+    generator = np.random.default_rng(whole(seed, "seed", 2**53, least=0))
+    columns = {}
+    for (name, spread), share in zip(
+        ranges.items(), qmc.LatinHypercube(len(ranges), seed=generator).random(cases).T, strict=True
+    ):
+        quantile = getattr(spread, "ppf", getattr(spread, "icdf", None))
+        if quantile is not None:
+            columns[name] = quantile(share)
+            continue
+        what = f"The range of {name!r}"
+        low, high = (finite(end, what) for end in validation.pair(spread, what))
+        validation.ordered(low, high, what)
+        columns[name] = low + (high - low) * share
+    return pd.DataFrame(columns)

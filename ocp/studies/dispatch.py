@@ -1,0 +1,85 @@
+"""Handing cases to workers, and carrying on when a worker dies."""
+
+import pickle
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from typing import Any
+
+from ocp.studies.job import Job, Result, failed, run_case
+
+Case = tuple[str, dict[str, Any]]
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+FOREIGN_WINDOW = 512  # cases in flight on an executor of unknown size
+IDLE_SECONDS = 20  # after which the workers of a killed study end by themselves
+
+
+def dispatch(
+    job: Job, cases: list[Case], executor: Executor | None, workers: int | None
+) -> Iterator[tuple[str, Result]]:
+    """Each case's key and result, as they finish."""
+    from joblib import cpu_count
+
+    waiting, packed = deque(cases), pickle.dumps(job)
+    if executor is not None:
+        lost: list[Case] = []
+        yield from _drain(executor, packed, waiting, FOREIGN_WINDOW, lost)
+        waiting.extendleft(lost)
+        if waiting:
+            warnings.warn(f"The executor broke down. {len(waiting)} cases go on in local processes.", stacklevel=3)
+    count = min(workers or cpu_count(), len(waiting))
+    if executor is None and (workers == 1 or len(waiting) == 1):
+        yield from ((key, job.run(values)) for key, values in waiting)
+        return
+    while waiting:
+        suspects: list[Case] = []
+        yield from _on_new_pool(packed, waiting, count, suspects)
+        # A dead worker takes every case in flight with it. Alone, a case can only have itself to blame.
+        alone = deque(suspects)
+        while alone:
+            guilty: list[Case] = []
+            yield from _on_new_pool(packed, alone, 1, guilty, window=1)
+            yield from (
+                (key, failed("The worker process died twice on this case.", lasting=False)) for key, _ in guilty
+            )
+
+
+def _on_new_pool(
+    packed: bytes, waiting: deque[Case], count: int, lost: list[Case], window: int | None = None
+) -> Iterator[tuple[str, Result]]:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(max_workers=count, timeout=IDLE_SECONDS, env=ONE_THREAD)
+    try:
+        yield from _drain(pool, packed, waiting, window or 2 * count, lost)
+    finally:
+        pool.shutdown(wait=True, kill_workers=True)
+
+
+def _drain(
+    executor: Executor, packed: bytes, waiting: deque[Case], window: int, lost: list[Case]
+) -> Iterator[tuple[str, Result]]:
+    """Run cases until none waits or the executor breaks. Those that it took down with it go to `lost`."""
+    flying: dict[Future[Result], Case] = {}
+    try:
+        while flying or (waiting and not lost):
+            while waiting and not lost and len(flying) < window:
+                case = waiting.popleft()
+                try:
+                    flying[executor.submit(run_case, packed, case[1])] = case
+                except (BrokenExecutor, RuntimeError):
+                    lost.append(case)
+            for future in wait(flying, return_when=FIRST_COMPLETED).done:
+                case = flying.pop(future)
+                try:
+                    result = future.result()
+                except (BrokenExecutor, CancelledError):
+                    lost.append(case)
+                    continue
+                except Exception as error:
+                    result = failed(f"The worker failed: {type(error).__name__}: {error}", lasting=False)
+                yield case[0], result
+    finally:
+        for future in flying:
+            future.cancel()

@@ -1,0 +1,114 @@
+"""What a worker does with one case of a study. Results are plain data that JSON can hold."""
+
+import pickle
+import threading
+import warnings
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ocp.checks.crosscheck import Examination
+from ocp.errors import Deadline, ProblemError, SolveError
+from ocp.model.problem import Problem, model_of
+from ocp.solution.solution import Solution
+from ocp.solving import Method, solve_model
+from ocp.studies.comparison import compare
+
+SAMPLES = 101
+Result = dict[str, Any]
+
+# CasADi's expression graphs are shared between a problem's copies, so threads take turns.
+_TURN = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """The problem and the settings. `accounting` maps arguments of `compare` to outputs of the problem."""
+
+    problem: Problem
+    task: str
+    method: Method
+    tol: float
+    time_limit: float | None
+    strategies: dict[Any, tuple[str, ...]]
+    accounting: dict[str, str]
+    grid: int | None
+
+    def run(self, values: dict[str, Any]) -> Result:
+        """One case. A failure of any kind is a result too."""
+        try:
+            with _TURN, warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return getattr(self, f"_{self.task}")(self.problem.with_values(**values))  # type: ignore[no-any-return]
+        except (ProblemError, SolveError) as error:
+            return failed(str(error))
+        except Exception as error:
+            return failed(f"{type(error).__name__}: {error}", lasting=False)
+
+    def _solve(self, p: Problem) -> Result:
+        return _described(solve_model(model_of(p), self.method, self.tol, None, Deadline(self.time_limit)))
+
+    def _crosscheck(self, p: Problem) -> Result:
+        check = Examination(model_of(p), self.method, "indirect", self.tol, self.time_limit).run()
+        result = _described(check.best) if check.best else failed(check.explanation)
+        result["row"] |= {
+            "verdict": check.verdict,
+            "cost_gap": check.cost_gap,
+            "control_gap": check.control_gap,
+        }
+        result["row"]["reason"] = "" if check.verdict in ("agree", "verified") else check.explanation
+        return result
+
+    def _compare(self, p: Problem) -> Result:
+        options: dict[str, Any] = {
+            "grid": self.grid,
+            "direct": self.method,
+            "tol": self.tol,
+            "time_limit": self.time_limit,
+        }
+        options.update(self.accounting)
+        comparison = compare(p, self.strategies, **options, progress=False)
+        table = comparison.table.drop(columns="controls").rename(index=str)
+        solved = {label: s for label, s in comparison.solutions.items() if label in self.strategies}
+        sign = model_of(p).eq.sign
+        best = min(solved, key=lambda label: sign * solved[label].cost, default=None)
+        notes = " ".join(f"{label}: {note}" for label, note in table["note"].items() if note)
+        result = failed(notes) if best is None else _described(solved[best])
+        result["row"] |= {"best": "" if best is None else str(best), "reason": notes}
+        return result | {"strategies": table.reset_index().to_dict("records")}
+
+
+def failed(reason: str, lasting: bool = True) -> Result:
+    """The result of a case without an answer. Only a `lasting` failure is kept in a store."""
+    row = {"cost": np.nan, "status": "failed", "error": np.nan, "reason": reason}
+    return {"row": row, "curves": {}, "lasting": lasting and "time limit" not in reason}
+
+
+def _described(solution: Solution) -> Result:
+    start, discrete = solution.t[0], solution._details.facts["discrete"]
+    times = np.linspace(start, solution.tf, min(SAMPLES, len(solution.t)) if discrete else SAMPLES)
+    values = solution.at(times)
+    row = {"cost": solution.cost, "status": solution.status, "error": solution.error}
+    row |= {"reason": solution.stats.get("limited_by", ""), "tf": solution.tf}
+    row |= {f"final {name}": float(values[name][-1]) for name in solution.states}
+    row |= {f"optimal {name}": value for name, value in solution.variables.items()}
+    curves = {name: values[name] for name in (*solution.states, *solution.controls)}
+    return {
+        "row": row,
+        "curves": curves | {"t": np.floor(times + 1e-9) if discrete else times},
+        "lasting": True,
+    }
+
+
+@lru_cache(maxsize=4)
+def _unpacked(packed: bytes) -> Job:
+    return pickle.loads(packed)  # type: ignore[no-any-return]
+
+
+def run_case(packed: bytes, values: dict[str, Any]) -> Result:
+    """Run one case of a pickled `Job`. A worker unpacks and compiles each job once."""
+    with _TURN:
+        job = _unpacked(packed)
+    return job.run(values)

@@ -1,0 +1,61 @@
+"""What a comparison counts as burden, cost of the controls and recovery, and their totals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp.errors import MAX_STEPS, ProblemError, whole
+from ocp.model.kernel import Kernel
+from ocp.model.model import Model, Points
+from ocp.model.statement import Statement
+from ocp.model.symbols import column
+from ocp.solution.solution import Solution
+from ocp.solution.trajectory import quadrature
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """A kernel of the three rates and of the terminal burden, and how to total them."""
+
+    kernel: Kernel
+    grid: int | None
+
+    @classmethod
+    def of(cls, model: Model, burden: Any, control_cost: Any, recovered: Any, grid: int | None) -> "Ledger":
+        """By default the objective is split: burden is what it would be with the controls off, and cost the rest."""
+        s, eq = model.statement, model.eq
+        if grid is not None and model.discrete:
+            raise ProblemError("grid= is for continuous time. In discrete time totals are sums over the steps already.")
+        idle = ca.substitute(eq.Q[0], eq.u, ca.SX(ca.DM(model.off)))
+        rates = [
+            idle if burden is None else quantity(s, burden, "burden"),
+            eq.Q[0] - idle if control_cost is None else quantity(s, control_cost, "control_cost"),
+            np.nan if recovered is None else quantity(s, recovered, "recovered"),
+        ]
+        terminal = eq.E[0] if burden is None else ca.SX(0)
+        return cls(
+            Kernel(eq.point, [column(rates), terminal]),
+            None if grid is None else whole(grid, "grid", MAX_STEPS),
+        )
+
+    def totals(self, model: Model, solution: Solution) -> dict[str, float]:
+        """The burden, the cost of the controls and the recovered, over the horizon."""
+        path = solution._details.trajectory
+        if self.grid is None:
+            s, weights = quadrature(model, path.edges, 12)
+            at = path.points(model, s)
+        else:
+            t, weights = np.linspace(model.t0, solution.tf, self.grid, endpoint=False), np.ones(self.grid)
+            at = Points(t, path.x(t), path.u(t), path.v, model.signal_pieces(t)[0])
+        totals = np.tensordot(weights, model.evaluate(self.kernel, at)[0], weights.ndim)
+        totals[0] += model.evaluate(self.kernel, model.final_point(path.final_state, path.v))[1][0]
+        return dict(zip(("burden", "control_cost", "recovered"), totals.tolist(), strict=True))
+
+
+def quantity(statement: Statement, given: Any, what: str) -> ca.SX:
+    """An expression, the name of one, or the sum of a list of either."""
+    if isinstance(given, list | tuple):
+        return sum((quantity(statement, part, what) for part in given), ca.SX(0))
+    return statement.lookup(given) if isinstance(given, str) else statement.expression(given, what)

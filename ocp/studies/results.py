@@ -1,0 +1,169 @@
+"""`Study`: the results of many cases, and what can be learnt from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ocp.errors import ProblemError, unknown_name
+from ocp.model.declarations import Array
+from ocp.model.problem import Problem, statement_of
+from ocp.studies.job import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The cases, in the order given.
+
+    `table` has the `inputs`, then `cost`, `status`, `error`, `reason`, `tf` and each final state. For the task
+    "compare" those describe the strategy with the best objective, and `strategies` has a row for each case
+    and strategy. `reused` counts the cases that came from the store.
+    """
+
+    name: str
+    task: str
+    table: "pd.DataFrame"
+    inputs: "pd.DataFrame"
+    strategies: "pd.DataFrame"
+    reused: int
+    _curves: list[dict[str, Array]]
+    _controls: tuple[str, ...]
+    _labels: dict[str, str]
+
+    @classmethod
+    def of(cls, p: Problem, task: str, inputs: "pd.DataFrame", results: list[Result], reused: int) -> "Study":
+        """Put the results of the cases together."""
+        import pandas as pd
+
+        outcomes = pd.DataFrame([result["row"] for result in results], index=inputs.index)
+        inputs = inputs.rename(columns={name: f"input {name}" for name in inputs.columns if name in outcomes.columns})
+        strategies = pd.DataFrame(
+            [{"case": k} | row for k, result in enumerate(results) for row in result.get("strategies", ())]
+        )
+        s = statement_of(p)
+        labels = {name: d.label for group in (s.states, s.controls) for name, d in group.items() if d.label}
+        used = tuple(name for name, control in s.controls.items() if control.in_use)
+        table = pd.concat([inputs, outcomes], axis=1)
+        return cls(p.name, task, table, inputs, strategies, reused, [r["curves"] for r in results], used, labels)
+
+    @property
+    def _solved(self) -> Array:
+        solved = (self.table["status"] == "optimal").to_numpy()
+        if not solved.any():
+            raise ProblemError("No case of this study was solved. See the 'reason' column of its table.")
+        return np.asarray(solved)
+
+    def bands(self, name: str, quantiles: Sequence[float] = QUANTILES) -> "pd.DataFrame":
+        """Quantiles over the solved cases of a state or control, indexed by time.
+
+        If the final time varies, the index is the fraction of each case's own horizon.
+        """
+        import pandas as pd
+
+        curves = [curve for curve, solved in zip(self._curves, self._solved, strict=True) if solved]
+        if name not in curves[0]:
+            raise unknown_name(name, "state or control", curves[0])
+        t = curves[0]["t"]
+        common = all(np.array_equal(curve["t"], t) for curve in curves)
+        index = pd.Index(t, name="t") if common else pd.Index(np.linspace(0, 1, len(t)), name="fraction of the horizon")
+        return pd.DataFrame(np.quantile([curve[name] for curve in curves], quantiles, axis=0).T, index, list(quantiles))
+
+    def prcc(self, column: str = "cost") -> "pd.DataFrame":
+        """The partial rank correlation of each varied input with a column of the table, and its p-value."""
+        import pandas as pd
+        from scipy import stats
+
+        numeric = [name for name in self.table.select_dtypes("number") if name not in self.inputs]
+        if column not in numeric:
+            raise unknown_name(column, "numeric column", numeric)
+        solved = self.table[self._solved]
+        varied = [name for name in self.inputs if solved[name].nunique() > 1]
+        freedom = len(solved) - len(varied) - 1
+        if freedom < 1 or not varied:
+            raise ProblemError(
+                f"Rank correlations need a varied input and {len(varied) + 2} solved cases; there are {len(solved)}."
+            )
+        ranks = solved[[*varied, column]].astype(float).rank().to_numpy()
+        found = []
+        for k in range(len(varied)):
+            others = np.column_stack([np.ones(len(ranks)), np.delete(ranks[:, :-1], k, axis=1)])
+            a, b = (ranks[:, [k, -1]] - others @ np.linalg.lstsq(others, ranks[:, [k, -1]])[0]).T
+            # Nothing is left to correlate if the other inputs explain either side entirely.
+            r = a @ b / np.sqrt((a @ a) * (b @ b)) if min(a @ a, b @ b) > 1e-12 else np.nan
+            found.append((r, 2 * stats.t.sf(abs(r) * np.sqrt(freedom / max(1 - r**2, 1e-300)), freedom)))
+        return pd.DataFrame(found, pd.Index(varied, name="input"), ["prcc", "p_value"])
+
+    def acceptability(self, willingness: Any = None) -> "pd.DataFrame":
+        """For each willingness to pay for a unit of burden averted, each strategy's chance of being the best buy.
+
+        The best has the largest willingness × averted - control_cost. Only cases in which every strategy was
+        solved count. By default the willingness spans the ICERs that occur.
+        """
+        import pandas as pd
+
+        if self.task != "compare":
+            raise ProblemError("Acceptability needs a study with task='compare'.")
+        self._solved  # noqa: B018
+        rows = self.strategies
+        labels = list(dict.fromkeys(rows["strategy"]))
+        effect, cost = (
+            rows.pivot(index="case", columns="strategy", values=v)[labels] for v in ("averted", "control_cost")
+        )
+        whole = (effect.notna() & cost.notna()).all(axis=1)
+        if not whole.any():
+            raise ProblemError("There is no case in which every strategy was solved. See `.strategies`.")
+        if willingness is None:
+            icers = rows["icer"][rows["icer"] > 0]
+            low, high = icers.quantile([0.02, 0.98]) if len(icers) else (1.0, 1.0)
+            willingness = np.geomspace(low / 3, high * 3, 80)
+        prices, shares = np.atleast_1d(np.asarray(willingness, dtype=float)), []
+        for price in prices:
+            benefit = (price * effect[whole] - cost[whole]).to_numpy()
+            best = benefit == benefit.max(axis=1, keepdims=True)
+            shares.append((best / best.sum(axis=1, keepdims=True)).mean(axis=0))
+        return pd.DataFrame(shares, pd.Index(prices, name="willingness to pay"), labels)
+
+    def plot(self, column: str = "cost") -> "Figure":
+        """A column of the table against each input."""
+        from ocp.report.uncertainty import plot_scatter
+
+        return plot_scatter(self, column)
+
+    def plot_bands(self, *names: str) -> "Figure":
+        """Quantile bands of states or controls; by default, of the controls."""
+        from ocp.report.uncertainty import plot_bands
+
+        return plot_bands({name: self.bands(name) for name in names or self._controls}, self._labels)
+
+    def plot_prcc(self, column: str = "cost") -> "Figure":
+        """A bar chart of `prcc`."""
+        from ocp.report.style import signed_bars
+
+        return signed_bars(dict(self.prcc(column)["prcc"]), f"partial rank correlation with {column}", limit=1.0)
+
+    def plot_acceptability(self, willingness: Any = None) -> "Figure":
+        """The curves of `acceptability`."""
+        from ocp.report.uncertainty import plot_acceptability
+
+        return plot_acceptability(self.acceptability(willingness))
+
+    def __repr__(self) -> str:
+        counted = [
+            self.table[column].dropna().value_counts() for column in ("status", "verdict") if column in self.table
+        ]
+        said = ", ".join(f"{count} {word}" for counts in counted for word, count in counts.items())
+        return f"Study of {self.name}: {len(self.table)} cases ({said})" + f", {self.reused} from the store" * bool(
+            self.reused
+        )
+
+    def _repr_html_(self) -> str:
+        from ocp.report.html import fragment
+
+        return fragment(self)

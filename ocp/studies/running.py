@@ -1,0 +1,135 @@
+"""`study`: one solve, cross-check or comparison for each row of values."""
+
+import copy
+import numbers
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ocp.errors import MAX_CASES, Deadline, ProblemError, unknown_name, whole
+from ocp.files.readers import read_cases
+from ocp.model.problem import Problem, model_of, statement_of
+from ocp.solving import Method, method_of, tolerance_of
+from ocp.studies.comparison import Strategies, strategies_of
+from ocp.studies.dispatch import dispatch
+from ocp.studies.fingerprint import fingerprint
+from ocp.studies.job import Job, Result
+from ocp.studies.ledger import Ledger, quantity
+from ocp.studies.progress import progress_bar
+from ocp.studies.results import Study
+from ocp.studies.store import Store, key_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TASKS = ("solve", "crosscheck", "compare")
+
+
+def study(
+    p: Problem,
+    values: Any,
+    executor: Executor | None = None,
+    store: str | Path | None = None,
+    *,
+    task: str = "solve",
+    workers: int | None = None,
+    method: Method = "collocation",
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+    strategies: Strategies = None,
+    burden: Any = None,
+    control_cost: Any = None,
+    recovered: Any = None,
+    grid: int | None = None,
+) -> Study:
+    """Run `task` ("solve", "crosscheck" or "compare") once for each row of parameter or initial values.
+
+    `values` is a DataFrame, a list of mappings, a mapping of columns, or the path of a table. Cases run in
+    `workers` local processes (default: one a core) or on any `executor`. A case that fails is a row with its
+    reason. With `store`, a folder, finished cases are kept, and a later run does only what is missing.
+    The last five arguments are those of `compare`.
+    """
+    model_of(p), Deadline(time_limit)
+    if task not in TASKS:
+        raise unknown_name(task, "task", TASKS)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ProblemError(f"executor must be a concurrent.futures.Executor, got {executor!r}.")
+    executor = executor.get_executor() if executor is not None and hasattr(executor, "get_executor") else executor
+    workers = None if workers is None else whole(workers, "workers", 4096)
+    rates = {"burden": burden, "control_cost": control_cost, "recovered": recovered}
+    if task != "compare" and any(option is not None for option in (strategies, grid, *rates.values())):
+        raise ProblemError("strategies, burden, control_cost, recovered and grid need task='compare'.")
+    Ledger.of(model_of(p), burden, control_cost, recovered, grid)
+    chosen = strategies_of(p, strategies) if task == "compare" else {}
+
+    # As outputs, the rates travel to the workers with the problem that they are written in.
+    carried, accounting = (
+        copy.copy(p),
+        {what: f"({what})" for what, rate in rates.items() if rate is not None},
+    )
+    for what, name in accounting.items():
+        carried.output(name, quantity(statement_of(p), rates[what], what))
+    job = Job(carried, task, method_of(method), tolerance_of(tol), time_limit, chosen, accounting, grid)
+    inputs, rows = _rows(p, values)
+    keys = [key_of(row) for row in rows]
+    results, reused = _gather(job, dict(zip(keys, rows, strict=True)), executor, workers, store, progress)
+    return Study.of(p, task, inputs, [results[key] for key in keys], reused)
+
+
+def _rows(p: Problem, values: Any) -> tuple["pd.DataFrame", list[dict[str, Any]]]:
+    """The table of inputs, and the same as mappings. A name missing from a row keeps the problem's value."""
+    import pandas as pd
+
+    s = statement_of(p)
+    if isinstance(values, str | Path):
+        values = read_cases(values, p)
+    own = {**p.parameters, **{name: state.initial for name, state in s.states.items()}}
+    try:
+        if isinstance(values, Iterable) and not isinstance(values, Mapping | pd.DataFrame):
+            listed = [dict(row) for row in values]
+            names = list(dict.fromkeys(name for row in listed for name in row))
+            values = [{name: row.get(name, own.get(name)) for name in names} for row in listed]
+        inputs = pd.DataFrame(values)
+    except (TypeError, ValueError) as error:
+        raise ProblemError(
+            f"values must be a table with a row for each case ({error}). For every combination, use ocp.studies.grid."
+        ) from None
+    whole(len(inputs), "The number of cases", MAX_CASES)
+    for name in inputs.columns:
+        if name not in own:
+            raise unknown_name(name, "parameter or state", own)
+    for name in inputs.columns[inputs.columns.duplicated()]:
+        raise ProblemError(f"{name!r} heads two columns of the values.")
+    records = inputs.to_dict("records") or [{} for _ in range(len(inputs))]
+    return inputs, [{n: float(v) if isinstance(v, numbers.Real) else v for n, v in row.items()} for row in records]
+
+
+def _gather(
+    job: Job,
+    cases: dict[str, dict[str, Any]],
+    executor: Executor | None,
+    workers: int | None,
+    folder: str | Path | None,
+    progress: bool | None,
+) -> tuple[dict[str, Result], int]:
+    """Every case's result by key, and how many came from the store."""
+    store, results = None, {}
+    if folder is not None:
+        options = method_of(job.method)
+        # Only options away from their defaults are recorded, so that a later version may add or retune others.
+        changed = [[k, v] for k, v in asdict(options).items() if v != getattr(type(options)(), k)]
+        settings = {"task": job.task, "method": [options.name, *changed], "tol": job.tol, "grid": job.grid}
+        settings["strategies"] = [[str(label), list(names)] for label, names in job.strategies.items()]
+        store = Store(folder, fingerprint(model_of(job.problem)), settings)
+        results = {key: found for key in cases if (found := store.read(key)) is not None}
+    reused, missing = len(results), [(key, values) for key, values in cases.items() if key not in results]
+    with progress_bar(f"{job.problem.name}: cases", len(cases), progress, done=reused) as advance:
+        for key, result in dispatch(job, missing, executor, workers) if missing else ():
+            results[key] = result
+            if store and result["lasting"]:
+                store.write(key, cases[key], result)
+            advance()
+    return results, reused

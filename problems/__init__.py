@@ -1,0 +1,73 @@
+"""The bundled problems: five mpox papers, classic test problems, and a large model for benchmarks."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import ocp
+from ocp.errors import unknown_name
+
+from . import baroudi2023, classic, elmansouri2023, hassan2024, idisi2025, peter2023, seir_groups
+from .classic import Reference
+
+if TYPE_CHECKING:
+    from .accounts.account import Account
+
+__all__ = ["Reference", "load", "names", "papers", "reference", "reproduce", "strategies"]
+
+_PAPERS = {
+    "peter2023": peter2023,
+    "hassan2024": hassan2024,
+    "baroudi2023": baroudi2023,
+    "idisi2025": idisi2025,
+    "elmansouri2023": elmansouri2023,
+}
+_BUILDERS: dict[str, Callable[..., ocp.Problem]] = {
+    **{name: module.problem for name, module in _PAPERS.items() if module is not idisi2025},
+    **{f"idisi2025_{country}": partial(idisi2025.problem, country) for country in idisi2025.COUNTRIES},
+    **{name: build for name, (build, _) in classic.PROBLEMS.items()},
+    "seir_groups": seir_groups.problem,
+}
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_BUILDERS)
+
+
+def load(name: str, **variant: object) -> ocp.Problem:
+    """A fresh copy of a bundled problem. Keywords choose a variant, where the problem has any."""
+    if name not in _BUILDERS:
+        raise unknown_name(name, "bundled problem", _BUILDERS)
+    return _BUILDERS[name](**variant)
+
+
+def papers() -> list[str]:
+    """The papers that `reproduce` takes."""
+    return list(_PAPERS)
+
+
+def strategies(name: str) -> dict[str, tuple[str, ...]] | None:
+    """The strategies of the paper that a problem comes from, under its labels; None for other problems."""
+    paper = _PAPERS.get(name.split("_")[0])
+    return dict(paper.STRATEGIES) if paper else None
+
+
+def reference(name: str) -> Reference:
+    """The published or closed-form optimum of a classic problem, and its source."""
+    if name not in classic.PROBLEMS:
+        raise unknown_name(name, "classic problem", classic.PROBLEMS)
+    return classic.PROBLEMS[name][1]
+
+
+def reproduce(paper: str, out: str | Path | None = None, progress: bool | None = None) -> "Account":
+    """Redo a paper's results and test its claims. Figures and tables are written to the folder `out`."""
+    if paper not in _PAPERS:
+        raise unknown_name(paper, "paper", _PAPERS)
+    from .accounts import WRITERS
+
+    account = WRITERS[paper](progress)
+    if out is not None:
+        account.save(out)
+    return account

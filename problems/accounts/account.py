@@ -1,0 +1,121 @@
+"""`Account`: all that redoing one paper produces."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+import ocp
+
+from .claims import Claim
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ocp.studies.comparison import Comparison
+
+RULE = (
+    "A number from printed inputs must match to one unit of its last digit (or to 1e-5); any other, to 5%. "
+    "A match that uses calibrated inputs is no evidence."
+)
+
+
+@dataclass(eq=False, repr=False)
+class Account:
+    """A paper redone: its `claims`, its `tables` by name, and its `figures` by name as (caption, PNG bytes)."""
+
+    paper: str
+    citation: str
+    problems: list[ocp.Problem] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figures: dict[str, tuple[str, bytes]] = field(default_factory=dict)
+    _claims: list[Claim] = field(default_factory=list)
+
+    @property
+    def claims(self) -> pd.DataFrame:
+        """Each claim: the published value, ours, the difference, the tolerance, the status and a note."""
+        return pd.DataFrame([asdict(claim) for claim in self._claims])
+
+    def claim(self, *claims: Claim) -> None:
+        """Add claims."""
+        self._claims += claims
+
+    def draw(self, name: str, caption: str, figure: "Figure") -> None:
+        """Add a figure."""
+        self.figures[name] = caption, ocp.report.rendered(figure)
+
+    def add_strategies(self, p: ocp.Problem, comparison: "Comparison", suffix: str = "") -> None:
+        """Add the figures and tables that every paper has for its strategies."""
+        self.problems.append(p)
+        self.tables[f"inputs{suffix}"], self.tables[f"strategies{suffix}"] = p.inputs(), comparison.table
+        profiles = {label: solution.to_dataframe() for label, solution in comparison.solutions.items()}
+        self.tables[f"profiles{suffix}"] = pd.concat(profiles, names=["strategy"])
+        self.draw(f"controls{suffix}", f"{p.name}: the optimal controls of each strategy.", comparison.plot())
+        self.draw(f"states{suffix}", f"{p.name}: the states with and without control.", comparison.plot(*p.states))
+        bars = comparison.plot_bars(
+            "cost",
+            "averted",
+            "control_cost",
+            "efficiency",
+            "acer",
+            *["iar"] * bool(comparison.table["iar"].count()),
+        )
+        self.draw(f"costs{suffix}", f"{p.name}: the costs and effects of each strategy.", bars)
+        self.draw(f"frontier{suffix}", f"{p.name}: the cost-effectiveness plane.", comparison.plot_frontier())
+
+    def add_elasticities(self, number: Any, name: str, caption: str) -> None:
+        """Add the table and the bar chart of a reproduction number's elasticities."""
+        self.tables[name] = pd.Series(number.elasticities(), name="elasticity").rename_axis("name").to_frame()
+        self.draw(name, caption, number.plot())
+
+    def save(self, folder: str | Path) -> None:
+        """Write the figures as PNG, and the tables and the claims as CSV."""
+        for name, table in {"claims": self.claims, **self.tables}.items():
+            ocp.files.write_csv(table, Path(folder) / f"{name}.csv")
+        for name, (_, image) in self.figures.items():
+            (Path(folder) / f"{name}.png").write_bytes(image)
+
+    def describe(self, page: "ocp.report.Page") -> None:
+        """Add the account to a report."""
+        page.heading(f"{self.paper}: the claims").text(self.citation).text(f"{self._tally}. {RULE}").table(self.claims)
+        if not page.figures:
+            return
+        for name, table in self.tables.items():
+            if name.startswith("strategies"):
+                page.heading(f"{self.paper}: {name.replace('_', ' in ')}").table(table)
+        page.heading(f"{self.paper}: figures")
+        for caption, image in self.figures.values():
+            page.image(image, caption)
+        for p in self.problems:
+            page.add(p)
+
+    @property
+    def _tally(self) -> str:
+        return "; ".join(f"{count} {status}" for status, count in self.claims["status"].value_counts().items())
+
+    def __repr__(self) -> str:
+        def short(value: float | str) -> str:
+            return value if isinstance(value, str) else f"{value:.6g}"
+
+        differing = [
+            f"  differs: {c.claim}: {short(c.published)} (ours: {short(c.ours)})"
+            for c in self._claims
+            if c.status == "differs"
+        ]
+        return "\n".join([f"{self.paper}: {self._tally}", *differing])
+
+    def _repr_html_(self) -> str:
+        page = ocp.report.Page(self.paper, figures=False)
+        self.describe(page)
+        return page.html(whole=False)
+
+
+def random_values(p: ocp.Problem, count: int = 20) -> Iterator[dict[str, float]]:
+    """Seeded sets of values: each parameter within a factor 2 of its own, and each control from 0 to 1."""
+    rng = np.random.default_rng(0)
+    for _ in range(count):
+        values = {name: value * 2 ** rng.uniform(-1, 1) for name, value in p.parameters.items()}
+        yield values | {name: rng.uniform(0, 1) for name in p.controls}

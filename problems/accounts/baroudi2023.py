@@ -1,0 +1,74 @@
+"""baroudi2023, redone."""
+
+from typing import Any
+
+import ocp
+
+from .. import baroudi2023 as paper
+from .account import Account
+from .claims import exact, number, qualitative
+
+FINAL_VALUES = {"1": ("E", "62", "9"), "2": ("I", "170", "122"), "3": ("A", "380", "70")}
+SPILLOVER = (
+    "As printed, spillover removes infected animals, so protecting people from them raises Ia, "
+    "which the objective counts."
+)
+LATE = "With our assumed weights and horizon u falls to 0 near the end, so the last values rebound."
+
+
+def printed_adjoints(p: ocp.Problem) -> dict[str, Any]:
+    """The adjoint equations of section 3.3, reading the last one's N as Nh."""
+    S, A, I, Sa, Ia, Nh, Na, u, v = (p[name] for name in ("S", "A", "I", "Sa", "Ia", "Nh", "Na", "u", "v"))
+    b1, b2, b3, b4, mu, n1, n2 = (p[name] for name in ("beta1", "beta2", "beta3", "beta4", "mu", "n1", "n2"))
+    l1, l2, l3, l4, l5, l6, l7, l8 = map(p.costate, p.states)
+    return {
+        "S": (b1 * A + b2 * I) / Nh * (1 - u) * (l1 - l2) + b3 * Ia / Nh * (1 - v) * (l1 - l4 + l8) + l1 * mu,
+        "E": p["alpha1"] * (l1 - l3) + p["alpha2"] * (l1 - l4) + l1 * mu,
+        "A": b1 * S / Nh * (1 - v) * (l1 - l2) + p["gamma"] * (l3 - l4) + l3 * n2 + l3 * mu - l5 * n1,
+        "I": -1 + b2 * S / Nh * (1 - u) * (l1 - l2) + n2 * (l4 - l5) + l3 * (mu + p["theta"]),
+        "H": p["sigma"] * (l5 - l6) + l5 * mu,
+        "R": l6 * mu,
+        "Sa": b4 * Ia / Na * (l7 - l8) + l7 * mu,
+        "Ia": -1 + b3 * S / Nh * (1 - v) * (l1 - l4 + l8) + b4 * Sa / Nh * (l7 - l8) + l8 * mu,
+    }
+
+
+def account(progress: bool | None) -> Account:
+    """Redo the paper."""
+    p, redone = paper.problem(), Account("baroudi2023", paper.CITATION)
+    comparison = ocp.compare(p, paper.STRATEGIES, burden=["I", "Ia"], recovered="R", progress=progress)
+    redone.add_strategies(p, comparison)
+    R0 = ocp.epi.reproduction_number(p, ["E", "A", "I", "Ia"])
+    redone.add_elasticities(R0, "elasticities", "The elasticities of R0, which the paper does not compute.")
+
+    for label, (state, without, controlled) in FINAL_VALUES.items():
+        before, after = (comparison.solutions[key][state][-1] for key in ("none", label))
+        why = f"{SPILLOVER} The optimal v is at most {comparison.solutions['2']['v'].max():.0e}."
+        why = why if label == "2" else LATE * (not after < 0.95 * before)
+        redone.claim(
+            number(f"Final {state} without control", without, before, "assumed"),
+            number(f"Final {state} under strategy {label}", controlled, after, "assumed"),
+            qualitative(
+                f"Strategy {label} lowers {state}",
+                "yes",
+                f"from {before:.4g} to {after:.4g} (test: by 5%)",
+                after < 0.95 * before,
+                why,
+            ),
+        )
+    audit = ocp.check_adjoint(p, printed_adjoints(p))
+    redone.claim(
+        exact(
+            "Adjoint equations that are not exact",
+            "none",
+            ", ".join(audit.wrong) or "none",
+            "They treat Nh and Na as constants.",
+        ),
+        exact(
+            "Adjoint equations that differ even with Nh and Na constant",
+            "none",
+            ", ".join(audit.wrong_beyond) or "none",
+            "These may be slips of typesetting; check_adjoint shows each difference.",
+        ),
+    )
+    return redone

@@ -1,0 +1,74 @@
+"""Claims, each with a status that follows from its numbers by a fixed rule."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+
+REPRODUCED = "reproduced from printed inputs"
+MATCHED = "matched using calibrated inputs"
+CONSISTENT = "qualitatively consistent"
+DIFFERS = "differs"
+UNCHECKABLE = "not checkable"
+
+ROUNDED_INPUTS = 1e-5  # relative: what inputs printed to five digits allow
+UNPRINTED_INPUTS = 0.05  # relative: for every result that rests on a calibrated or an assumed input
+
+# The status within the tolerance and outside it, by the weakest of the inputs that a number rests on.
+STATUSES = {
+    "printed": (REPRODUCED, DIFFERS),
+    "calibrated": (MATCHED, DIFFERS),
+    "assumed": (CONSISTENT, UNCHECKABLE),
+}
+REASONS = {
+    ("calibrated", True): "No evidence: the inputs were calibrated.",
+    ("calibrated", False): "The calibrated inputs only stand in for the paper's unprinted ones.",
+    ("assumed", False): "The paper omits inputs that this depends on.",
+}
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A row of the table of claims."""
+
+    claim: str
+    published: float | str
+    ours: float | str
+    difference: float
+    tolerance: float
+    status: str
+    note: str
+
+
+def number(claim: str, published: str, ours: float, inputs: str, note: str = "") -> Claim:
+    """A published number, given as printed, against ours.
+
+    From printed inputs, the tolerance is a unit of its last digit, which a paper may round or cut off,
+    or `ROUNDED_INPUTS` if that is more.
+    """
+    value, last_digit = float(published), 10.0 ** int(Decimal(published).as_tuple().exponent)
+    tolerance = max(last_digit, ROUNDED_INPUTS * abs(value)) if inputs == "printed" else UNPRINTED_INPUTS * abs(value)
+    within = bool(abs(ours - value) <= tolerance)
+    reason = note or REASONS.get((inputs, within), "")
+    return Claim(claim, value, float(ours), float(ours) - value, tolerance, STATUSES[inputs][not within], reason)
+
+
+def exact(claim: str, published: str, ours: str, note: str = "") -> Claim:
+    """A finding that needs printed inputs only, and must come out the same to the letter."""
+    return Claim(claim, published, ours, math.nan, math.nan, REPRODUCED if published == ours else DIFFERS, note)
+
+
+def qualitative(claim: str, published: str, ours: str, holds: object, note: str = "") -> Claim:
+    """A statement in words. `ours` gives the measurement and the test that `holds` is the result of."""
+    return Claim(claim, published, ours, math.nan, math.nan, CONSISTENT if holds else DIFFERS, note)
+
+
+def unchecked(claim: str, published: float | str, why: str) -> Claim:
+    """A claim for which nothing comparable can be computed."""
+    return Claim(claim, published, "", math.nan, math.nan, UNCHECKABLE, why)
+
+
+def formula(claim: str, misses: list[float], note: str = "") -> Claim:
+    """A published formula against the automatic result, by its relative misses at random parameter values."""
+    worst = max(map(abs, misses))
+    ours = f"largest relative difference over {len(misses)} random sets of values"
+    return Claim(claim, "formula", ours, worst, 1e-9, REPRODUCED if worst <= 1e-9 else DIFFERS, note)

@@ -10,10 +10,12 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import ocp
 
 TOOLS = ("opti", "rockit", "yapss", "gekko")
-STYLES = ("newcomer", "expert")
+STYLES = ("newcomer", "expert", "expert_bounded")
 RIGHT = 1e-3  # generous to the others: ocp's own answers are held to 1e-6
 
 
@@ -55,3 +57,23 @@ def run_tool(
     right = row["error"] is not None and row["error"] <= RIGHT
     outcome = "reported failure" if not answer["claimed"] else "right" if right else "wrong, reported as success"
     return row | {"seconds": answer["seconds"], "outcome": outcome, "casadi": answer["casadi"]}
+
+
+def summary(rows: pd.DataFrame) -> pd.DataFrame:
+    """A cell for each tool and instance: the newcomer's run, and the better of the expert's two."""
+    ranked = rows.assign(wrong=rows["outcome"] != "right", style=rows["style"].str.partition("_")[0])
+    best = (
+        ranked.sort_values(["wrong", "seconds"])
+        .groupby(["tool", "style", "problem"], as_index=False)
+        .first(skipna=False)
+    )
+    cells = [
+        f"{row.seconds:.2f} s, {row.error:.0e}"
+        if not row.wrong
+        else f"wrong by {row.error:.0e}"
+        if row.outcome.startswith("wrong")
+        else row.outcome.partition(":")[0]
+        for row in best.itertuples()
+    ]
+    table = best.assign(cell=cells).pivot(index=["tool", "style"], columns="problem", values="cell")
+    return table[rows["problem"].unique()].reset_index()

@@ -17,7 +17,7 @@ QUICK = 5.0  # seconds: slower runs are not repeated
 tool, problem, style, repeats, destination = sys.argv[1:]
 adapter = importlib.import_module(f"benchmarks.peers.with_{tool}")
 ca.load_nlpsol("ipopt")  # loading is an import, and imports are left out
-task, seconds = Task(problem, expert=style == "expert"), []
+task, seconds = Task(problem, style), []
 for _ in range(int(repeats)):
     began = time.perf_counter()
     answer = adapter.solve(task)

@@ -1,7 +1,8 @@
 """A problem in a form that any tool can take, and the form of its answer.
 
 A newcomer gets the equations as published, on an even mesh, with the initial state as the guess. An expert
-also gets, free of charge, a simulated guess, scales taken from it, and a mesh graded toward both ends.
+also gets, free of charge, a simulated guess, scales taken from it, and a mesh graded toward both ends,
+and tries both with and without bounding the states below by zero.
 """
 
 import operator
@@ -40,9 +41,10 @@ class Answer:
 
 
 class Task:
-    """A problem with a fixed start, a free end and bounded controls, in units that are scaled if `expert`."""
+    """A problem with a fixed start, a free end and bounded controls, scaled unless the style is a newcomer's."""
 
-    def __init__(self, name: str, expert: bool) -> None:
+    def __init__(self, name: str, style: str) -> None:
+        expert, self.bounded = style != "newcomer", style == "expert_bounded"
         p = ocp.problems.load(name)
         model = model_of(p)
         eq, self.expert, self.horizon = model.eq, expert, float(model.p[-1])
@@ -53,7 +55,7 @@ class Task:
         self.scale = np.abs(states).max(axis=1) if expert else np.ones(eq.nx)
         self.start = states[:, 0] / self.scale
         self._guess = run.t, states / self.scale[:, None]
-        # A hundred times the guess's scale, since the optimum can be far below the guess's cost.
+        # The guess's cost is scaled to 100, not 1, since the optimum can be far below it.
         cost_scale = abs(run.cost) / 100 if expert else 1.0
         outputs = ca.vertcat(eq.f / self.scale, eq.Q[0] / cost_scale, eq.E[0] / cost_scale)
         outputs = ca.substitute(outputs, ca.vertcat(eq.x, eq.p), ca.vertcat(eq.x * self.scale, model.p))

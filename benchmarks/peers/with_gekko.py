@@ -12,7 +12,10 @@ def solve(task: Task) -> Answer:
     """Build and solve."""
     model = GEKKO(remote=False)
     model.time = times = task.mesh(INTERVALS)
-    x = [model.Var(value=row, lb=0) if task.expert else model.Var(value=row[0]) for row in task.guess(times)]
+    x = [
+        model.Var(value=row, lb=0 if task.bounded else None) if task.expert else model.Var(value=row[0])
+        for row in task.guess(times)
+    ]
     u = [model.MV(value=m, lb=a, ub=b) for m, a, b in zip(task.middle, task.lower, task.upper, strict=True)]
     for control in u:
         control.STATUS, control.DCOST = 1, 0

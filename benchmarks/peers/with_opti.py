@@ -25,6 +25,8 @@ def solve(task: Task) -> Answer:
         f, L = equations(stages, controls[:, k])
         opti.subject_to(ca.horzcat(state, stages) @ slopes == h * f)
         opti.subject_to(opti.bounded(task.lower, controls[:, k], task.upper))
+        if task.bounded:
+            opti.subject_to(ca.vec(stages) >= 0)
         state, cost = stages[:, -1], cost + h * L @ weights
     opti.minimize(cost + task.terminal(ca.vertsplit(ca.MX(state))))
     opti.solver("ipopt", {"expand": True, "print_time": False, "detect_simple_bounds": task.expert}, task.ipopt)

@@ -23,6 +23,8 @@ def solve(task: Task) -> Answer:
         problem.add_objective(problem.at_tf(task.terminal(ca.vertsplit(x))))
     problem.subject_to(problem.at_t0(x) == task.start)
     problem.subject_to(task.lower <= (u <= task.upper))
+    if task.bounded:
+        problem.subject_to(x >= 0, include_first=False)
     edges = task.mesh(INTERVALS)
     guess = ca.interpolant("guess", "linear", [edges], task.guess(edges).ravel(order="F"))
     problem.set_initial(x, guess(problem.t) if task.expert else task.start)

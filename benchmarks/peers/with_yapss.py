@@ -29,8 +29,9 @@ def solve(task: Task) -> Answer:
     bounds.control.lower, bounds.control.upper = task.lower, task.upper
     times = task.mesh(200)
     guess.time, guess.state, guess.control = times, task.guess(times), np.tile(task.middle[:, None], len(times))
-    if task.expert:
+    if task.bounded:
         bounds.state.lower = np.zeros(task.nx)
+    if task.expert:
         problem.spectral_method = "lgr"
         problem.mesh.phase[0].collocation_points = [POINTS] * SEGMENTS
         problem.mesh.phase[0].fraction = list(np.diff(task.mesh(SEGMENTS)) / task.horizon)

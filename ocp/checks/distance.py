@@ -20,4 +20,4 @@ def control_distance(law: ControlLaw, other: Array, scales: Scales) -> Array:
     other = other - 2 * np.pi * np.round((other - u) / (2 * np.pi)) * grid.model.probes.periodic
     weights = grid.weights[..., None]
     size = (weights * np.maximum(np.abs(u), np.abs(other))).sum(axis=(0, 1))
-    return np.asarray(weights * np.abs(u - other) * determined / np.maximum(size, 1e-2 * span * scales.u))
+    return np.asarray(weights * np.abs(u - other) * determined / np.maximum(size, 5e-2 * span * scales.u))

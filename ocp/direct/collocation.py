@@ -9,12 +9,12 @@ import numpy as np
 from ocp.direct.mesh import Mesh
 from ocp.direct.options import DirectMethod
 from ocp.direct.program import Answer, Term
-from ocp.direct.transcription import Clock, Transcription
 from ocp.direct.stages import Stage
+from ocp.direct.transcription import Clock, Transcription
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
-from ocp.solution import polynomials
+from ocp.solution import grids, polynomials
 from ocp.solution.polynomials import Nodes
 from ocp.solution.scales import Scales
 from ocp.solution.trajectory import Trajectory
@@ -38,6 +38,8 @@ class Collocation(DirectMethod):
 class _Radau(Transcription):
     """At each node, length × f equals the slope of the polynomial through the interval's states."""
 
+    can_omit = True
+
     def __init__(self, degree: int, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> None:
         self.nodes = self.state_nodes = polynomials.radau(degree)
         self.weights = polynomials.weights(self.nodes)[:, None]
@@ -51,9 +53,9 @@ class _Radau(Transcription):
         rows, columns = eq.slopes.patterns[0]
         rates = np.zeros((len(nonzeros), eq.nx))
         rates[:, rows[rows == columns]] = np.abs(np.nan_to_num(nonzeros[:, rows == columns]))
-        holder = np.searchsorted(self.guess.edges[1:-1], self.mesh.edges[:-1], side="right")
+        holder = grids.containing(self.guess.edges, self.mesh.edges)
         size = self.scales.x * (1 + np.diff(self.mesh.edges)[:, None] * rates[holder] / 10)
-        self.defects = self.program.rows(self.costate_guess(self.nodes) * self.weights, size[:, None])
+        self.defects = self.state_rows(self.costate_guess(self.nodes) * self.weights, size[:, None])
         self.states = np.concatenate([self.x_start[:, None], self.x], axis=1)
         self.program.add_linear(self.defects[:, :, None], self.states[:, None], -self.slopes[:, :, None])
 

@@ -26,7 +26,7 @@ from ocp.solution.scales import Scales, scales_of
 from ocp.solution.simulation import follow
 from ocp.solution.trajectory import Trajectory
 
-ROUGH_TOL = 1e-5
+ROUGH_TOL = 1e-6
 FIRST_INTERVALS = 16
 
 
@@ -58,7 +58,7 @@ class DirectSolve:
                 failures.append(stopped)
                 if self.deadline.remaining <= 0:
                     raise SolveError(self.deadline.message, stopped.last) from None
-                if len(failures) == 3:
+                if len(failures) == 4:
                     break
                 continue
             counts = {
@@ -78,12 +78,12 @@ class DirectSolve:
         model, method = self.model, self.method
         referee = Referee(model, self.tol, method.max_intervals)
         guess, scales, edges = start, scales_of(model, start), self._first_edges(start, attempt)
-        self.windows = Windows(model)
-        for _ in range(5 if start.lam is None else 0):
-            candidate, scales = self._rough(guess, scales, edges)
+        self.windows, self.lean = Windows(model), method.refine
+        for left in reversed(range(5 if start.lam is None else 0)):
+            candidate, scales = self._rough(guess, scales, edges, wary=not attempt)
             guess = candidate.trajectory
             edges, far_off = referee.improve(candidate, scales) if method.refine else (guess.edges, False)
-            if not far_off:
+            if not far_off or not left:
                 break
             guess, scales = self._resimulated(guess, scales)
             edges = grids.with_edges(guess.edges, edges[1:-1], crowding=0.5)
@@ -96,7 +96,7 @@ class DirectSolve:
             verdict = referee.review(candidate, scales, method.refine)
             if isinstance(verdict, Outcome):
                 return self._sharpened(candidate.trajectory, scales, verdict)
-            edges = verdict
+            edges, self.lean = verdict, not referee.wants_all_states
 
     def _first_edges(self, start: Trajectory, attempt: int) -> Array:
         model, tf = self.model, start.edges[-1]
@@ -109,12 +109,14 @@ class DirectSolve:
         longest = (tf - model.t0) / (FIRST_INTERVALS if sharp else 4) / (1 + attempt)
         return grids.split(start.edges, np.ceil(np.diff(start.edges) / longest / (1 + 1e-9)))
 
-    def _rough(self, guess: Trajectory, scales: Scales, edges: Array) -> tuple[Candidate, Scales]:
+    def _rough(self, guess: Trajectory, scales: Scales, edges: Array, wary: bool) -> tuple[Candidate, Scales]:
         """Solve loosely from a guess, again while the scales or the places of the breaks prove far off."""
-        mixed = self.model.eq.in_path_constraints
         for _ in range(6):
             edges = self._adapted(edges, guess, self.method.sturdier())
-            mesh = plain_mesh(self.model, edges, np.tile(mixed, (len(edges) - 1, 1)), None)
+            mesh = plain_mesh(self.model, edges, guess, scales, None)
+            if wary:
+                # A free final time that collapses in the first steps seldom recovers.
+                mesh.knot_limits[0, -1] = max(mesh.knot_limits[0, -1], edges[0] + (edges[-1] - edges[0]) / 5)
             candidate = self._solve(mesh, guess, scales, self.first_stage)
             before, guess = (scales, edges[-1]), candidate.trajectory
             scales, edges = scales_of(self.model, guess), guess.edges
@@ -126,10 +128,7 @@ class DirectSolve:
     def _accurate(self, guess: Trajectory, scales: Scales, edges: Array) -> tuple[Candidate, Scales, Scales]:
         """Solve tightly from a near answer. Returns it with the scales used and the scales found."""
         model, edges = self.model, self._adapted(edges, guess, self.method)
-        holder = np.searchsorted(guess.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
-        mesh = plain_mesh(
-            model, edges, constrained_controls(model, guess, scales)[holder], self.windows.around(edges[-1])
-        )
+        mesh = plain_mesh(model, edges, guess, scales, self.windows.around(edges[-1]))
         guess = on_better_branch(model, guess, edges)
         try:
             candidate = self._solve(mesh, guess, scales, WARM)
@@ -162,23 +161,43 @@ class DirectSolve:
         """Solve one program, again without the guards if they are what makes a coarse mesh infeasible."""
         if self.guarded:
             try:
-                return self._program(mesh, guess, scales, stage)
+                candidate = self._program(mesh, guess, scales, stage)
             except _Stopped as stopped:
                 if stage.warm or stopped.status not in INFEASIBLE or not self.model.probes.nonnegative.any():
                     raise
+            else:
+                return self._off_guards(mesh, candidate, scales) if stage.warm and self.touched else candidate
         candidate = self._program(mesh, guess, scales, replace(stage, floor=2.0))
         self.guarded = self.method.refine
         return candidate
 
+    def _off_guards(self, mesh: Mesh, held: Candidate, scales: Scales) -> Candidate:
+        """The answer without the guards that it touched, unless lifting them lets the mesh be exploited."""
+        with contextlib.suppress(_Stopped):
+            mesh = replace(mesh, edges=held.trajectory.edges)
+            free = self._program(mesh, held.trajectory, scales, replace(WARM, floor=1e-2))
+            if held.trajectory.cost - free.trajectory.cost < 1e-3 * scales.cost:
+                return free
+        return held
+
     def _program(self, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Candidate:
         transcribe = transcribe_steps if self.model.discrete else self.method.transcribe
-        transcription = transcribe(self.model, mesh, guess, scales, stage)
+        transcription = transcribe(self.model, mesh, guess, scales, replace(stage, lean=self.lean))
         tol = float(np.clip(self.tol * 1e-2, 1e-11, 1e-7)) if stage.warm else ROUGH_TOL
         # A warm start that needs many iterations has lost its way, and a cold one does better.
         iterations = min(self.method.max_iterations, 150) if stage.warm else self.method.max_iterations
         self.scheme = {"integrator": transcription.integrator} if transcription.integrator else {}
         began = time.perf_counter()
-        answer = run_ipopt(transcription.program, tol, stage, iterations, self.deadline.remaining, self.verbose)
+        answer = run_ipopt(
+            transcription.program,
+            tol,
+            stage,
+            iterations,
+            bool(self.model.probes.binding_rows.any()),
+            self.deadline.remaining,
+            self.verbose,
+        )
+        self.touched = transcription.touches_guard(answer)
         self.solver_seconds += time.perf_counter() - began
         self.iterations, self.programs = self.iterations + answer.iterations, self.programs + 1
         with np.errstate(all="ignore"):
@@ -205,7 +224,7 @@ class DirectSolve:
             if isinstance(verdict, Outcome):
                 no_dearer = verdict.trajectory.cost <= outcome.trajectory.cost + self.tol * scales.cost / 2
                 return verdict if verdict.error <= self.tol and no_dearer else outcome
-            holder = np.searchsorted(claimed.edges[1:-1], (verdict[:-1] + verdict[1:]) / 2)
+            holder = grids.containing(claimed.edges, verdict)
             knots = np.searchsorted(verdict, claimed.edges[mesh.knots])
             mesh = Mesh(verdict, knots, mesh.knot_limits, mesh.stepped[holder], mesh.pinned[holder])
         return outcome

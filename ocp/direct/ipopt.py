@@ -11,14 +11,16 @@ CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Fo
 INFEASIBLE = ("Infeasible_Problem_Detected", "Restoration_Failed", "Not_Enough_Degrees_Of_Freedom")
 
 
-def run_ipopt(program: Program, tol: float, stage: Stage, max_iterations: int, seconds: float, verbose: bool) -> Answer:
+def run_ipopt(
+    program: Program, tol: float, stage: Stage, max_iterations: int, path_rows: bool, seconds: float, verbose: bool
+) -> Answer:
     """Solve a scaled program to the optimality tolerance `tol`."""
     ipopt: dict[str, Any] = {
         "tol": tol,
         "constr_viol_tol": max(tol, 1e-10),
         "acceptable_tol": 100 * tol,
         "acceptable_constr_viol_tol": 100 * tol,
-        "acceptable_iter": 5,
+        "acceptable_iter": 6,
         "max_iter": max_iterations,
         "max_wall_time": min(max(seconds, 1e-3), 1e9),
         "mu_strategy": "adaptive",
@@ -39,18 +41,16 @@ def run_ipopt(program: Program, tol: float, stage: Stage, max_iterations: int, s
     }
     if stage.warm:
         pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-        ipopt |= {f"warm_start_{name}": 1e-6 for name in pushes}
+        ipopt |= {f"warm_start_{name}": 1e-9 for name in pushes}
         ipopt |= {"warm_start_init_point": "yes", "mu_init": 1e-6}
+        # The barrier weighs every node alike, so it must be tiny not to bend the control on short intervals.
+        # That matters most where a path constraint must also hold between the nodes.
+        ipopt |= {"compl_inf_tol": tol * 1e-4, "acceptable_compl_inf_tol": tol * 1e-2}
+        ipopt["acceptable_iter"] = 8 if path_rows else 2
     elif stage.local:
-        ipopt |= {"mu_strategy": "monotone", "mu_init": 1e-5, "bound_mult_init_method": "mu-based"}
+        ipopt |= {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_mult_init_method": "mu-based"}
     else:
         ipopt |= {"bound_push": 1e-4, "bound_frac": 1e-3}
-    import json
-    import os
-
-    if stage.warm:
-        ipopt |= {"compl_inf_tol": tol * 1e-4}
-    ipopt |= json.loads(os.environ.get("W" if stage.warm else "R", "{}"))
     options = {
         "ipopt": ipopt,
         "print_time": False,

@@ -6,6 +6,11 @@ import numpy as np
 
 from ocp.model.declarations import Array
 from ocp.model.model import Model
+from ocp.solution.accuracy import constrained_controls
+from ocp.solution.branches import concave_controls
+from ocp.solution.grids import containing
+from ocp.solution.scales import Scales
+from ocp.solution.trajectory import Trajectory
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +57,13 @@ class Mesh:
         return np.append(knot_times[self.segments] + start * np.diff(knot_times)[self.segments], knot_times[-1])
 
 
-def plain_mesh(model: Model, edges: Array, constrained: Array, window: tuple[float, float] | None) -> Mesh:
+def plain_mesh(
+    model: Model, edges: Array, guess: Trajectory, scales: Scales, window: tuple[float, float] | None
+) -> Mesh:
     """A mesh in which only a free final time moves.
 
-    A control that H is linear in is stepped, since a free value at each node would chatter on a singular
-    arc, except in the `constrained` intervals, where a path constraint determines it. With a `window`,
+    A control that H is linear or concave in is stepped, since a free value at each node would chatter,
+    except where a path constraint determines it. With a `window`,
     the final time stays within it and only the edges past its start move.
     """
     knots, limits = [0, len(edges) - 1], [[edges[0]] * 2, [edges[-1]] * 2]
@@ -70,5 +77,9 @@ def plain_mesh(model: Model, edges: Array, constrained: Array, window: tuple[flo
         if window[0] > edges[0]:
             knots.insert(1, int(np.abs(edges - window[0]).argmin()))
             limits.insert(1, [window[0]] * 2)
-    stepped = model.eq.linear & ~constrained
+    holder = containing(guess.edges, edges)
+    constrained = (
+        model.eq.in_path_constraints if guess.mu is None else constrained_controls(model, guess, scales)[holder]
+    )
+    stepped = (model.eq.linear & ~constrained) | concave_controls(model, guess)[holder]
     return Mesh(edges, np.array(knots), np.array(limits).T, stepped, np.full(stepped.shape, np.nan))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ocp.direct.mesh import Mesh
+from ocp.direct.stages import Stage
 from ocp.direct.transcription import Transcription
 from ocp.errors import MAX_DEGREE, MAX_INTERVALS, whole
-from ocp.direct.stages import Stage
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.solution.scales import Scales

@@ -63,7 +63,7 @@ class Answer:
 
 
 class Program:
-    """Minimise row 0, subject to bounds on the other rows and on the unknowns."""
+    """Minimise row 0, subject to bounds on the other rows and on the unknowns. Rows without bounds are left out."""
 
     OBJECTIVE = 0
 
@@ -93,56 +93,60 @@ class Program:
         """Run IPOPT, from the guessed multipliers too if `warm`."""
         guess, scale, lower, upper = self._unknowns.attributes()
         multipliers, row_scale, row_lower, row_upper = self._rows.attributes()
-        problem, derivatives = self._assemble(scale, row_scale)
+        kept = np.isfinite(row_lower) | np.isfinite(row_upper)
+        problem, derivatives = self._assemble(scale, row_scale, kept)
         solver = ca.nlpsol("direct", "ipopt", problem, options | derivatives)
         start = {"x0": np.clip(guess, lower, upper) / scale}
         if warm and np.isfinite(multipliers).all():
-            start["lam_g0"] = (multipliers * row_scale / row_scale[0])[1:]
+            start["lam_g0"] = (multipliers * row_scale / row_scale[0])[kept]
             # The multipliers of the bounds are whatever the others leave of the gradient.
             gradient = derivatives["grad_f"](start["x0"], [])[1]
             pull = gradient + ca.mtimes(derivatives["jac_g"](start["x0"], [])[1].T, start["lam_g0"])
             start["lam_x0"] = -np.nan_to_num(pull.full().ravel())
-        bounds = {"lbg": (row_lower / row_scale)[1:], "ubg": (row_upper / row_scale)[1:]}
+        bounds = {"lbg": (row_lower / row_scale)[kept], "ubg": (row_upper / row_scale)[kept]}
         found = solver(**start, **bounds, lbx=lower / scale, ubx=upper / scale)
-        stats = solver.stats()
+        stats, multipliers = solver.stats(), np.eye(1, len(kept))[0]
+        multipliers[kept] = found["lam_g"].full().ravel() * row_scale[0] / row_scale[kept]
         return Answer(
             values=np.clip(found["x"].full().ravel() * scale, lower, upper),
-            multipliers=np.append(1.0, found["lam_g"].full().ravel() * row_scale[0] / row_scale[1:]),
+            multipliers=multipliers,
             cost=float(found["f"]) * row_scale[0],
             status=stats["return_status"],
             iterations=max(stats["iter_count"], 0),
         )
 
-    def _assemble(self, scale: Array, row_scale: Array) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
-        n, m = len(scale), len(row_scale)
+    def _assemble(self, scale: Array, row_scale: Array, kept: Array) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
+        n, m = len(scale), 1 + int(kept.sum())
+        renumbered = np.append(self.OBJECTIVE, np.where(kept, np.cumsum(kept), m)[1:])
         w, none = ca.MX.sym("w", n), ca.MX.sym("p", 0)
         lam_f, lam_g = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", m - 1)
-        unscaled, lam = w * ca.DM(scale), ca.vertcat(lam_f, lam_g)
+        unscaled, lam = w * ca.DM(scale), ca.vertcat(lam_f, lam_g, 0)
         rows, columns, coefficients = (np.concatenate(parts) for parts in zip(*self._linear, strict=True))
         coefficients = coefficients * scale[columns] / row_scale[rows]
+        rows, columns, coefficients = (a[kept[rows]] for a in (renumbered[rows], columns, coefficients))
+        pattern, place = _pattern(rows - 1, columns, m - 1, n)
+        linear = ca.MX(ca.DM(pattern, ca.DM(np.bincount(place, coefficients, pattern.nnz()))))
         values, jacobian, hessian = _Sum(), _Sum(), _Sum()
-        values.add(w, rows, 0, coefficients, source=columns)
-        jacobian.add(ca.MX(1), rows, columns, coefficients, source=np.zeros_like(rows))
         for use in self._uses:
-            count, term = len(use.unknowns), use.term
+            count, term, rows = len(use.unknowns), use.term, renumbered[use.rows]
             z = ca.reshape(unscaled[use.unknowns.ravel().tolist()], -1, count)
             data = ca.MX(ca.reshape(ca.DM(use.data.ravel()), use.data.shape[1], count))
             weight = use.weight / row_scale[use.rows]
-            values.add(term.value.map(count)(z, data), use.rows, 0, weight)
+            values.add(term.value.map(count)(z, data), rows, 0, weight)
             i, j = term.jacobian.sparsity_out(0).get_triplet()
             at = use.unknowns[:, j]
-            jacobian.add(term.jacobian.map(count)(z, data), use.rows[:, i], at, weight[:, i] * scale[at])
+            jacobian.add(term.jacobian.map(count)(z, data), rows[:, i], at, weight[:, i] * scale[at])
             i, j = term.hessian.sparsity_out(0).get_triplet()
             a, b = use.unknowns[:, i], use.unknowns[:, j]
             # Two arguments of a term can be one unknown, and then both triangles land on the diagonal.
             factor = scale[a] * scale[b] * np.where((a == b) & (np.array(i) != np.array(j)), 2, 1)
-            pull = ca.reshape(lam[use.rows.ravel().tolist()] * ca.DM(weight.ravel()), -1, count)
+            pull = ca.reshape(lam[rows.ravel().tolist()] * ca.DM(weight.ravel()), -1, count)
             hessian.add(term.hessian.map(count)(z, data, pull), np.minimum(a, b), np.maximum(a, b), factor)
         stacked = ca.densify(values.matrix(0, m, 1))
-        f, g = stacked[0], stacked[1:]
+        f, g = stacked[0], stacked[1:, :] + ca.mtimes(linear, w)
         return {"x": w, "p": none, "f": f, "g": g}, {
             "grad_f": ca.Function("grad_f", [w, none], [f, ca.densify(jacobian.matrix(0, 1, n).T)]),
-            "jac_g": ca.Function("jac_g", [w, none], [g, jacobian.matrix(1, m, n)]),
+            "jac_g": ca.Function("jac_g", [w, none], [g, jacobian.matrix(1, m, n) + linear]),
             "hess_lag": ca.Function("hess_lag", [w, none, lam_f, lam_g], [hessian.matrix(0, n, n)]),
         }
 
@@ -154,22 +158,19 @@ class _Sum:
         self.sources: list[ca.MX] = []
         self.entries: list[list[Array]] = []
 
-    def add(self, expression: ca.MX, rows: Array, columns: Any, weights: Array, source: Any = None) -> None:
-        """Nonzero `source[k]` (by default the k-th) of `expression`, times a weight, goes to a row and column."""
-        count = expression.nnz()
-        source = (np.arange(count) if source is None else source) + sum(s.numel() for s in self.sources)
-        self.sources.append(ca.sparsity_cast(expression, ca.Sparsity.dense(count, 1)))
-        self.entries.append([*(a.ravel() for a in np.broadcast_arrays(rows, columns, weights)), source])
+    def add(self, expression: ca.MX, rows: Array, columns: Any, weights: Array) -> None:
+        """Each nonzero of `expression`, times its weight, goes to its row and column."""
+        self.sources.append(ca.sparsity_cast(expression, ca.Sparsity.dense(expression.nnz(), 1)))
+        self.entries.append([a.ravel() for a in np.broadcast_arrays(rows, columns, weights)])
 
     def matrix(self, first: int, last: int, width: int) -> ca.MX:
         """Rows `first` up to `last`."""
-        rows, columns, weights, source = (np.concatenate(parts) for parts in zip(*self.entries, strict=True))
-        keep, height = (rows >= first) & (rows < last), last - first
-        pattern, place = _pattern(rows[keep] - first, columns[keep], height, width)
-        stacked = ca.vertcat(*self.sources)
-        mixing, slot = _pattern(place, source[keep], pattern.nnz(), stacked.numel())
-        mix = ca.DM(mixing, ca.DM(np.bincount(slot, weights[keep], mixing.nnz())))
-        return ca.sparsity_cast(ca.densify(ca.mtimes(mix, stacked)), pattern)
+        rows, columns, weights = (np.concatenate(parts) for parts in zip(*self.entries, strict=True))
+        keep = (rows >= first) & (rows < last)
+        pattern, place = _pattern(rows[keep] - first, columns[keep], last - first, width)
+        mixing = ca.Sparsity(pattern.nnz(), len(keep), np.append(0, np.cumsum(keep)).tolist(), place.tolist())
+        mixed = ca.mtimes(ca.DM(mixing, ca.DM(weights[keep])), ca.vertcat(*self.sources))
+        return ca.sparsity_cast(ca.densify(mixed), pattern)
 
 
 def _pattern(rows: Array, columns: Array, height: int, width: int) -> tuple[ca.Sparsity, Array]:

@@ -9,12 +9,13 @@ from ocp.direct import steppers
 from ocp.direct.mesh import Mesh
 from ocp.direct.options import DirectMethod
 from ocp.direct.program import Answer
+from ocp.direct.stages import Stage
 from ocp.direct.transcription import Transcription
 from ocp.errors import unknown_name
-from ocp.direct.stages import Stage
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.solution import grids, polynomials
+from ocp.solution.confirmation import jacobian_eigenvalues
 from ocp.solution.polynomials import Nodes
 from ocp.solution.scales import Scales
 from ocp.solution.trajectory import Trajectory
@@ -42,11 +43,10 @@ class MultipleShooting(DirectMethod):
             raise unknown_name(self.integrator, "integrator", ("auto", *INTEGRATORS))
 
     def adapt(self, model: Model, edges: Array, guess: Trajectory) -> Array:
-        """Split the intervals that are too long for explicit steps."""
-        if self._integrator(model, guess) == "implicit":
-            return edges
-        holder = np.searchsorted(guess.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
-        needed = np.diff(edges) * _fastest_rates(model, guess)[holder] / STABLE
+        """Split the intervals that are too long for explicit steps, or for an implicit one to follow growth."""
+        rates = _rates(model, guess)
+        limiting = np.abs(rates) if self._integrator(model, guess) == "explicit" else rates.real
+        needed = np.diff(edges) * limiting.max(axis=1)[grids.containing(guess.edges, edges)] / STABLE
         return grids.split(edges, np.clip(np.ceil(needed), 1, STIFF))
 
     def transcribe(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Transcription:
@@ -68,7 +68,11 @@ class MultipleShooting(DirectMethod):
     def _integrator(self, model: Model, guess: Trajectory) -> str:
         if self.integrator != "auto":
             return self.integrator
-        return "implicit" if np.diff(guess.edges) @ _fastest_rates(model, guess) > STABLE * STIFF else "explicit"
+        return (
+            "implicit"
+            if np.diff(guess.edges) @ np.abs(_rates(model, guess)).max(axis=1) > STABLE * STIFF
+            else "explicit"
+        )
 
 
 def transcribe_steps(model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Transcription:
@@ -77,10 +81,9 @@ def transcribe_steps(model: Model, mesh: Mesh, guess: Trajectory, scales: Scales
     return _Shooting(stepper, (0.0,), model, mesh, guess, scales, stage)
 
 
-def _fastest_rates(model: Model, guess: Trajectory) -> Array:
-    eq = model.eq
-    nonzeros = np.nan_to_num(model.evaluate(eq.slopes, guess.points(model, (0.1, 0.9)))[0], posinf=0, neginf=0)
-    return np.asarray(np.abs(np.linalg.eigvals(eq.slopes.matrix(0, nonzeros)[..., : eq.nx])).max(axis=(1, 2)))
+def _rates(model: Model, guess: Trajectory) -> Array:
+    """The eigenvalues of the dynamics at two points of each interval."""
+    return jacobian_eigenvalues(model, guess, (0.1, 0.9)).reshape(len(guess.edges) - 1, -1)
 
 
 class _Shooting(Transcription):

@@ -16,9 +16,11 @@ class Stage:
     dip: float
     floor: float
     margin: float
+    cost_weight: float  # the scaled size of the cost: large keeps the barrier's share small, but hurts a cold start
+    lean: bool = True  # leave out the states that nothing weighed depends on, if the scheme can
     local: bool = False  # a small barrier, so as to find the optimum nearest to the guess
 
 
-ROUGH = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8)
-LOCAL = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8, local=True)
-WARM = Stage(warm=True, dip=0.5, floor=1e-6, margin=0.1)
+ROUGH = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8, cost_weight=10)
+LOCAL = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8, cost_weight=10, local=True)
+WARM = Stage(warm=True, dip=0.5, floor=1e-6, margin=0.1, cost_weight=100)

@@ -18,8 +18,6 @@ from ocp.solution.refinement import Candidate
 from ocp.solution.scales import Scales
 from ocp.solution.trajectory import Piecewise, Trajectory
 
-COST_WEIGHT = 100.0  # the scaled size of the cost, which keeps the barrier's share of it small
-
 
 @dataclass(frozen=True, eq=False)
 class Clock:
@@ -55,10 +53,17 @@ class Transcription(ABC):
     nodes: Nodes  # where controls and path constraints are
     state_nodes: Nodes  # where states are unknowns
     integrator: str | None = None
+    can_omit = False
 
     def __init__(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> None:
         self.model, self.mesh, self.guess, self.scales = model, mesh, guess, scales
-        self.program = Program(scales.objective / COST_WEIGHT)
+        # A guess may cost nothing by accident, as when it leaves at zero the very state to be maximised.
+        size = (
+            scales.objective if guess.lam is not None or scales.cost > 1e-3 * scales.cost_spread else scales.cost_spread
+        )
+        self.program = Program((size or scales.objective) / stage.cost_weight)
+        # The others keep their guessed values here, and get their true ones from re-simulation.
+        self.solved = model.eq.weighed | (not (stage.lean and self.can_omit))
         self._add_constants()
         self._add_states(stage)
         self._add_controls()
@@ -80,6 +85,15 @@ class Transcription(ABC):
             return np.zeros((self.mesh.count, len(s), self.model.eq.nx))
         return self.guess.lam.on(self.mesh.edges, s)
 
+    def state_rows(self, multiplier: Array, scale: Array) -> Array:
+        """Equations with one entry for each state on their last axis."""
+        room = np.where(self.solved, 0.0, np.inf)
+        return self.program.rows(multiplier, scale, -room, room)
+
+    def touches_guard(self, answer: Answer) -> bool:
+        """Whether a guard holds a state back."""
+        return bool((answer.values[self.x] < 0.9 * self.guards).any())
+
     def read(self, answer: Answer) -> Candidate:
         """The trajectory that an answer stands for."""
         model, eq = self.model, self.model.eq
@@ -98,7 +112,7 @@ class Transcription(ABC):
             mu=Piecewise(edges, self.nodes, answer.multipliers[self.path_rows] / mass),
             nu=nu,
         )
-        return Candidate(trajectory, shares)
+        return Candidate(trajectory, shares, self.solved)
 
     def _add_constants(self) -> None:
         model, mesh = self.model, self.mesh
@@ -120,8 +134,11 @@ class Transcription(ABC):
         nearby = np.abs(np.nan_to_num(self.guess.x.on(self.mesh.edges, (0.0, 1.0)))).max(axis=1, keepdims=True)
         guard, margin = -stage.dip * nearby - stage.floor * scale, stage.margin * scale
         lower = np.where(model.probes.nonnegative & (model.x_lower <= 0), guard, model.x_lower - margin)
-        self.x = self.program.unknowns(guess, scale, lower, model.x_upper + margin)
-        first = self.program.unknowns(model.initial_state(self.guess.v), scale)
+        self.guards = np.where(model.probes.nonnegative & (model.x_lower <= 0) & self.solved, guard, -np.inf)
+        bounds = (np.where(self.solved, bound, np.nan_to_num(guess)) for bound in (lower, model.x_upper + margin))
+        self.x = self.program.unknowns(guess, scale, *bounds)
+        start = model.initial_state(self.guess.v)
+        first = self.program.unknowns(start, scale, *(np.where(self.solved, side, start) for side in (-np.inf, np.inf)))
         self.x_start = np.vstack([first, self.x[:-1, -1]])
 
     def _add_controls(self) -> None:
@@ -150,7 +167,7 @@ class Transcription(ABC):
         nu = np.zeros(eq.nq - 1) if self.guess.nu is None else self.guess.nu[1:]
         ends = program.rows(nu, self.scales.totals[1:], np.where(model.end_equality, 0, -np.inf), 0.0)
         self.total_rows = np.append(program.OBJECTIVE, ends)
-        self.start_rows = program.rows(self.costate_guess((0.0,))[0, 0], self.scales.x)
+        self.start_rows = self.state_rows(self.costate_guess((0.0,))[0, 0], self.scales.x)
         program.add_linear(self.start_rows, self.x_start[0], -1.0)
         tf = self.mesh.edges[-1]
         value, slope = model.signal_pieces(np.array(tf))[0], model.interval_data(self.mesh.edges)[1][-1]

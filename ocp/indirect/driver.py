@@ -134,18 +134,16 @@ class IndirectSolve:
         for _ in range(20):
             passes = Passes(grid, scales.x)
             states = passes.forward(grid.controls(guess.u))
-            if np.isfinite(states.cost):
-                swept = self.sweeper.run(passes, states, scales, enough, aim, self.method.refine)
+            may_regrid = self.method.refine and not self.model.discrete
+            jumps = np.where(np.cumsum(np.isnan(states.jumps)) > 1, 0.0, np.nan_to_num(states.jumps, nan=1.0))
+            if np.isfinite(states.cost) and (jumps.max() < 10 * UNRESOLVED or not may_regrid):
+                swept = self.sweeper.run(passes, states, scales, enough, aim, may_regrid)
                 iterate = swept.iterate
                 if swept.jumps is None:
                     return grid, iterate, swept.reason == "converged"
-                guess, pieces = (
-                    grid.candidate(iterate).trajectory,
-                    grids.pieces_for(10 * swept.jumps / UNRESOLVED, 4),
-                )
-            else:
-                pieces = np.where(np.arange(grid.count) == np.argmin(np.isfinite(states.jumps)), 4, 1)
-            if self.model.discrete or not self.method.refine or pieces.sum() > self.method.max_intervals:
+                guess, jumps = grid.candidate(iterate).trajectory, swept.jumps
+            pieces = grids.pieces_for(10 * jumps / UNRESOLVED, 4)
+            if not may_regrid or not grid.count < pieces.sum() <= self.method.max_intervals:
                 break
             grid, iterate = Grid(self.model, grids.split(grid.edges, pieces)), None
         return grid, iterate, False

@@ -190,6 +190,15 @@ class Equations:
         return np.array(ca.which_depends(self.f, self.x, 1, True), dtype=bool)
 
     @cached_property
+    def weighed(self) -> Array:
+        """Which states the cost or a constraint depends on, directly or through other states."""
+        reached = np.array(ca.which_depends(ca.vertcat(self.Q, self.E, self.g), self.x, 1, False), dtype=bool)
+        rows, columns = (index[self.slopes.patterns[0][1] < self.nx] for index in self.slopes.patterns[0])
+        for _ in range(self.nx):
+            reached[columns[reached[rows]]] = True
+        return reached
+
+    @cached_property
     def in_path_constraints(self) -> Array:
         """Which controls appear in a path constraint."""
         return np.array([depends(self.g, self.u[k]) for k in range(self.nu)], dtype=bool)

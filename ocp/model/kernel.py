@@ -5,7 +5,7 @@ import io
 import math
 import threading
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
@@ -52,6 +52,7 @@ class Kernel:
 
     def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
         self.function = ca.Function("kernel", list(inputs), list(outputs), {"cse": True})
+        self._mapped = lru_cache(maxsize=4)(self.function.map)
         self._sizes = [symbol.numel() for symbol in inputs]
 
     @cached_property
@@ -63,9 +64,11 @@ class Kernel:
     def __call__(self, *inputs: Array, may_fail: bool = False) -> list[Array]:
         """Evaluate. The last axis of an input is its vector; the others broadcast and are kept."""
         lead = np.broadcast_shapes(*(np.shape(a)[:-1] for a in inputs))
-        full = [np.broadcast_to(a, (*lead, size)) for a, size in zip(inputs, self._sizes, strict=True)]
+        full = [np.empty((*lead, size)) for size in self._sizes]
+        for array, given in zip(full, inputs, strict=True):
+            array[...] = given
         count = math.prod(lead)
-        outputs = run(self.function.map(count) if count > 1 else self.function, *full, may_fail=may_fail)
+        outputs = run(self._mapped(count), *full, may_fail=may_fail)
         return [output.reshape(*lead, output.size // count) for output in outputs]
 
     def matrix(self, k: int, nonzeros: Array) -> Array:

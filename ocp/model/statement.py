@@ -88,9 +88,12 @@ class Statement:
     def expression(self, value: Any, what: str, allowed: tuple[str, ...] = EVERYTHING) -> ca.SX:
         """`value` as an expression in this problem's symbols, of the `allowed` kinds only."""
         expression = scalar(value, what)
+        groups = self.groups
         for symbol in ca.symvar(expression):
-            name, kind = symbol.name(), self.kind_of(symbol.name())
-            if kind is None or not ca.is_equal(symbol, self.lookup(name)):
+            name = symbol.name()
+            kind = self.kind_of(name)
+            own = groups[kind][name].symbol if kind in groups else self.t if name == "t" else self.tf
+            if kind is None or symbol.element_hash() != own.element_hash():
                 if not any(ca.is_equal(symbol, s.costate) for s in self.states.values()):
                     raise ProblemError(
                         f"{what} uses a symbol {name!r} that belongs to another problem, or to none. "

@@ -17,8 +17,10 @@ from ocp.solution.branches import better_branch
 from ocp.solution.scales import Scales
 from ocp.solution.trajectory import Trajectory, node_times, quadrature
 
-STATE_SLACK = 10  # between nodes, states may err by this many times tol, and costates by its square
+# Between nodes, in multiples of tol. The states returned are not these but re-simulated ones, good to 10 tol.
+STATE_SLACK, COSTATE_SLACK = 100, 500
 AT_BOUND = 1e-4
+MARGIN = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Estimate:
 
     def pieces(self, edges: Array, tol: float, degree: int) -> Array:
         """Into how many pieces each interval should be split."""
-        smooth = np.maximum(self.state / (STATE_SLACK * tol), self.costate / (STATE_SLACK**2 * tol))
+        smooth = np.maximum(self.state / STATE_SLACK, self.costate / COSTATE_SLACK) / tol
         # The cost is quadratic in a control's error. A sliver too thin to affect the cost is left alone.
         control = self.control / (2 * np.sqrt(tol)) * (self.shortfall > 2e-4 * tol)
         local = np.maximum(control, self.violation / (0.5 * tol))
@@ -44,7 +46,12 @@ class Estimate:
         # An edge on the corner removes most of the error by itself.
         cornered = np.histogram(self.corners, edges)[0] > 0
         pieces = np.maximum(grids.pieces_for(smooth, degree + 1), rough)
-        return np.where(cornered, np.minimum(pieces, 2), pieces)
+        if pieces.max() > 1:
+            # Since there will be another solve, what barely passes is split too, lest it call for a third.
+            pieces = np.maximum(
+                grids.pieces_for(MARGIN * smooth, degree), grids.pieces_for(MARGIN * summed, 4).clip(rough)
+            )
+        return np.where(cornered, np.minimum(pieces, 3), pieces)
 
 
 def _overdraft(errors: Array, budget: float) -> Array:
@@ -88,8 +95,8 @@ def _outputs(eq: Equations) -> list[ca.SX]:
 
 
 @np.errstate(all="ignore")
-def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array) -> Estimate:
-    """Assess a trajectory, given the integrals by interval that its method found.
+def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array, solved: Array | bool) -> Estimate:
+    """Assess a trajectory, given the integrals by interval that its method found and the states it `solved` for.
 
     In discrete time there is no discretisation, and only the shortfall has a meaning.
     """
@@ -130,7 +137,7 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     corners = [*_kinks(model, node_times(edges, s), at.u - H_u / H_uu, (H_uu > 0) & adjustable)]
     corners += [*switches(model, edges, integral(at.u) / h, scales, adjustable[:, 0])]
     return Estimate(
-        state=(local_error(residual) / scales.x).max(axis=1),
+        state=(local_error(residual) / scales.x * solved).max(axis=1),
         costate=costate,
         control=control,
         cost=cost,

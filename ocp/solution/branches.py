@@ -27,6 +27,21 @@ def unwrapped(model: Model, trajectory: Trajectory) -> Trajectory:
     return replace(trajectory, u=replace(trajectory.u, values=values))
 
 
+def _curvature(model: Model, at: Points, duals: tuple[Array, Array, Array]) -> Array:
+    eq = model.eq
+    kernel = eq.hamiltonian_kernel("H curvature", lambda: [column(eq.H_uu[k, k] for k in range(eq.nu))])
+    return model.evaluate(kernel, at, *duals)[0]
+
+
+def concave_controls(model: Model, trajectory: Trajectory) -> Array:
+    """By interval and control: whether H is a downward parabola in it, so that it can only jump between bounds."""
+    eq, s = model.eq, (0.0, 0.5, 1.0)
+    unpriced = np.zeros(eq.nx), np.zeros(eq.ng), np.eye(eq.nq)[0]
+    duals = unpriced if trajectory.lam is None else trajectory.duals(model, s)
+    candidates = eq.parabolic & ~eq.in_path_constraints & np.isfinite(model.u_upper - model.u_lower)
+    return np.asarray(candidates & (_curvature(model, trajectory.points(model, s), duals) < 0).all(axis=1))
+
+
 def scan_range(model: Model, k: int) -> Array:
     """Values across all that control `k` can do; none if it is unbounded."""
     if np.isfinite(model.u_upper[k] - model.u_lower[k]):
@@ -46,8 +61,7 @@ def better_branch(model: Model, at: Points, duals: tuple[Array, Array, Array]) -
     if model.discrete or any(row.on_control for row in eq.path_rows):
         return u, saving
     kernel = eq.hamiltonian_kernel("H value", lambda: [eq.H])
-    curvature = eq.hamiltonian_kernel("H curvature", lambda: [column(eq.H_uu[k, k] for k in range(eq.nu))])
-    convex = eq.parabolic & (model.evaluate(curvature, at, *duals)[0] >= 0).all(axis=(0, 1))
+    convex = eq.parabolic & (_curvature(model, at, duals) >= 0).all(axis=(0, 1))
     for k in np.flatnonzero(model.movable & (model.hold == 0) & ~convex & ~eq.linear).tolist():
         scan = scan_range(model, k)
         if not scan.size:

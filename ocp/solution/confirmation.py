@@ -6,9 +6,11 @@ import numpy as np
 
 from ocp.model.declarations import Array
 from ocp.model.model import Model
+from ocp.solution import grids
 from ocp.solution.integration import Flow, integrate
+from ocp.solution.polynomials import Nodes
 from ocp.solution.scales import Scales
-from ocp.solution.simulation import totals_of
+from ocp.solution.simulation import interpolation_error, totals_of
 from ocp.solution.trajectory import Trajectory, quadrature
 
 UNSTABLE = np.log(1e3)  # errors that can grow this much rule out one long integration
@@ -24,12 +26,16 @@ class Confirmation:
     piecewise: bool = False
 
 
+def jacobian_eigenvalues(model: Model, trajectory: Trajectory, s: Nodes) -> Array:
+    """The eigenvalues of ∂f/∂x at fractions `s` of each interval."""
+    eq = model.eq
+    nonzeros = np.nan_to_num(model.evaluate(eq.slopes, trajectory.points(model, s))[0], posinf=0, neginf=0)
+    return np.linalg.eigvals(eq.slopes.matrix(0, nonzeros)[..., : eq.nx])
+
+
 def growth(model: Model, trajectory: Trajectory) -> Array:
     """The logarithm of the factor by which a perturbation can grow across each interval."""
-    eq = model.eq
-    at = trajectory.points(model, (0.0,) if model.discrete else (0.1, 0.9))
-    jacobian = np.nan_to_num(eq.slopes.matrix(0, model.evaluate(eq.slopes, at)[0])[..., : eq.nx])
-    rates = np.linalg.eigvals(jacobian)
+    rates = jacobian_eigenvalues(model, trajectory, (0.0,) if model.discrete else (0.1, 0.9))
     exponents = np.log(np.maximum(np.abs(1 + rates), 1)) if model.discrete else np.maximum(rates.real, 0)
     return np.asarray(exponents.max(axis=(1, 2)) * np.diff(trajectory.edges))
 
@@ -45,16 +51,26 @@ def violations(model: Model, trajectory: Trajectory, totals: Array, scales: Scal
     return ends, g.max(axis=0), at.t.ravel()[g.argmax(axis=0)]
 
 
-def confirm(model: Model, claimed: Trajectory, scales: Scales, tol: float) -> Confirmation:
-    """Re-simulate in one run, or if the dynamics are too unstable for that, interval by interval."""
+def confirm(model: Model, claimed: Trajectory, scales: Scales, tol: float, solved: Array | bool) -> Confirmation:
+    """Re-simulate in one run, or if the dynamics are too unstable for that, interval by interval.
+
+    Only the states that the method `solved` for are compared.
+    """
     edges, u, v = claimed.edges, claimed.u, claimed.v
     rtol = min(tol * 1e-3, 1e-8)
     flow = integrate(model, edges, u, v, model.initial_state(v), scales, rtol)
-    whole = _compare(model, claimed, flow, scales, tol)
+    whole = _compare(model, claimed, flow, scales, tol, solved)
+    for _ in range(3 if whole.error < 100 * tol and not model.discrete else 0):
+        # The last coefficients overstate the error of interpolation some tenfold.
+        pieces = grids.pieces_for(interpolation_error(flow.x, scales.x) / (200 * max(tol, 1e-11)), 6)
+        if not flow.finished or pieces.max() == 1:
+            break
+        flow = integrate(model, grids.split(flow.x.edges, pieces), u, v, model.initial_state(v), scales, rtol)
+        whole = _compare(model, claimed, flow, scales, tol, solved)
     if whole.error > tol and flow.finished and whole.error < 100 * tol:
-        flow = integrate(model, edges, u, v, model.initial_state(v), scales, rtol / 100)
-        whole = _compare(model, claimed, flow, scales, tol)
-    if whole.error <= tol or claimed.lam is None:
+        flow = integrate(model, flow.x.edges, u, v, model.initial_state(v), scales, rtol / 100)
+        whole = _compare(model, claimed, flow, scales, tol, solved)
+    if whole.error <= tol or claimed.lam is None or not np.all(solved):
         return whole
     exponents = growth(model, claimed)
     # Implicit schemes damp growth that they do not resolve, and then their costates cannot be trusted.
@@ -64,19 +80,21 @@ def confirm(model: Model, claimed: Trajectory, scales: Scales, tol: float) -> Co
     flow = integrate(model, edges, u, v, ends[:, 0], scales, rtol / 10)
     defects = flow.x.values[:, -1] - ends[:, 1]
     weighted = (claimed.lam.on(edges, (1.0,))[:, 0] * defects).sum(axis=1)
-    parts = _compare(model, claimed, flow, scales, tol)
+    parts = _compare(model, claimed, flow, scales, tol, solved)
     error = max(parts.error, np.abs(weighted).sum() / scales.cost, np.abs(defects / scales.x).max())
     return replace(parts, error=float(error), piecewise=True) if error <= tol else whole
 
 
 @np.errstate(all="ignore")
-def _compare(model: Model, claimed: Trajectory, flow: Flow, scales: Scales, tol: float) -> Confirmation:
+def _compare(
+    model: Model, claimed: Trajectory, flow: Flow, scales: Scales, tol: float, solved: Array | bool
+) -> Confirmation:
     if not flow.finished:
         return Confirmation(claimed, np.inf, "the control could not be re-simulated")
     totals = totals_of(model, flow, claimed.v)
     simulated = replace(claimed, x=flow.x, cost=float(totals[0]))
     ends, path, _ = violations(model, simulated, totals, scales)
-    drift = (np.abs(flow.x.values - claimed.x.local(flow.x.nodes)) / scales.x).max(axis=(0, 1))
+    drift = (np.abs(flow.x.values - claimed.x.on(flow.x.edges, flow.x.nodes)) / scales.x).max(axis=(0, 1)) * solved
     sign, rows = model.eq.sign, [*model.eq.end_rows, *model.eq.path_rows]
     faults = [f"the method's cost was {sign * claimed.cost:.8g} but its control costs {sign * totals[0]:.8g}"]
     faults += [f"the constraint {row.name!r} is not met on re-simulation" for row in rows]

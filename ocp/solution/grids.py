@@ -29,6 +29,11 @@ def with_edges(edges: Array, required: Array, crowding: float = 0.2) -> Array:
     return np.unique(np.concatenate([edges[[0, -1]], edges[1:-1][keep], required]))
 
 
+def containing(edges: Array, other: Array) -> Array:
+    """For each interval of `other`, the interval of `edges` that holds its middle."""
+    return np.searchsorted(edges[1:-1], (other[:-1] + other[1:]) / 2)
+
+
 def split(edges: Array, pieces: Array) -> Array:
     """Divide each interval into equal pieces, unless it is already as short as rounding allows."""
     width = np.diff(edges)

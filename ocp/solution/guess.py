@@ -4,12 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from ocp.errors import ProblemError, SolveError, finite, unknown_name
 from ocp.model.declarations import Array, Free
-from ocp.model.equations import Equations
 from ocp.model.model import Model
 from ocp.solution import grids
 from ocp.solution.profiles import Profile, fit, profile_of
@@ -57,7 +55,7 @@ class Starts:
         for make in order[::-1] if complete and not self.simulate_states else order:
             if trajectory := make(u, v):
                 yield trajectory
-        for level in (0.1, 0.9):
+        for level in (0.9, 0.1):
             if model.movable.any() and (trajectory := self._simulated(self._controls(v, level, {}), v)):
                 yield trajectory
 
@@ -92,7 +90,7 @@ class Starts:
     def _simulated(self, u: Piecewise, v: Array) -> Trajectory | None:
         model = self.model
         try:
-            trajectory, _ = follow(model, u, v, rtol=1e-5, dense_tol=1e-3, most=max(200, len(u.edges)))
+            trajectory, _ = follow(model, u, v, rtol=1e-5, dense_tol=1e-2, most=max(200, len(u.edges)))
         except SolveError as error:
             self.breakdown = self.breakdown or error
             return None
@@ -127,19 +125,9 @@ def _with_final_layer(model: Model, trajectory: Trajectory) -> Array:
     at = model.final_point(trajectory.final_state, trajectory.v)
     at = replace(at, u=trajectory.u.local((1.0,))[-1, 0])
     rates = -np.diag(eq.slopes.matrix(0, model.evaluate(eq.slopes, at)[0]))
-    weighed = eq.cached("weighed states", lambda: _weighed_states(eq))
-    fastest = np.nan_to_num(rates[weighed], posinf=0).max(initial=0.0)
-    depths = 2.0 / max(fastest, 1e-300) * 2.7 ** np.arange(12)
+    fastest = np.nan_to_num(rates[eq.weighed], posinf=0).max(initial=0.0)
+    depths = 3 / max(fastest, 1e-300) * 4.0 ** np.arange(12)
     return np.sort(np.append(edges, edges[-1] - depths[depths < (edges[-1] - edges[-2]) / 1.5]))
-
-
-def _weighed_states(eq: Equations) -> Array:
-    """Which states the cost or a constraint depends on, directly or through other states."""
-    reached = np.array(ca.which_depends(ca.vertcat(eq.Q, eq.E, eq.g), eq.x, 1, False))
-    rows, columns = (index[eq.slopes.patterns[0][1] < eq.nx] for index in eq.slopes.patterns[0])
-    for _ in range(eq.nx):
-        reached[columns[reached[rows]]] = True
-    return reached
 
 
 def inside(lower: Array, upper: Array, level: Any, resting: Any) -> Array:
@@ -188,7 +176,5 @@ def _carried_over(model: Model, solution: Solution, v: Array) -> Trajectory:
     """A solution's whole trajectory, with its grid and multipliers, for a warm start."""
     path = solution._details.trajectory.stretched(model.t0, model.final_time(v))
     u = replace(path.u, limits=np.array([model.u_lower, model.u_upper]))
-    edges = grids.with_edges(path.edges, model.breaks(path.edges[-1]), crowding=1e-3)
-    if np.array_equal(edges, path.edges):
-        return replace(path, u=u, v=v)
+    edges = grids.with_edges(u.edges, model.breaks(path.edges[-1]), crowding=1e-3)
     return replace(path, x=Piecewise(edges, path.x.nodes, path.x.on(edges, path.x.nodes)), u=u, v=v)

@@ -50,7 +50,7 @@ def package(
 
     flat = np.tile(eq.linear & (model.hold == 0) & solved & (not model.discrete), (len(trajectory.u.edges) - 1, 1))
     if flat.any() and eq.ng:
-        holder = np.searchsorted(edges[1:-1], (trajectory.u.edges[:-1] + trajectory.u.edges[1:]) / 2)
+        holder = grids.containing(edges, trajectory.u.edges)
         flat &= ~constrained_controls(model, trajectory, scales_of(model, trajectory))[holder]
     facts = _facts(model) | {"sensitivity": _sensitivity(model, trajectory) if solved else {}}
     details = Details(frozen(facts), trajectory, curves, times, sampled, flat)

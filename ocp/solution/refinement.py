@@ -22,6 +22,7 @@ class Candidate:
 
     trajectory: Trajectory
     shares: Array
+    solved: Array | bool = True  # which states the method solved for
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +42,23 @@ class Referee:
         self.model, self.tol, self.max_intervals = model, tol, max_intervals
         self.aim = tol  # tightened when re-simulation shows that the estimates were too kind
         self.rounds = 0
+        self.wants_all_states = False  # re-simulation in pieces must restart every state from the method's values
 
     def review(self, candidate: Candidate, scales: Scales, refine: bool = True) -> Outcome | Array:
         """The outcome, or finer edges to solve on."""
         self.rounds += 1
         trajectory = candidate.trajectory
-        errors = estimate(self.model, trajectory, scales, candidate.shares)
+        errors = estimate(self.model, trajectory, scales, candidate.shares, candidate.solved)
         refine = refine and self.rounds < MAX_ROUNDS and not self.model.discrete
         finer = self._finer(trajectory, errors) if refine else None
         if finer is not None:
             return finer
-        outcome = self._confirm(trajectory, scales, errors)
+        outcome = self._confirm(candidate, scales, errors)
         if outcome.error <= self.tol or not refine:
             return outcome
+        if not np.all(candidate.solved):
+            self.wants_all_states = True
+            return trajectory.edges
         unresolved = grids.pieces_for(growth(self.model, trajectory) / 2.5, 1)
         if 0 < (unresolved - 1).sum() <= self.max_intervals - len(unresolved):
             return grids.split(trajectory.edges, unresolved)
@@ -67,9 +72,11 @@ class Referee:
         trajectory = candidate.trajectory
         if self.model.discrete:
             return trajectory.edges, False
-        errors = estimate(self.model, trajectory, scales, candidate.shares)
-        dipping = (trajectory.x.values / scales.x)[..., self.model.probes.nonnegative].min(initial=0.0) < -0.01
-        exploited = errors.cost.sum() > (1e-3 if dipping or errors.costate.max() > 1 else 0.02)
+        errors = estimate(self.model, trajectory, scales, candidate.shares, candidate.solved)
+        dipping = (trajectory.x.values / scales.x * candidate.solved)[..., self.model.probes.nonnegative].min(
+            initial=0.0
+        ) < -0.01
+        exploited = errors.cost.sum() > (1e-3 if dipping else 0.02) or errors.costate.max() > 1
         if exploited:  # then only the gross errors mean anything
             pieces = replace(errors, corners=errors.corners[:0]).pieces(trajectory.edges, 1e-3, 5)
             if len(pieces) < pieces.sum() <= self.max_intervals:
@@ -93,8 +100,9 @@ class Referee:
             finer = grids.split(edges, pieces)
         return finer if len(finer) - 1 <= self.max_intervals else None
 
-    def _confirm(self, trajectory: Trajectory, scales: Scales, errors: Estimate) -> Outcome:
-        check = confirm(self.model, trajectory, scales, self.tol / 2)
+    def _confirm(self, candidate: Candidate, scales: Scales, errors: Estimate) -> Outcome:
+        trajectory = candidate.trajectory
+        check = confirm(self.model, trajectory, scales, self.tol / 2, candidate.solved)
         shortfall = float(errors.shortfall.sum())
         stats = {
             "intervals": len(trajectory.edges) - 1,

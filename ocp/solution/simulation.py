@@ -35,6 +35,8 @@ def follow(
     scales = scales_of(model, Trajectory(resting, u, v))
     for _ in range(16):
         flow = integrate(model, edges, u, v, start, scales, rtol)
+        if not flow.finished and rtol > 1e-9:  # a loose integration can wander off a sound solution
+            flow = integrate(model, edges, u, v, start, scales, rtol := 1e-9)
         if not flow.finished:
             raise breakdown(model, edges, u, v, scales)
         totals = totals_of(model, flow, v)

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PEERS := .venv-peers/bin
+
+.PHONY: run test lint bench figures
+
+run: .venv/.installed
+	$(BIN)/ocp check hassan2024 --plot out/hassan2024.png
+
+test: .venv/.installed-dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.installed .venv-peers/.installed
+	$(BIN)/python -m benchmarks --peers $(PEERS)/python
+
+# Rewrites the figures and the tables of claims on the papers' pages.
+figures: .venv/.installed
+	$(BIN)/python docs/refresh.py
+
+.venv/.installed: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+.venv/.installed-dev: .venv/.installed
+	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@
+
+# YAPSS needs an older CasADi, so the other tools have an environment of their own.
+.venv-peers/.installed: pyproject.toml
+	test -x $(PEERS)/python || $(PYTHON) -m venv .venv-peers
+	$(PEERS)/python -m pip install --quiet -e ".[peers]"
+	touch $@

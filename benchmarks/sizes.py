@@ -1,11 +1,13 @@
 """One measurement of time and memory, printed as JSON: python -m benchmarks.sizes KIND SIZE [METHOD]."""
 
 import json
-import resource
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
+
+import casadi as ca
 
 import ocp
 
@@ -22,8 +24,11 @@ def intervals(count: int, method: str) -> dict[str, Any]:
 
 
 def steps(count: int, method: str) -> dict[str, Any]:
-    """elmansouri2023, with quarantine and awareness, over more steps."""
-    p = ocp.problems.load("elmansouri2023").with_horizon(count).only("u", "w")
+    """Bounded control of a forced Van der Pol oscillator, by Euler steps."""
+    p = ocp.Problem("oscillator", steps=count)
+    x, y, u = p.state("x", initial=0), p.state("y", initial=1), p.control("u", bounds=(-1, 1))
+    p.dynamics(x=x + 0.05 * ((1 - y**2) * x / 2 - y + u + ca.sin(p.t / 40) / 2), y=y + 0.05 * x)
+    p.minimize(running=x**2 + y**2 + u**2)
     return {"outcome": ocp.solve(p, method).status}
 
 
@@ -41,8 +46,10 @@ def study(count: int, workers: str) -> dict[str, Any]:
 
 
 def peak_megabytes() -> float:
-    """The most memory that this process has held."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    """The most memory that this process has held, as Linux reports it."""
+    # getrusage would carry over the peak of the process that started this one.
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
 if __name__ == "__main__":

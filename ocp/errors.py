@@ -26,6 +26,10 @@ class SolveError(RuntimeError):
         self.solution = solution
 
 
+class Unbounded(SolveError):
+    """The objective improves without limit, so no other start is worth trying."""
+
+
 class AccuracyWarning(UserWarning):
     """A solve ended without reaching the accuracy asked for."""
 

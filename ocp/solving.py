@@ -11,7 +11,7 @@ from ocp.direct.collocation import Collocation
 from ocp.direct.driver import DirectSolve
 from ocp.direct.options import DirectMethod
 from ocp.direct.shooting import MultipleShooting
-from ocp.errors import AccuracyWarning, Deadline, ProblemError, SolveError, positive, unknown_name, whole
+from ocp.errors import AccuracyWarning, Deadline, ProblemError, SolveError, Unbounded, positive, unknown_name, whole
 from ocp.indirect.driver import IndirectSolve
 from ocp.indirect.options import Sweep
 from ocp.model.model import Model
@@ -19,6 +19,7 @@ from ocp.model.problem import Problem, model_of
 from ocp.solution.guess import Guesses, Starts, inside
 from ocp.solution.packaging import package
 from ocp.solution.refinement import Outcome
+from ocp.solution.scales import scales_of
 from ocp.solution.solution import Solution
 
 Method = str | DirectMethod | Sweep
@@ -111,10 +112,7 @@ def solve_model(
     ):
         try:
             _check_start(model, start)
-            if isinstance(options, Sweep):
-                outcomes.append(IndirectSolve(model, options, tol, deadline, verbose).run(start))
-            else:
-                outcomes.append(DirectSolve(model, options, tol, deadline, verbose).run(start))
+            outcomes.append(_run(model, options, tol, deadline, verbose, start))
         except SolveError as error:
             failures.append(error)
         if deadline.remaining <= 0:
@@ -133,6 +131,31 @@ def solve_model(
         stats |= _census(model, [o for o in outcomes if o.error <= tol] or [best], tol)
         stats |= {"starts": len(outcomes) + len(failures), "failed_starts": len(failures)}
     return package(model, best.trajectory, name, "optimal" if best.error <= tol else "inaccurate", best.error, stats)
+
+
+def _run(
+    model: Model, options: DirectMethod | Sweep, tol: float, deadline: Deadline, verbose: bool, start: Starts
+) -> Outcome:
+    """One solve, and another from nearby if the first may have rested on a saddle."""
+
+    def run(starts: Starts) -> Outcome:
+        if isinstance(options, Sweep):
+            return IndirectSolve(model, options, tol, deadline, verbose).run(starts)
+        return DirectSolve(model, options, tol, deadline, verbose).run(starts)
+
+    first = run(start)
+    as_told = isinstance(options, Sweep) and (options.textbook or options.start is not None)
+    nearby = None if as_told else start.nudged(first.trajectory)
+    if nearby is None:
+        return first
+    lower = first.trajectory.cost - tol * scales_of(model, first.trajectory).objective
+    try:
+        second = run(nearby)
+    except Unbounded:
+        raise
+    except SolveError:
+        return first
+    return second if second.trajectory.cost < lower else first
 
 
 def _check_start(model: Model, starts: Starts) -> None:

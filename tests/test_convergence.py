@@ -57,7 +57,7 @@ def order(method, p, exact, counts):
         (lambda n: ocp.Collocation(degree=4, intervals=n, refine=False), (3, 6), 7),
         (lambda n: ocp.MultipleShooting(degree=3, intervals=n, refine=False, integrator="implicit"), (8, 16), 5),
         (lambda n: ocp.MultipleShooting(degree=1, intervals=n, refine=False, integrator="explicit"), (16, 32), 2),
-        (lambda n: ocp.Sweep(intervals=n, refine=False), (2, 4), 8),
+        (lambda n: ocp.Sweep(intervals=n, refine=False), (4, 8), 8),
     ],
 )
 def test_order_of_the_optimal_cost(method, counts, expected):
@@ -74,7 +74,9 @@ def test_order_of_the_optimal_cost(method, counts, expected):
     ],
 )
 def test_order_of_the_explicit_integrators(method, expected):
-    assert order(method, lq(a=-2).only(), (1 - np.exp(-4)) / 4, (16, 32)) == pytest.approx(expected, abs=0.5)
+    p = lq(a=-2).only()
+    p.minimize(terminal=p["x"])
+    assert order(method, p, np.exp(-2), (16, 32)) == pytest.approx(expected, abs=0.5)
 
 
 @pytest.mark.parametrize("degree", [2, 3, 8, 14])

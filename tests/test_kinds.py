@@ -135,7 +135,38 @@ def test_discrete_state_constraints_cover_the_last_step():
     p.dynamics(x=x + u)
     p.minimize(running=(u - 1) ** 2)
     check = ocp.crosscheck(p)
-    assert check.verdict == "verified" and check.best["x"] == pytest.approx([0, 0.5, 1, 1.5], abs=1e-6)
+    assert check.verdict == "agree" and check.best["x"] == pytest.approx([0, 0.5, 1, 1.5], abs=1e-6)
+
+
+@every_method
+def test_a_guess_that_sits_on_a_saddle(method):
+    p, x, u = scalar(3)
+    p.dynamics(x=u)
+    p.minimize(running=u**2 - x**2 + x**4)
+    assert ocp.solve(p, method).cost < -0.25  # u = 0 is stationary, and costs 0
+    p.minimize(running=u**2 - x**2)
+    with pytest.raises(ocp.SolveError, match="unbounded"):
+        ocp.solve(p, method)
+    p.minimize(running=u**2 + x**2)
+    assert ocp.solve(p, method).cost == 0
+
+
+@every_method
+def test_a_brief_pulse_is_not_stepped_over(method):
+    p, x, u = scalar(100)
+    p.dynamics(x=u + ca.exp(-(((p.t - 41.3) / 0.05) ** 2)))
+    p.minimize(running=u**2, terminal=100 * x**2)
+    area = 0.05 * np.sqrt(np.pi)
+    assert ocp.simulate(p)["x"][-1] == pytest.approx(area)
+    assert ocp.solve(p, method).cost == pytest.approx(area**2 * 100 / 10001, rel=1e-5)
+
+
+def test_a_kink_is_named_as_the_likely_cause():
+    p, x, u = scalar(3, initial=2, bounds=(-1, 1))
+    p.dynamics(x=u)
+    p.minimize(running=x**2 + 0.5 * ca.fabs(u))
+    with pytest.raises(ocp.SolveError, match="kink"):
+        ocp.solve(p, ocp.Collocation(max_iterations=100))
 
 
 def test_an_inactive_constraint_leaves_the_indirect_method_free():

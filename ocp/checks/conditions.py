@@ -1,7 +1,7 @@
 """Pontryagin's conditions, each measured along a trajectory that has its costates."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from ocp.model.model import Model
 from ocp.solution import polynomials
 from ocp.solution.accuracy import active_constraints
 from ocp.solution.confirmation import violations
+from ocp.solution.grids import containing
 from ocp.solution.scales import Scales
-from ocp.solution.trajectory import Trajectory
+from ocp.solution.trajectory import Piecewise, Trajectory
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,10 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
     """Measure every condition. `totals` holds the cost and the end constraints' residuals."""
     eq, tf = model.eq, float(path.edges[-1])
     # On a state constraint the multiplier is a measure, known only interval by interval; so then is H_u.
-    riding = active_constraints(model, path, scales)[:, None] & ~eq.in_path_constraints
-    grid = Grid(model, path.edges, nodes=polynomials.gauss(8), step_linear=riding)
+    assert path.mu is not None and path.nu is not None
+    blocks, priced = containing(path.mu.edges, path.edges), _on_multiplier_mesh(path)
+    riding = active_constraints(model, priced, scales)[blocks, None] & ~eq.in_path_constraints
+    grid = Grid(model, path.edges, polynomials.gauss(8), step_linear=riding, blocks=blocks)
     at, duals = path.points(model, grid.nodes), path.duals(model, grid.nodes)
 
     outside = np.maximum(np.maximum(model.u_lower - at.u, at.u - model.u_upper), 0) / scales.u
@@ -86,12 +89,12 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
         t = model.t0 if name.endswith("(t0)") else tf
         yield Condition("transversality", f"the cost's slope in {name!r}", float(size), 10 * tol, t, t)
 
-    g, (_, mu, nu) = model.evaluate(eq.values, at)[2], duals
-    price = (grid.weights[..., None] * mu).sum(axis=1, keepdims=True)
-    waste = np.abs(price * g).mean(axis=1) + np.maximum(-price[:, 0], 0) * scales.path
+    nodes, nu = priced.points(model, path.mu.nodes), path.nu
+    mass = path.mu.values * (np.diff(priced.edges)[:, None] * polynomials.weights(path.mu.nodes))[..., None]
+    waste = np.abs(mass * model.evaluate(eq.values, nodes)[2]) + np.maximum(-mass, 0) * scales.path
     for k in np.flatnonzero(~model.path_equality).tolist():
         subject = f"the price put on slack in {eq.path_rows[k].name!r}"
-        yield spread("complementarity", subject, waste[:, k] / scales.cost, at.t[:, 0], tol)
+        yield spread("complementarity", subject, waste[..., k] / scales.cost, nodes.t, tol)
     for k in (np.flatnonzero(~model.end_equality) + 1).tolist():
         size = (abs(nu[k] * totals[k]) + max(-nu[k], 0) * scales.totals[k]) / scales.cost
         yield Condition(
@@ -102,6 +105,12 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
             tf,
             tf,
         )
+
+
+def _on_multiplier_mesh(path: Trajectory) -> Trajectory:
+    """The trajectory, with its states known at the nodes that carry the multipliers' masses."""
+    assert path.mu is not None
+    return replace(path, x=Piecewise(path.mu.edges, path.mu.nodes, path.x.on(path.mu.edges, path.mu.nodes)))
 
 
 def _transversality(model: Model, path: Trajectory, grid: Grid, scales: Scales) -> Array:

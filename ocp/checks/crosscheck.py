@@ -156,14 +156,14 @@ class Examination:
     def _compared(self, direct: Solution, indirect: Solution) -> CrossCheck:
         best, worse = self._ranked(direct, indirect)
         gaps = gaps_between(self.model, best, worse)
+        if "optimal" not in (direct.status, indirect.status):
+            said = f"Neither answer reached the accuracy asked for. In the better one, {best.stats['limited_by']}."
+            return self._result("inconclusive", said, direct, indirect, best, gaps)
         same_cost = gaps.cost <= COST_SLACK * self.tol
         if not same_cost or not gaps.control <= COST_SLACK * max(self.tol, 1e-6) ** 0.5:
             return self._result(
                 "disagree", self._cause(direct, best, worse, gaps, same_cost), direct, indirect, best, gaps
             )
-        if "optimal" not in (direct.status, indirect.status):
-            said = "The two answers are close, but neither reached the accuracy asked for. Allow finer grids."
-            return self._result("inconclusive", said, direct, indirect, best, gaps)
         said = "The direct and the indirect method, each on its own, reached the same cost and the same controls."
         return self._result("agree", said, direct, indirect, best, gaps)
 

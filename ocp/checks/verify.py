@@ -1,7 +1,8 @@
 """`verify`: testing any control against Pontryagin's conditions."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ocp.solution.confirmation import UNSTABLE, growth
 from ocp.solution.guess import has_same_shape
 from ocp.solution.integration import integrate
 from ocp.solution.packaging import package
+from ocp.solution.profiles import Profile
 from ocp.solution.scales import scales_of
 from ocp.solution.simulate import RTOL, Controls, read_controls, simulated
 from ocp.solution.simulation import totals_of
@@ -86,14 +88,17 @@ def verify_model(model: Model, controls: Controls, tol: float = 1e-4) -> Verific
         path, note = _with_multipliers(model, path, claimed)
         whole = _judge(model, with_costates(model, path, scales_of(model, path)), totals, tol, [], note)
         if not whole.ok and claimed is not None:
-            whole = _first_ok(whole, _judge_by_interval(model, path, totals, claimed, tol, []))
+            whole = _nearer(whole, _judge_by_interval(model, path, totals, claimed, tol, []))
     if whole.ok or claimed is None or growth(model, claimed).sum() < UNSTABLE:
         return whole
-    return _first_ok(whole, _restart_states(model, claimed, tol))
+    return _nearer(whole, _restart_states(model, claimed, tol))
 
 
-def _first_ok(whole: Verification, piecewise: Verification) -> Verification:
-    return piecewise if piecewise.ok or whole.solution is None else whole
+def _nearer(whole: Verification, piecewise: Verification) -> Verification:
+    """Whichever comes nearer to passing."""
+    return min(
+        whole, piecewise, key=lambda one: max(np.nan_to_num(c.size / c.limit, nan=np.inf) for c in one.conditions)
+    )
 
 
 def _with_multipliers(model: Model, path: Trajectory, claimed: Trajectory | None) -> tuple[Trajectory, str]:
@@ -101,8 +106,7 @@ def _with_multipliers(model: Model, path: Trajectory, claimed: Trajectory | None
     eq, note = model.eq, ""
     if claimed is None and (eq.nq > 1 or model.probes.binding_rows.any()):
         try:
-            start = package(model, path, "simulation", "simulated", 0.0, {})
-            claimed = solve_model(model, "collocation", 1e-7, start)._details.trajectory
+            claimed = solve_model(model, "collocation", 1e-6, _as_guess(model, path))._details.trajectory
             note = "The constraints' multipliers come from a direct solve started at this control."
         except SolveError as error:
             note = f"No multipliers were found for the constraints, so they count as zero. {error}"
@@ -113,6 +117,21 @@ def _with_multipliers(model: Model, path: Trajectory, claimed: Trajectory | None
     edges = grids.with_edges(path.edges, np.append(claimed.edges[1:-1], path.u.edges[1:-1]), crowding=1e-7)
     x = Piecewise(edges, path.x.nodes, path.x.on(edges, path.x.nodes))
     return replace(path, x=x, mu=claimed.mu, nu=claimed.nu), note
+
+
+def _as_guess(model: Model, path: Trajectory) -> dict[str, Any]:
+    """A trajectory as plain functions, so that the mesh of the solve need not copy a long table's."""
+    curves = ((model.state_names, path.x), (model.control_names, path.u))
+    guess: dict[str, Any] = {
+        name: Profile(partial(_column, curve, k), opaque=True)
+        for names, curve in curves
+        for k, name in enumerate(names)
+    }
+    return guess | {name: v for name, v in zip(model.v_names, path.v, strict=True) if not name.endswith("(t0)")}
+
+
+def _column(curve: Piecewise, k: int, t: Array) -> Array:
+    return curve(t)[..., k]
 
 
 def _judge(model: Model, path: Trajectory, totals: Array, tol: float, more: list[Condition], note: str) -> Verification:
@@ -127,7 +146,7 @@ def _judge_by_interval(
     assert claimed.lam is not None
     x = Piecewise(claimed.edges, path.x.nodes, path.x.on(claimed.edges, path.x.nodes))
     path, mismatch = with_costates_by_interval(model, replace(path, x=x), scales_of(model, path), claimed.lam)
-    joins = spread("continuity", "the costates' mismatch between intervals", mismatch.max(axis=1), path.edges, 10 * tol)
+    joins = spread("continuity", "the costates' mismatch between intervals", mismatch.max(axis=1), path.edges, tol**0.5)
     note = "One long integration is too sensitive here, so it was restarted at each interval."
     return _judge(model, path, totals, tol, [*more, joins], note)
 

@@ -22,8 +22,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             terminal.check_outputs(options)
             return int(getattr(commands, f"run_{options.command}")(options))
-    except BrokenPipeError:
-        return Exit.SUCCESS
     except (ProblemError, SolveError, OSError) as error:
         said = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
         code = Exit.FAILED if isinstance(error, SolveError) else Exit.BAD_INPUT
@@ -33,6 +31,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return code
     except KeyboardInterrupt:
         return Exit.INTERRUPTED
+
+
+class _Unbreakable:
+    """A stream whose reader may leave early, as `head` does, without stopping the files from being saved."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        return len(text)
 
 
 def _stop(*_: Any) -> None:
@@ -52,4 +68,5 @@ def entry() -> None:
     os.environ["MPLBACKEND"] = "Agg"
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.stdout = _Unbreakable(sys.stdout)
     sys.exit(main())

@@ -244,7 +244,10 @@ def run_benchmark(options: Namespace) -> Exit:
             )
         )
         print(
-            *(f"{row.problem}, {row.method}: {row.reason}\n" for row in table.itertuples() if row.status == "failed"),
+            *(
+                f"{row.problem}, {row.method}: {row.reason}\n"
+                for row in table.query("status == 'failed'").drop_duplicates(["problem", "method"]).itertuples()
+            ),
             sep="",
             end="",
         )

@@ -2,22 +2,29 @@
 
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
 from ocp.direct.ipopt import INFEASIBLE
-from ocp.errors import SolveError
+from ocp.errors import SolveError, Unbounded
 from ocp.model.model import Model
+from ocp.model.symbols import nodes
 from ocp.solution.confirmation import violations
 from ocp.solution.scales import Scales, scales_of
 from ocp.solution.simulation import follow
 from ocp.solution.trajectory import Trajectory, node_times, quadrature
 
 ADVICE = "Try a guess nearer the answer, bounds on the controls, or another method."
+KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_IF_ELSE_ZERO, ca.OP_SIGN)
+SMOOTH = (
+    "The equations have a kink (fabs, fmin, fmax, sign or if_else), on which an optimum cannot rest. Smooth it, "
+    "or restate it: write |u| as a + b with u = a - b and a, b >= 0, and a limit as a constraint."
+)
 
 
 @np.errstate(all="ignore")
-def diagnose(model: Model, status: str, last: Trajectory, scales: Scales, breakdown: SolveError | None) -> str:
-    """Explain IPOPT's `status` from its last iterate, which started with the sizes in `scales`."""
+def diagnose(model: Model, status: str, last: Trajectory, scales: Scales, breakdown: SolveError | None) -> SolveError:
+    """The error for IPOPT's `status`, read from its last iterate, which started with the sizes in `scales`."""
     names = model.state_names + model.control_names
     growth = np.concatenate([last.x.values[:, 1:] / scales.x, replace(last.u, limits=None).values / scales.u], axis=2)
     growth = np.abs(np.nan_to_num(growth))
@@ -27,10 +34,15 @@ def diagnose(model: Model, status: str, last: Trajectory, scales: Scales, breakd
         culprit = f"{names[k]!r} runs away, most near t = {node_times(last.edges, last.u.nodes)[i, j]:.4g}"
         if (np.abs(last.v) / scales.v).max(initial=0) > min(growth.max(), 1e6):
             culprit = f"{model.v_names[int(np.argmax(np.abs(last.v) / scales.v))]!r} runs away"
-        return (
+        return Unbounded(
             f"The problem looks unbounded: the objective improves without limit while {culprit}. "
-            "Bound the controls, or give them a cost."
+            "Bound the controls, or give them a cost.",
+            last,
         )
+    return SolveError(_explanation(model, status, last, breakdown), last)
+
+
+def _explanation(model: Model, status: str, last: Trajectory, breakdown: SolveError | None) -> str:
     try:
         simulated, totals = follow(model, last.u, last.v, rtol=1e-8, dense_tol=1e-4)
     except SolveError as error:
@@ -58,7 +70,11 @@ def diagnose(model: Model, status: str, last: Trajectory, scales: Scales, breakd
             "controls' bounds or lengthen the horizon. If it should be feasible, give a guess that meets it."
         )
     trouble = f" At the last iterate {listed}." if missed else ""
-    return f"IPOPT stopped without an optimum ({status}).{trouble}{_undefined(model, last)} {ADVICE}"
+    kinked = any(
+        node.is_op(op) for node in nodes(ca.vertcat(model.eq.f, model.eq.Q, model.eq.E, model.eq.g)) for op in KINKS
+    )
+    advice = SMOOTH if kinked else ADVICE
+    return f"IPOPT stopped without an optimum ({status}).{trouble}{_undefined(model, last)} {advice}"
 
 
 def _undefined(model: Model, last: Trajectory) -> str:

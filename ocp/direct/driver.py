@@ -11,7 +11,7 @@ from ocp.direct.ipopt import CONVERGED, INFEASIBLE, run_ipopt
 from ocp.direct.mesh import Mesh, plain_mesh
 from ocp.direct.options import DirectMethod
 from ocp.direct.shooting import transcribe_steps
-from ocp.direct.stages import LOCAL, ROUGH, WARM, Stage
+from ocp.direct.stages import LOCAL, NEAR, ROUGH, WARM, Stage
 from ocp.direct.switching import switching_mesh
 from ocp.direct.windows import Windows
 from ocp.errors import Deadline, SolveError
@@ -71,8 +71,7 @@ class DirectSolve:
             raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
         telling = ("Diverging_Iterates", "Infeasible_Problem_Detected")
         failure = next((f for f in failures if f.status in telling), failures[0])
-        message = diagnose(self.model, failure.status, failure.last, failure.scales, starts.breakdown)
-        raise SolveError(message, failure.last)
+        raise diagnose(self.model, failure.status, failure.last, failure.scales, starts.breakdown)
 
     def _from(self, start: Trajectory, attempt: int) -> Outcome:
         model, method = self.model, self.method
@@ -87,8 +86,10 @@ class DirectSolve:
                 break
             guess, scales = self._resimulated(guess, scales)
             edges = grids.with_edges(guess.edges, edges[1:-1], crowding=0.5)
+        near = start.lam is not None
         while True:
-            candidate, used, scales = self._accurate(guess, scales, edges)
+            candidate, used, scales = self._accurate(guess, scales, edges, near)
+            near = True
             guess, edges = candidate.trajectory, candidate.trajectory.edges
             if (scales.distance(used) > 100 or self.windows.left(edges[-1])) and referee.rounds < 12:
                 referee.rounds += 1
@@ -125,11 +126,18 @@ class DirectSolve:
                 break
         return candidate, scales
 
-    def _accurate(self, guess: Trajectory, scales: Scales, edges: Array) -> tuple[Candidate, Scales, Scales]:
+    def _accurate(
+        self, guess: Trajectory, scales: Scales, edges: Array, near: bool
+    ) -> tuple[Candidate, Scales, Scales]:
         """Solve tightly from a near answer. Returns it with the scales used and the scales found."""
         model, edges = self.model, self._adapted(edges, guess, self.method)
         mesh = plain_mesh(model, edges, guess, scales, self.windows.around(edges[-1]))
         guess = on_better_branch(model, guess, edges)
+        # From a tight answer, with few bounds changing sides, a few Newton steps without a barrier are enough.
+        if near and not mesh.stepped[:, model.movable].any() and not model.probes.binding_rows.any():
+            with contextlib.suppress(_Stopped):
+                candidate = self._solve(mesh, guess, scales, NEAR)
+                return candidate, scales, scales_of(model, candidate.trajectory)
         try:
             candidate = self._solve(mesh, guess, scales, WARM)
         except _Stopped:

@@ -47,6 +47,8 @@ def run_ipopt(
         # That matters most where a path constraint must also hold between the nodes.
         ipopt |= {"compl_inf_tol": tol * 1e-4, "acceptable_compl_inf_tol": tol * 1e-2}
         ipopt["acceptable_iter"] = 8 if path_rows else 2
+        if stage.local:
+            ipopt |= {"mu_strategy": "monotone", "mu_init": tol * 1e-4, "max_iter": min(max_iterations, 10)}
     elif stage.local:
         ipopt |= {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_mult_init_method": "mu-based"}
     else:
@@ -59,4 +61,7 @@ def run_ipopt(
         "no_nlp_grad": True,
     }
     with contextlib.nullcontext() if verbose else quiet():
-        return program.solve(options, stage.warm)
+        answer = program.solve(options, stage.warm)
+    if answer.status == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+        raise KeyboardInterrupt
+    return answer

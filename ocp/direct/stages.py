@@ -18,9 +18,10 @@ class Stage:
     margin: float
     cost_weight: float  # the scaled size of the cost: large keeps the barrier's share small, but hurts a cold start
     lean: bool = True  # leave out the states that nothing weighed depends on, if the scheme can
-    local: bool = False  # a small barrier, so as to find the optimum nearest to the guess
+    local: bool = False  # start with a small barrier, which finds the optimum nearest to the guess, if it is near
 
 
 ROUGH = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8, cost_weight=10)
 LOCAL = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8, cost_weight=10, local=True)
+NEAR = Stage(warm=True, dip=0.5, floor=1e-6, margin=0.1, cost_weight=100, local=True)
 WARM = Stage(warm=True, dip=0.5, floor=1e-6, margin=0.1, cost_weight=100)

@@ -123,7 +123,9 @@ class _ImplicitTerm(Term):
         Z, D, W = self.arguments = [ca.MX.sym("a", s.numel()) for s in (z, data, weights)]
         found = newton(ca.repmat(Z[:nx] / D[:nx], y.numel() // nx, 1), Z, D)
         # NaN makes IPOPT shorten its step, where unconverged stages would mislead it.
-        self.stages = found + ca.if_else(ca.norm_inf(function([], residual)(found, Z, D)) < 1e-7, 0, np.nan)
+        self.stages = found + ca.if_else(
+            ca.norm_inf(function([], residual)(found, Z, D)) < 1e-7 * (1 + ca.norm_inf(found)), 0, np.nan
+        )
         self.outputs = function([], outputs)(self.stages, Z, D)
         r_y, r_z, o_y, o_z = slopes(self.stages, Z, D)
         y_z = -ca.solve(r_y, ca.densify(r_z), "qr")

@@ -171,7 +171,7 @@ def _thresholds(tracer: Continuation, points: Array) -> Iterator[tuple[Threshold
         values, left, right = linalg.eig(tracer.equations(a)[1][:, :-1], left=True)
         mode = int(np.abs(system.growth_rates(values)).argmin())
         found: tuple[Any, ...] = (float(theta[tracer.place]), system.by_name(x))
-        if abs(values[mode]) > 1e-6 * np.abs(values).max():
+        if abs(values[mode]) > 1e-6 * tracer.finder.rate(theta):
             yield Threshold("oscillation", *found), None
         elif turning:
             yield Threshold("fold", *found), None

@@ -71,7 +71,7 @@ class Finder:
         system, basis = self.system, self.directions(self.system.size)
         jacobian = system.evaluate(x, theta)[1] * system.size / system.size[:, None]
         eigenvalues = np.linalg.eigvals(basis.T @ jacobian @ basis)
-        noise = 1e-11 * self._rate(theta)
+        noise = 1e-11 * self.rate(theta)
         stable, isolated = system.growth_rates(eigenvalues).max() < -noise, np.abs(eigenvalues).min() > noise
         return Equilibrium(system.by_name(x), bool(stable), bool(isolated), eigenvalues + system.model.discrete)
 
@@ -85,7 +85,7 @@ class Finder:
                 found.append(x)
         return found
 
-    def _rate(self, theta: Array) -> float:
+    def rate(self, theta: Array) -> float:
         """A typical rate of the system."""
         return float(np.abs(np.nan_to_num(np.diag(self.system.evaluate(self.system.size, theta)[1]))).max() or 1.0)
 
@@ -102,7 +102,7 @@ class Finder:
     def _root(self, guess: Array, theta: Array, logarithmic: bool) -> Array | None:
         system, moving, size = self.system, ~self.counters, self.system.size
         logs = self.nonnegative & moving & logarithmic
-        rate = self._rate(theta)
+        rate = self.rate(theta)
         totals = self.totals / (np.abs(self.totals) @ size)[:, None]
 
         def state(z: Array) -> Array:

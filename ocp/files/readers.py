@@ -3,13 +3,14 @@
 `decimal` ("." or ",") settles numbers such as 1,234 in a file that shows its decimal mark nowhere else.
 """
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ocp.errors import ProblemError
+from ocp.files.cells import Row
 from ocp.files.table import Table, is_number
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem, statement_of
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TIME = ("t", "time", "times", "day", "days", "step", "steps", "week", "year")
+WORDY = ("note", "notes", "unit", "units", "description", "source", "comment", "origin")
 SETTABLE = "parameter or state"
 
 
@@ -29,55 +31,57 @@ def _settable(p: Problem) -> list[str]:
 def read_parameters(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, float]:
     """Values for `p.with_values`: rows of a name and a value, or a header of names over one row."""
     table = Table(path, _settable(p), decimal)
-    if (
-        any(
-            sum(bool(table.fits(cell)) for cell in row.cells) > 1 and not any(map(is_number, row.cells))
-            for row in table.rows[:1] + table.rows[-2:-1]
-        )
-        or max(len(row.cells) for row in table.rows) == 1
-    ):
-        rows, columns = table.columns(SETTABLE)
-        if len(rows) > 1:
-            raise table.error(rows[1], "expected one row of values. For several cases, run a study.")
-        return {name: values[0] for name, values in columns.items()}
+    if not _lies_in_one_row(table):
+        return _named_rows(table)
+    rows, columns = table.columns(SETTABLE)
+    if len(rows) > 1:
+        raise table.error(rows[1], "expected one row of values. For several cases, run a study.")
+    return {name: values[0] for name, values in columns.items()}
 
-    named = [(row, k) for row in table.rows for k, cell in enumerate(row.cells) if table.fits(cell)]
-    name_column = int(np.bincount([k for _, k in named]).argmax()) if named else 0
-    first = next(
-        (
-            k
-            for k, row in enumerate(table.rows)
-            if any(map(is_number, row.cells[name_column + 1 :]))
-            or (len(row.cells) > name_column + 1 and table.fits(row.cells[name_column]))
-        ),
-        None,
+
+def _lies_in_one_row(table: Table) -> bool:
+    """Whether the names run across a header, with the values under them."""
+    last = table.rows[-1].cells
+    return (
+        any(map(is_number, last))
+        and not any(map(table.fits, last))
+        and any(any(map(table.fits, row.cells)) and not any(map(is_number, row.cells)) for row in table.rows[:-1])
     )
-    if first is None:
-        raise ProblemError(f"{table.path} holds no row with a name and a value, such as {table.known[0]}, 0.5.")
+
+
+def _named_rows(table: Table) -> dict[str, float]:
+    named = [(k, j) for k, row in enumerate(table.rows) for j, cell in enumerate(row.cells) if table.fits(cell)]
+    names_at = int(np.bincount([j for _, j in named]).argmax()) if named else 0
+    first = min((k for k, j in named if j == names_at), default=len(table.rows) - 1)
+    # Rows above that also hold a number are misspelt entries, unless a header separates them.
+    while first and any(map(is_number, table.rows[first - 1].cells[names_at + 1 :])):
+        first -= 1
     titles = [str(cell).casefold() for cell in table.rows[first - 1].cells] if first else []
-    value_column = next((k for k, title in enumerate(titles) if title in ("value", "values")), None)
-    cells: dict[str, tuple] = {}
+    values_at = next((j for j, title in enumerate(titles) if title in ("value", "values")), None)
+    cells: dict[str, tuple[Row, int, str]] = {}
     for row in table.rows[first:]:
         if [str(cell).casefold() for cell in row.cells] == titles:
             continue
-        name = table.name(row, row.cells[name_column] if name_column < len(row.cells) else "", SETTABLE)
+        name = table.name(row, row.cells[names_at] if names_at < len(row.cells) else "", SETTABLE)
         if name in cells:
             raise table.error(row, f"{name!r} was already given in row {cells[name][0].number}.")
-        places = [k for k in range(name_column + 1, len(row.cells)) if is_number(row.cells[k])]
-        spilled = len(row.cells) > len(titles) or (
-            table.delimiter == ","
-            and value_column is not None
-            and value_column + 1 in places
-            and titles[value_column + 1] in ("note", "notes", "unit", "units", "description")
-        )
-        if len(places) > 1 and (value_column is None or spilled):
+        places = [j for j in range(names_at + 1, len(row.cells)) if is_number(row.cells[j])]
+        if len(places) > 1 and (values_at is None or _split_at_comma(table, row, titles, values_at)):
             raise table.error(row, f"{name!r} has several numbers. Head the right column 'value'.{table.comma_hint}")
-        cells[name] = (
-            row,
-            value_column if value_column is not None else places[0] if places else name_column + 1,
-            name,
-        )
+        cells[name] = row, [*places, names_at + 1][0] if values_at is None else values_at, name
     return dict(zip(cells, table.numbers(list(cells.values())), strict=True))
+
+
+def _split_at_comma(table: Table, row: Row, titles: list[str], values_at: int) -> bool:
+    """Whether an unquoted decimal comma may have pushed a value's digits into the next column."""
+    if len(row.cells) > len(titles):
+        return True
+    pair = ",".join(map(str, row.cells[values_at : values_at + 2]))
+    return (
+        table.delimiter == ","
+        and bool(re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", pair))
+        and titles[values_at + 1] in WORDY
+    )
 
 
 def read_cases(path: str | Path, p: Problem, decimal: str | None = None) -> "pd.DataFrame":

@@ -59,6 +59,8 @@ class Table:
         """The known names that a cell could mean. A unit in brackets after the name is passed over."""
         if not isinstance(cell, str) or not cell:
             return []
+        if cell[0] in "0123456789+-." and cell not in self.known:
+            return []
         if cell not in self._fits:
             plain = cell.removeprefix("'")
             unitless = re.sub(r"\s*[(\[][^%]*[)\]]$", "", plain)
@@ -108,10 +110,13 @@ class Table:
         places: dict[str, int] = {}
         body = [row for row in self.rows[start + 1 :] if row.cells != header.cells]
         for k, cell in enumerate(header.cells):
-            if not self.fits(cell) and re.sub(r"^unnamed: \d+$|\.$", "", str(cell).casefold()) in LABELS:
-                if cell == "" and k and any(is_number(row.cells[k]) for row in body if k < len(row.cells)) and places:
-                    raise self.error(header, f"column {k + 1} holds numbers but has no name.")
-                continue
+            title = re.sub(r"^unnamed: \d+$|\.$", "", str(cell).casefold())
+            if not self.fits(cell):
+                # Words are passed over, as is a label or a row number. Other numbers may be under a misspelt name.
+                if not any(is_number(row.cells[k]) for row in body if k < len(row.cells)):
+                    continue
+                if title in LABELS and (title or not places):
+                    continue
             name = self.name(header, cell, kind)
             if name in places:
                 raise self.error(header, f"{name!r} heads two columns.")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.errors import Deadline, SolveError
+from ocp.errors import Deadline, SolveError, Unbounded
 from ocp.indirect.grid import Grid, Iterate
 from ocp.indirect.law import ControlLaw
 from ocp.indirect.options import Sweep
@@ -36,6 +36,7 @@ class IndirectSolve:
         self.model, self.method, self.tol, self.deadline, self.verbose = model, method, tol, deadline, verbose
         self.sweeper = Sweeper(method.max_sweeps, 15 if method.newton else method.max_sweeps, deadline)
         self.newton_iterations = 0
+        self.lowest = np.inf  # the lowest cost that a sweep reached on a grid fit to be trusted
         self.sweepable = model.eq.nv == 0 and model.eq.nq == 1
 
     def run(self, starts: Starts) -> Outcome:
@@ -47,7 +48,7 @@ class IndirectSolve:
                 outcome = self._textbook(start) if self.method.textbook else self._from(start)
             except SolveError as error:
                 failures.append(error)
-                if isinstance(error, OutOfReach) or self.method.textbook or self.deadline.remaining <= 0:
+                if isinstance(error, OutOfReach | Unbounded) or self.method.textbook or self.deadline.remaining <= 0:
                     raise
                 if len(failures) == 3:
                     break
@@ -111,6 +112,9 @@ class IndirectSolve:
                 continue
             verdict = referee.review(candidate, scales, method.refine)
             if isinstance(verdict, Outcome):
+                # Newton's method is content with a saddle, and a sweep that got lower shows it to be one.
+                if guess.cost > self.lowest + 0.1 * scales.objective:
+                    raise SolveError("Pontryagin's conditions hold at the point found, but it is no optimum.", guess)
                 return verdict
             edges = verdict
         raise self._failure("The indirect method did not settle", guess, scales_of(model, start))
@@ -123,6 +127,7 @@ class IndirectSolve:
                 return grid.candidate(swept)
             if swept is not None and np.isfinite(swept.lam).all():
                 guess = grid.candidate(swept).trajectory
+                self.lowest = min(self.lowest, guess.cost)
             if not self.method.newton or self.deadline.remaining <= 0 or guess.cost < -1e9 * scales.objective:
                 raise self._failure(f"The sweep had not converged after {self.sweeper.sweeps} sweeps", guess, scales)
             self.sweeping, scales = False, scales_of(self.model, guess)
@@ -197,8 +202,8 @@ class IndirectSolve:
             said = f"The indirect method cannot impose the path constraint {ignored}, and without it finds no optimum."
             return OutOfReach(f"{said} {OutOfReach.advice}", last)
         if last.cost < -1e6 * scales.objective:
-            what += ": the problem looks unbounded, as the objective improves without limit"
-        elif conditions:
+            return Unbounded(f"{what}: the problem looks unbounded, as the objective improves without limit.", last)
+        if conditions:
             what += f": the problem may be infeasible ({conditions}), or the guess too far off"
         linear = ", ".join(
             repr(n) for n, k in zip(model.control_names, model.eq.linear & model.movable, strict=True) if k

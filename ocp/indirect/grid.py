@@ -42,14 +42,21 @@ class Iterate:
 class Grid:
     """Intervals with their nodes. Controls are numbered, so that nodes can share one value."""
 
-    def __init__(self, model: Model, edges: Array, nodes: Nodes = NODES, step_linear: Array | bool = True) -> None:
+    def __init__(
+        self,
+        model: Model,
+        edges: Array,
+        nodes: Nodes = NODES,
+        step_linear: Array | bool = True,
+        blocks: Array | None = None,
+    ) -> None:
         self.model, self.edges, self.count = model, edges, len(edges) - 1
         self.nodes = (0.0,) if model.discrete else nodes
         self.weights = np.diff(edges)[:, None] * polynomials.weights(self.nodes)
         # A polynomial cannot follow a switch, but one constant an interval can match its area.
         stepped = np.broadcast_to(model.eq.linear & step_linear & (not model.discrete), (self.count, model.eq.nu))
         self.stepped = stepped.any(axis=0)
-        self.groups = model.control_groups(edges, len(self.nodes), stepped)
+        self.groups = model.control_groups(edges, len(self.nodes), stepped, blocks)
         self.mass = np.bincount(self.groups.ravel(), np.repeat(self.weights.ravel(), model.eq.nu))
         self.control_of = np.zeros(len(self.mass), dtype=int)
         self.control_of[self.groups] = np.arange(model.eq.nu)

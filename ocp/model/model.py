@@ -129,15 +129,16 @@ class Model:
         whole(found.size, "The number of jumps in the signals", MAX_INTERVALS, least=0)
         return found[np.diff(found, prepend=-np.inf) > close]
 
-    def control_groups(self, edges: Array, nodes: int, stepped: Array) -> Array:
+    def control_groups(self, edges: Array, nodes: int, stepped: Array, blocks: Array | None = None) -> Array:
         """Number the values that the controls take, so that nodes which share a value share a number.
 
         The shape is (intervals, nodes, controls). `stepped` says, by interval and control, where a
-        control is constant over the interval.
+        control is constant over the interval, or over all the intervals with the same number in `blocks`.
         """
         count = len(edges) - 1
         first = np.repeat(np.arange(count) * nodes, nodes).reshape(count, nodes, 1)
-        label = np.where(stepped[:, None, :], first, first + np.arange(nodes)[:, None])
+        shared = first if blocks is None else -1 - blocks[:, None, None]
+        label = np.where(stepped[:, None, :], shared, first + np.arange(nodes)[:, None])
         middle = (edges[:-1] + edges[1:]) / 2 - self.t0
         for k in np.flatnonzero(self.hold):
             label[:, :, k] = (middle // self.hold[k])[:, None]

@@ -83,7 +83,7 @@ class Page:
         rows = [
             [
                 (
-                    "number" if isinstance(v, numbers.Real) else "long" if len(str(v)) > 40 else "",
+                    "number" if isinstance(v, numbers.Real) else "long" if len(str(v)) > 24 else "",
                     cell_text(v),
                 )
                 for v in row

@@ -49,11 +49,12 @@ def escape(text: str) -> str:
 
 
 def _parts(name: str) -> tuple[str, str]:
-    """A name's head, and the subscript after an underscore, a Greek letter or its last letters."""
+    """A name's head, and its subscript: beta_h, βh, u1 and Sh each have one."""
     found = re.fullmatch(r"([^\W_]+?)(?:_(.+)|(\d+))?|(?s:.*)", name)
     greek = re.fullmatch(r"([Α-ω])_?(\w+)", name)
-    if greek:
-        return greek[1], greek[2]
+    host = None if name in GREEK else re.fullmatch(r"([A-Z])([a-z])", name)
+    if short := greek or host:
+        return short[1], short[2]
     return (found[1], found[2] or found[3] or "") if found and found[1] else (name, "")
 
 
@@ -104,7 +105,7 @@ def plain(expression: Any) -> str:
 
 
 def _latex(expression: Any) -> str:
-    return str(_Latex().doprint(expression))
+    return str(_Latex({"mul_symbol": r"\,"}).doprint(expression))
 
 
 def _pieces(term: Any, width: int) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ocp.report.style import GREY, legend, line, literal, panels
 
@@ -27,7 +28,9 @@ def plot_work_precision(table: pd.DataFrame) -> Figure:
             )
         if rows["cost_error"].notna().any():
             axis.set(xscale="log", yscale="log")
+            axis.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.yaxis.set_major_formatter("{x:g}")
+            axis.yaxis.set_minor_formatter("")
         failed = dict.fromkeys(rows["method"][rows["status"] == "failed"])
         if failed:
             axis.text(

@@ -92,12 +92,10 @@ def _comparison(comparison: Comparison, page: Page) -> None:
 @describe.register
 def _study(study: Study, page: Page) -> None:
     table = study.table
-    sound = (table["status"] == "optimal") & (
-        table["verdict"].isin(["agree", "verified"]) if "verdict" in table else True
-    )
+    sound = (table["status"] == "optimal") & (table["reason"] == "")
     page.verdict("optimal" if sound.all() else "attention", f"{study!r}.")
     page.table(table[["cost"]].quantile([0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]).rename_axis("quantile"))
-    if page.figures and sound.any():
+    if page.figures and (table["status"] == "optimal").any():
         page.heading("Figures")
         states = [name.removeprefix("final ") for name in table if name.startswith("final ")][:MOST_PANELS]
         for make, caption in (

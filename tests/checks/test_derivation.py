@@ -5,9 +5,9 @@ import casadi as ca
 import numpy as np
 import pytest
 import sympy as sp
+from ocp.problems.accounts import baroudi2023, elmansouri2023, hassan2024
 
 import ocp
-from ocp.problems.accounts import baroudi2023, elmansouri2023, hassan2024
 from tests.models import lq, scalar, sir
 
 

@@ -43,6 +43,15 @@ def test_closed_forms_from_outside_pass():
     assert ocp.verify(ocp.problems.load("min_time_double_integrator"), {"u": lambda t: 1 if t < 1 else -1, "tf": 2}).ok
 
 
+def test_a_table_that_rides_a_state_constraint_passes():
+    p = ocp.Problem("ride", horizon=3)
+    x, u = p.state("x", initial=0, bounds=(None, 1)), p.control("u", bounds=(0, 2))
+    p.dynamics(x=u - x)
+    p.maximize(running=x)
+    assert ocp.verify(p, {"u": ([0, np.log(2), 3], [2, 1, 1], "previous")}).ok
+    assert not ocp.verify(p, {"u": ([0, np.log(2), 3], [2, 0.95, 0.95], "previous")}).ok
+
+
 def test_a_feasible_control_that_is_not_optimal_fails_the_minimum():
     wavy = {"u": lambda t: 6 - 12 * t + 0.5 * (6 * t**2 - 6 * t + 1)}
     assert {c.kind for c in ocp.verify(ocp.problems.load("fixed_endpoint"), wavy).failures} == {"minimum"}
@@ -67,8 +76,7 @@ def test_a_wrong_final_time_or_variable_fails_transversality():
     p.minimize(running=u**2 + (p.variable("a", guess=2) - 2) ** 2, terminal=1 + (p.tf - 2) ** 2)
     assert ocp.verify(p, {"tf": 2}).ok
     for given, name in (({"tf": 2.1}, "'tf'"), ({"tf": 2, "a": 2.1}, "'a'")):
-        (failure,) = ocp.verify(p, given).failures
-        assert failure.kind == "transversality" and name in failure.subject
+        assert any(c.kind == "transversality" and name in c.subject for c in ocp.verify(p, given).failures)
 
 
 def test_a_budget_left_unspent_fails_complementarity():

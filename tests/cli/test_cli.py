@@ -118,6 +118,13 @@ def test_study(run, design):
     assert "4 from the store" in run(f"study model.py {design} --store kept --report a.html")[1]
 
 
+def test_files_are_saved_even_if_nobody_reads_the_output(tmp_path):
+    command = [sys.executable, "-m", "ocp", "compare", "lq_scalar", "--csv", tmp_path / "a.csv"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0 and len(pd.read_csv(tmp_path / "a.csv")) == 2
+
+
 def interrupted(*arguments):
     with subprocess.Popen(
         [sys.executable, "-u", *arguments], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True

@@ -61,7 +61,7 @@ def vector_borne():
     p = ocp.Problem("vectors", horizon=10)
     S, V, A, I, M, W = (p.state(name, start) for name, start in zip("SVAIMW", (50, 0, 0, 1, 3, 0), strict=True))
     births, mu, b, c, q, K = (
-        p.parameter(*pair) for pair in dict(births=2, mu=0.1, b=0.02, c=0.03, q=0.3, K=80).items()
+        p.parameter(*pair) for pair in {"births": 2, "mu": 0.1, "b": 0.02, "c": 0.03, "q": 0.3, "K": 80}.items()
     )
     v = p.control("v", bounds=(0, 1))
     p.dynamics(

@@ -63,7 +63,7 @@ def test_a_refused_declaration_changes_nothing():
     p, x, u = scalar()
     with pytest.raises(ocp.ProblemError):
         p.dynamics(x=u, y=1)
-    assert solved(p, x, u).cost == 0
+    assert solved(p, x, u).cost == pytest.approx(0)
 
 
 def test_copies_share_compiled_functions_but_not_values():

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
+from ocp.problems.accounts import claims
 
 import ocp
-from ocp.problems.accounts import claims
 
 REPRODUCED, DIFFERS = claims.REPRODUCED, claims.DIFFERS
 

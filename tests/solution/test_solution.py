@@ -79,9 +79,11 @@ def test_simulate_refuses_bad_controls(control, message):
 
 def with_everything():
     p = ocp.Problem("everything", horizon=ocp.Free(1.5, (0.5, 3)))
-    a, b, c, top, budget = (p.parameter(*pair) for pair in dict(a=0.5, b=1.2, c=0.3, top=0.9, budget=1.1).items())
+    a, b, c, top, budget = (
+        p.parameter(*pair) for pair in {"a": 0.5, "b": 1.2, "c": 0.3, "top": 0.9, "budget": 1.1}.items()
+    )
     x, u = p.state("x", initial=b**2), p.control("u", bounds=(-top, None))
-    y = p.state("y", initial=0, final=c)
+    p.state("y", initial=0, final=c)
     p.dynamics(x=u - a * x, y=p.variable("k", guess=0.2) * x)
     p.maximize(running=-3 * x**2 - u**2 - p["k"] ** 2, terminal=-a * x - (p.tf - 2) ** 2)
     p.constrain_integral(u**2 + 0.5, (None, budget))

@@ -7,7 +7,10 @@ import yapss
 
 from benchmarks.peers.task import Answer, Task
 
-SEGMENTS, POINTS = 25, 4
+
+def _mesh(task: Task) -> tuple[int, int]:
+    """Segments, and points in each. The expert's second try is on a finer mesh too."""
+    return (100, 3) if task.bounded else (25, 4)
 
 
 def solve(task: Task) -> Answer:
@@ -32,9 +35,10 @@ def solve(task: Task) -> Answer:
     if task.bounded:
         bounds.state.lower = np.zeros(task.nx)
     if task.expert:
+        segments, points = _mesh(task)
         problem.spectral_method = "lgr"
-        problem.mesh.phase[0].collocation_points = [POINTS] * SEGMENTS
-        problem.mesh.phase[0].fraction = list(np.diff(task.mesh(SEGMENTS)) / task.horizon)
+        problem.mesh.phase[0].collocation_points = [points] * segments
+        problem.mesh.phase[0].fraction = list(np.diff(task.mesh(segments)) / task.horizon)
         problem.scale.phase[0].time = task.horizon
         guess.integral = [100.0]
         problem.scale.phase[0].integral = [100.0]
@@ -49,11 +53,12 @@ def _dense(phase: Any, task: Task) -> tuple[Any, Any]:
     """The control polynomials, sampled finely, so that joining samples by lines loses nothing."""
     if not task.expert:
         return phase.time_c, phase.control
-    edges, times, values = task.mesh(SEGMENTS), [], []
-    for k in range(SEGMENTS):
-        inside, t = slice(POINTS * k, POINTS * (k + 1)), np.linspace(edges[k], edges[k + 1], 17)
-        t[-1] -= 1e-9 * task.horizon * (k < SEGMENTS - 1)
-        fits = (np.polynomial.Polynomial.fit(phase.time_c[inside], row[inside], POINTS - 1) for row in phase.control)
+    segments, points = _mesh(task)
+    edges, times, values = task.mesh(segments), [], []
+    for k in range(segments):
+        inside, t = slice(points * k, points * (k + 1)), np.linspace(edges[k], edges[k + 1], 17)
+        t[-1] -= 1e-9 * task.horizon * (k < segments - 1)
+        fits = (np.polynomial.Polynomial.fit(phase.time_c[inside], row[inside], points - 1) for row in phase.control)
         times.append(t)
         values.append([fit(t) for fit in fits])
     return np.concatenate(times), np.hstack(values)

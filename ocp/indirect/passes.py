@@ -105,6 +105,12 @@ def _recurrence(eq: Equations) -> tuple[ca.Function, ca.Function]:
     )
 
 
+def _elimination_order(pattern: ca.Sparsity) -> tuple[list[int], list[int]]:
+    """An order of the unknowns that keeps LU factors sparse, and its inverse. CasADi's LU does not reorder."""
+    order = (pattern + pattern.T).amd()
+    return order, np.argsort(order).tolist()
+
+
 def _lobatto(eq: Equations) -> tuple[ca.Function, ca.Function]:
     count, weights, K = len(NODES), polynomials.weights(NODES), stage_matrix()
     step, each = Interval(eq, count), np.eye(count).tolist()
@@ -115,8 +121,9 @@ def _lobatto(eq: Equations) -> tuple[ca.Function, ca.Function]:
     )
     residual = ca.mtimes(y, ca.DM(K.T)) - f / units
     residual[:, 0] -= eq.x / unit / weights[0]
-    inputs = [ca.vec(y), eq.x, step.data, unit]
-    stages = ca.Function("stages", inputs, [ca.vec(residual)], {"cse": True})
+    order, back = _elimination_order(ca.jacobian_sparsity(ca.vec(residual), ca.vec(y)))
+    inputs = [ca.vec(y)[order], eq.x, step.data, unit]
+    stages = ca.Function("stages", inputs, [ca.vec(residual)[order]], {"cse": True})
     summary = ca.Function(
         "summary",
         inputs,
@@ -137,9 +144,9 @@ def _lobatto(eq: Equations) -> tuple[ca.Function, ca.Function]:
 
     x, data, scale = (ca.MX.sym("a", symbol.numel()) for symbol in (eq.x, step.data, unit))
     local = ca.fabs(x) + 1e-4 * scale
-    found = newton(ca.repmat(x / local, count, 1), x, data, local)
+    found = newton(ca.repmat(x / local, count, 1)[order], x, data, local)
     left, cost = summary(found, x, data, local)
-    states = found * ca.repmat(local, count, 1) + ca.if_else(left < 1e-6, 0, np.nan)
+    states = found[back] * ca.repmat(local, count, 1) + ca.if_else(left < 1e-6, 0, np.nan)
     forward = ca.Function("forward", [x, data, scale], [states[-eq.nx :], states, cost])
 
     # Backward, the same scheme mirrored in time; and the equations are linear in the costates.
@@ -147,10 +154,10 @@ def _lobatto(eq: Equations) -> tuple[ca.Function, ca.Function]:
     mirrored = ca.mtimes(lam, ca.DM(K[::-1, ::-1].T.copy()))
     mirrored -= ca.horzcat(*(step.pull(each[j], y[:, j], lam[:, j]) for j in range(count)))
     mirrored[:, -1] -= eq.lam / weights[-1]
-    parts = [ca.jacobian(ca.vec(mirrored), ca.vec(lam)), -ca.vec(mirrored)]
+    parts = [ca.jacobian(ca.vec(mirrored)[order], ca.vec(lam)[order]), -ca.vec(mirrored)[order]]
     parts = ca.substitute(parts, [lam], [ca.SX.zeros(lam.shape)])
     system = ca.Function("system", [eq.lam, step.data, ca.vec(y)], parts, {"cse": True})
     nodes = ca.MX.sym("nodes", y.numel())
     matrix, right = system(x, data, nodes)
-    costates = ca.solve(matrix, ca.densify(right), "csparse")
+    costates = ca.solve(matrix, ca.densify(right), "csparse")[back]
     return forward, ca.Function("backward", [x, data, nodes], [costates[: eq.nx], costates])

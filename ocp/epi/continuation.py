@@ -69,7 +69,7 @@ class Continuation:
         return np.array([*list(self._walk(seed, -forward))[::-1], seed, *self._walk(seed, forward)])
 
     def _walk(self, seed: Array, direction: Array) -> Iterator[Array]:
-        """Points one way, until the branch leaves the range, goes negative or closes."""
+        """Points one way, until the branch leaves the range, goes negative, closes or runs off to infinity."""
         point, length = seed, LONGEST_STEP / 8
         for count in range(MAX_POINTS):
             following = self.corrected(point + length * direction, direction)
@@ -84,7 +84,8 @@ class Continuation:
                 continue
             point, direction, length = following, turned, min(1.5 * length, LONGEST_STEP)
             yield point
-            if (count > 20 and np.linalg.norm(point - seed) < length / 2) or np.abs(point).max() > 20:
+            closed = count > 20 and np.linalg.norm(point - seed) < length / 2
+            if closed or np.abs(self.unpack(point)[0] / self.size).max() > 20:
                 return
 
     def admissible(self, point: Array) -> bool:

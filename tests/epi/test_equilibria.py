@@ -46,6 +46,23 @@ def test_the_direction_does_not_depend_on_which_way_the_parameter_acts():
     assert (diagram.threshold, diagram.direction) == (pytest.approx(0.01), "forward")
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_an_outbreak_that_starts_far_above_its_endemic_level(seed):
+    rng = np.random.default_rng(seed)
+    people, mu, start = 10 ** rng.uniform([0, -5, -3], [8, -3, -1])
+    sigma, gamma = rng.uniform(0.1, 0.5, 2)
+    p = ocp.Problem("seir", horizon=100)
+    S, E, I, R = (p.state(n, people * a) for n, a in zip("SEIR", (1 - 2 * start, start, start, 0), strict=True))
+    infection = p.parameter("beta", 0.6) * S * I / (S + E + I + R)
+    p.dynamics(S=mu * (people - S) - infection, E=infection - (sigma + mu) * E)
+    p.dynamics(I=sigma * E - (gamma + mu) * I, R=gamma * I - mu * R)
+    diagram, critical = bifurcation(p, "beta", (0.05, 1)), (sigma + mu) * (gamma + mu) / sigma
+    assert (diagram.threshold, diagram.direction) == (pytest.approx(critical), "forward")
+    _, endemic = diagram.branches
+    assert endemic["S"].to_numpy() == pytest.approx(people * critical / endemic.index.to_numpy())
+    assert (endemic.index.min(), endemic.index.max()) == pytest.approx((critical, 1), rel=1e-3)
+
+
 def test_no_threshold_in_the_range():
     assert bifurcation(sis(0.01), "beta", (0.3, 0.5)).threshold is None
 

@@ -19,7 +19,9 @@ for paper in ocp.problems.papers():
         if name.startswith("controls"):
             (FOLDER / f"{paper}_{name}.png").write_bytes(image)
             lines += [f"![{caption}]({paper}_{name}.png)", ""]
-    claims = account.claims.assign(**{k: account.claims[k].map("{:.2g}".format).replace("nan", "") for k in ("difference", "tolerance")})
+    claims = account.claims.assign(
+        **{k: account.claims[k].map("{:.2g}".format).replace("nan", "") for k in ("difference", "tolerance")}
+    )
     rows = [claims.columns.str.capitalize(), ["---"] * claims.shape[1], *claims.itertuples(index=False)]
     lines += ["## Claims", "", *(f"| {' | '.join(map(cell, row))} |" for row in rows)]
     page = FOLDER / f"{paper}.md"

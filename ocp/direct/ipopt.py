@@ -1,11 +1,10 @@
 """How IPOPT is called."""
 
-import contextlib
 from typing import Any
 
 from ocp.direct.program import Answer, Program
 from ocp.direct.stages import Stage
-from ocp.model.kernel import quiet
+from ocp.model.kernel import interruptible, quiet
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 INFEASIBLE = ("Infeasible_Problem_Detected", "Restoration_Failed", "Not_Enough_Degrees_Of_Freedom")
@@ -60,7 +59,7 @@ def run_ipopt(
         "calc_lam_p": False,
         "no_nlp_grad": True,
     }
-    with contextlib.nullcontext() if verbose else quiet():
+    with interruptible() if verbose else quiet():
         answer = program.solve(options, stage.warm)
     if answer.status == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt

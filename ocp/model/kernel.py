@@ -16,15 +16,24 @@ _STREAMS = threading.RLock()
 
 
 @contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C out of CasADi as a KeyboardInterrupt; it comes wrapped in other errors."""
+    try:
+        yield
+    except (RuntimeError, SystemError) as error:
+        cause: BaseException = error
+        while cause.__cause__ is not None:
+            cause = cause.__cause__
+        if "KeyboardInterrupt" in f"{error}{cause!r}":
+            raise KeyboardInterrupt from None
+        raise
+
+
+@contextlib.contextmanager
 def quiet() -> Iterator[None]:
-    """Hold back CasADi's own messages, and let Ctrl-C out of it as a KeyboardInterrupt."""
-    with _STREAMS, contextlib.redirect_stderr(io.StringIO()) as held:
-        try:
-            yield
-        except (RuntimeError, SystemError) as error:
-            if "KeyboardInterrupt" in f"{error}{error.__cause__!r}":
-                raise KeyboardInterrupt from None
-            raise
+    """Hold back CasADi's own messages, but not a Ctrl-C that they report."""
+    with _STREAMS, contextlib.redirect_stderr(io.StringIO()) as held, interruptible():
+        yield
         if "KeyboardInterrupt" in held.getvalue():
             raise KeyboardInterrupt
 

@@ -33,7 +33,7 @@ class Benchmark:
 
     `solve_seconds` is the median time with the problem's functions compiled, and `build_seconds` the median
     extra time of a first solve. `cost_error` and `control_gap` compare the re-simulated answer with the best
-    that any method finds at a hundredth of the tightest tolerance.
+    that any method finds at a hundredth of the tightest tolerance, or failing that a tenth.
     """
 
     table: "pd.DataFrame"
@@ -80,7 +80,8 @@ def benchmark(
     rows = []
     with progress_bar("benchmark", len(chosen) * len(named) * len(tols), progress) as advance:
         for p in chosen:
-            reference = _reference(p, max(min(tols) / 100, 1e-10), time_limit)
+            tight = max(min(tols) / 100, 1e-10)
+            reference = _reference(p, tight, time_limit) or _reference(p, 10 * tight, time_limit)
             for label, method in named.items():
                 for one in tols:
                     row = _measure(p, method, one, repeats, time_limit, reference)

@@ -96,7 +96,7 @@ def main() -> None:
         )
         for name, table in tables.items():
             ocp.files.write_csv(table, options.out / f"{name}.csv")
-            table.to_json(options.out / f"{name}.json", orient="records", indent=1)
+            table.to_json(options.out / f"{name}.json", orient="records", double_precision=15, indent=1)
         shown = {name: table for name, table in tables.items() if name not in ("tools", "methods", "work_precision")}
         text = "\n\n".join([machine, *(f"## {name}\n\n{markdown(table)}" for name, table in shown.items())])
         (options.out / f"{part}.md").write_text(text + "\n")

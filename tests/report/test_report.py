@@ -52,17 +52,3 @@ def test_the_crosscheck_overlays_both_controls():
     check = ocp.crosscheck(sir())
     (axis,) = check.plot().axes
     assert [len(line.get_xdata()) for line in axis.lines] == [len(check.direct.t), len(check.indirect.t)]
-
-
-def test_errors_are_measured_even_if_the_tightest_solve_fails(monkeypatch):
-    from ocp.studies import benchmarking
-
-    solve = benchmarking.solve_model
-
-    def not_too_tight(model, method, tol, *rest):
-        if tol < 5e-8:
-            raise ocp.SolveError("The time limit ran out.", None)
-        return solve(model, method, tol, *rest)
-
-    monkeypatch.setattr(benchmarking, "solve_model", not_too_tight)
-    assert ocp.benchmark("lq_scalar", ["collocation"], repeats=1).table["cost_error"].item() < 1e-6

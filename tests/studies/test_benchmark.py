@@ -4,6 +4,7 @@ import numpy as np
 
 import ocp
 from benchmarks import rivals
+from ocp.studies import benchmarking
 from tests.models import lq
 
 
@@ -22,3 +23,15 @@ def test_every_run_is_a_row_with_its_true_error():
 def test_the_hand_written_rival_is_judged_by_resimulation():
     for optimum, outcome in ((2.0911143, "right"), (2.0, "wrong, reported as success")):
         assert rivals.run_tool("opti", "hassan2024", "expert", "", 120, 1, optimum)["outcome"] == outcome
+
+
+def test_errors_are_measured_even_if_the_tightest_solve_fails(monkeypatch):
+    solve = benchmarking.solve_model
+
+    def not_too_tight(model, method, tol, *rest):
+        if tol < 5e-8:
+            raise ocp.SolveError("The time limit ran out.", None)
+        return solve(model, method, tol, *rest)
+
+    monkeypatch.setattr(benchmarking, "solve_model", not_too_tight)
+    assert ocp.benchmark("lq_scalar", ["collocation"], repeats=1).table["cost_error"].item() < 1e-6

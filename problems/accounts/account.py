@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ocp.studies.comparison import Comparison
 
 RULE = (
-    "A number from printed inputs must match to one unit of its last digit (or to 1e-5); any other, to 5%. "
+    "A number from printed inputs must match to half a unit of its last digit (or to 1e-5); any other, to 5%. "
     "A match that uses calibrated inputs is no evidence."
 )
 

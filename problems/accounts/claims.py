@@ -42,11 +42,10 @@ class Claim:
 def number(claim: str, published: str, ours: float, inputs: str, note: str = "") -> Claim:
     """A published number, given as printed, against ours.
 
-    From printed inputs, the tolerance is a unit of its last digit, which a paper may round or cut off,
-    or `ROUNDED_INPUTS` if that is more.
+    From printed inputs, the tolerance is half a unit of its last digit, or `ROUNDED_INPUTS` if that is more.
     """
-    value, last_digit = float(published), 10.0 ** int(Decimal(published).as_tuple().exponent)
-    tolerance = max(last_digit, ROUNDED_INPUTS * abs(value)) if inputs == "printed" else UNPRINTED_INPUTS * abs(value)
+    value, rounding = float(published), 10.0 ** int(Decimal(published).as_tuple().exponent) / 2
+    tolerance = max(rounding, ROUNDED_INPUTS * abs(value)) if inputs == "printed" else UNPRINTED_INPUTS * abs(value)
     within = bool(abs(ours - value) <= tolerance)
     reason = note or REASONS.get((inputs, within), "")
     return Claim(claim, value, float(ours), float(ours) - value, tolerance, STATUSES[inputs][not within], reason)

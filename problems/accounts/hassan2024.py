@@ -85,9 +85,10 @@ def _threshold(p: ocp.Problem, redone: Account) -> None:
     redone.draw("approach", "The approach to equilibrium from four initial states.", _approach(p))
     redone.claim(number("Threshold of beta_h", "0.183", diagram.threshold or float("nan"), "printed"))
     redone.claim(exact("Direction of the bifurcation", "forward", str(diagram.direction)))
-    for beta_h, published in ((0.1, "0.546"), (0.3, "1.638")):
+    cut_off = "The printed figure seems to be cut off, not rounded."
+    for beta_h, published, note in ((0.1, "0.546", ""), (0.3, "1.638", cut_off)):
         R0 = ocp.epi.reproduction_number(p.with_values(beta_h=beta_h), INFECTED)
-        redone.claim(number(f"R0 at beta_h = {beta_h}", published, float(R0), "printed"))
+        redone.claim(number(f"R0 at beta_h = {beta_h}", published, float(R0), "printed", note))
     (endemic,) = (e for e in ocp.epi.equilibria(p.with_values(beta_h=0.3)) if e.stable)
     redone.claim(number("Endemic i at beta_h = 0.3", "0.0269", endemic["i"], "printed"))
 

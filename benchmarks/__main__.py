@@ -29,7 +29,7 @@ def speed(peers: str, limit: float, repeats: int) -> dict[str, pd.DataFrame]:
     own, tools = [], []
     for name in timing.INSTANCES:
         optimum = timing.optimum(name)
-        own.append(say(timing.own_times(name, repeats)))
+        own.append(say(timing.own_times(name, repeats, optimum)))
         for tool in rivals.TOOLS:
             tools += [say(rivals.run_tool(tool, name, s, peers, limit, repeats, optimum)) for s in rivals.STYLES]
     runs: list[tuple[object, ...]] = [("intervals", n, method) for method in DIRECT_AND_INDIRECT for n in (200, 2000)]

@@ -35,7 +35,7 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(seconds)
 
 
-def own_times(name: str, repeats: int) -> dict[str, Any]:
+def own_times(name: str, repeats: int, best_cost: float) -> dict[str, Any]:
     """Seconds for a first solve, an indirect one and a cross-check, each from stating the problem; and a re-solve."""
     p = ocp.problems.load(name)
     first, rate = ocp.solve(p), NUDGED.get(name, "beta_h")
@@ -47,7 +47,7 @@ def own_times(name: str, repeats: int) -> dict[str, Any]:
         "again": median_seconds(
             lambda: ocp.solve(p.with_values(**{rate: 1.05 * p.parameters[rate]}), guess=first), repeats
         ),
-        "error": abs(ocp.simulate(p, first).cost / optimum(name) - 1),
+        "error": abs(ocp.simulate(p, first).cost / best_cost - 1),
     }
 
 

@@ -146,8 +146,7 @@ class Examination:
 
     def _ranked(self, direct: Solution, indirect: Solution) -> tuple[Solution, Solution]:
         """Better and worse: by true cost if both are feasible and differ in it, else by error."""
-        constrained = self.model.eq.nq > 1 or self.model.probes.binding_rows.any()
-        feasible = not constrained or direct.status == indirect.status == "optimal"
+        feasible = not self.model.constrained or direct.status == indirect.status == "optimal"
         saving = self.model.eq.sign * (direct.cost - indirect.cost)
         if feasible and abs(saving) > self.tol * abs(direct.cost) and max(direct.error, indirect.error) < float("inf"):
             return (indirect, direct) if saving > 0 else (direct, indirect)

@@ -104,7 +104,7 @@ def _nearer(whole: Verification, piecewise: Verification) -> Verification:
 def _with_multipliers(model: Model, path: Trajectory, claimed: Trajectory | None) -> tuple[Trajectory, str]:
     """Any multipliers under which the conditions hold certify a control, so a direct solve may supply them."""
     eq, note = model.eq, ""
-    if claimed is None and (eq.nq > 1 or model.probes.binding_rows.any()):
+    if claimed is None and model.constrained:
         try:
             claimed = solve_model(model, "collocation", 1e-6, _as_guess(model, path))._details.trajectory
             note = "The constraints' multipliers come from a direct solve started at this control."

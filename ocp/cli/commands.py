@@ -38,6 +38,11 @@ def _summary(solution: Solution | None) -> dict[str, Any] | None:
     return {"problem": solution.name} | headline
 
 
+def _own_side(method: str) -> dict[str, Any]:
+    """The keyword that puts `method` on its own side of a cross-check."""
+    return {"indirect" if method in ("indirect", "textbook") else "direct": method}
+
+
 def _records(table: Any) -> Any:
     return table.reset_index(drop=table.index.name is None).to_dict("records")
 
@@ -92,8 +97,7 @@ def run_solve(options: Namespace) -> Exit:
 def run_check(options: Namespace) -> Exit:
     """Cross-check. `--method` replaces the method of its own side."""
     p = problem_of(options)
-    side = "indirect" if options.method in ("indirect", "textbook") else "direct"
-    check = ocp.crosscheck(p, **{side: options.method}, tol=options.tol, time_limit=options.time_limit)
+    check = ocp.crosscheck(p, **_own_side(options.method), tol=options.tol, time_limit=options.time_limit)
     if options.json:
         fields = ("verdict", "explanation", "cost_gap", "control_gap", "state_gap", "costate_gap")
         answers = {role: _summary(getattr(check, role)) for role in ("direct", "indirect", "best")}
@@ -145,9 +149,8 @@ def run_verify(options: Namespace) -> Exit:
 def run_compare(options: Namespace) -> Exit:
     """Compare strategies."""
     p = problem_of(options)
-    side = "indirect" if options.method in ("indirect", "textbook") else "direct"
     comparison = ocp.compare(
-        p, **accounting_of(options), **{side: options.method}, tol=options.tol, time_limit=options.time_limit
+        p, **accounting_of(options), **_own_side(options.method), tol=options.tol, time_limit=options.time_limit
     )
     table = comparison.table
     if options.json:

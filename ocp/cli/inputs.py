@@ -123,10 +123,7 @@ def _axis(name: str, text: str) -> Any:
 
 
 def _spread(p: Problem, name: str, text: str) -> Any:
-    what, own = (
-        f"--vary {name}",
-        p.parameters | {n: state.initial for n, state in statement_of(p).states.items()},
-    )
+    what, own = f"--vary {name}", statement_of(p).settable
     if name not in own:
         raise unknown_name(name, "parameter or state", own)
     if call := re.fullmatch(r"(\w+)\((.*)\)", text):

@@ -1,6 +1,6 @@
 """How one program is set up and started, by how far its guess can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,6 @@ class Stage:
 
 
 ROUGH = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8, cost_weight=10)
-LOCAL = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8, cost_weight=10, local=True)
-NEAR = Stage(warm=True, dip=0.5, floor=1e-6, margin=0.1, cost_weight=100, local=True)
 WARM = Stage(warm=True, dip=0.5, floor=1e-6, margin=0.1, cost_weight=100)
+LOCAL = replace(ROUGH, local=True)
+NEAR = replace(WARM, local=True)

@@ -19,7 +19,7 @@ def switching_mesh(model: Model, trajectory: Trajectory, constrained: Array) -> 
     bounds = {"lower": model.u_lower, "upper": model.u_upper}
     arcs = {
         k: arcs_of(trajectory.u, k, (model.u_lower[k], model.u_upper[k]), ~constrained[:, k])
-        for k in np.flatnonzero(model.eq.linear & model.movable & (model.hold == 0)).tolist()
+        for k in np.flatnonzero(model.switchable).tolist()
     }
     fixed = model.breaks(edges[-1])
     found = np.unique([arc.start for listed in arcs.values() for arc in listed[1:]])

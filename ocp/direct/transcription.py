@@ -156,7 +156,7 @@ class Transcription(ABC):
 
         # Riding a state constraint, a linear control with a free value at each node could still chatter.
         # Holding it to half the degree leaves the scheme able to integrate it exactly.
-        on_state = model.eq.linear & model.movable & (model.hold == 0) & ~model.eq.in_path_constraints
+        on_state = model.switchable & ~model.eq.in_path_constraints
         i, k = np.nonzero(on_state & ~mesh.stepped)
         upper_terms = polynomials.to_legendre(self.nodes)[(len(self.nodes) + 1) // 2 :]
         rows = self.program.rows(np.zeros((len(i), len(upper_terms))), self.scales.u[k, None])

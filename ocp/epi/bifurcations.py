@@ -199,6 +199,6 @@ def _crossing(
     )
     offshoot = tracer.corrected(point + np.append(1e-3 * w, 0), np.append(w, 0))
     kind = "crossing" if not invaders else "backward" if a > 0 else "forward"
-    return Threshold(kind, found[0], found[1], invaders), offshoot if offshoot is not None and tracer.admissible(
-        offshoot
-    ) else None
+    if offshoot is not None and not tracer.admissible(offshoot):
+        offshoot = None
+    return Threshold(kind, found[0], found[1], invaders), offshoot

@@ -251,12 +251,9 @@ def _given_new(system: System, given: Mapping[str, Any], names: tuple[str, ...])
 def _check(result: ReproductionNumber, system: System, empty: Array, susceptible: Array) -> None:
     """The method's own assumptions: new infections are gains, and without them the infection dies out."""
     F, V = result.F, result.V
-    if (
-        susceptible.any()
-        and (empty == susceptible).all()
-        and not any(np.array(system.states)[empty][k] in system.given_states for k in range(empty.sum()))
-    ):
-        names = ", ".join(np.array(system.states)[empty])
+    nobody = np.array(system.states)[empty]
+    if susceptible.any() and (empty == susceptible).all() and system.given_states.keys().isdisjoint(nobody):
+        names = ", ".join(nobody)
         raise ProblemError(
             f"Nobody is susceptible at the disease-free state found ({names} = 0). Give the state with at=."
         )

@@ -23,14 +23,9 @@ WORDY = ("note", "notes", "unit", "units", "description", "source", "comment", "
 SETTABLE = "parameter or state"
 
 
-def _settable(p: Problem) -> list[str]:
-    statement = statement_of(p)
-    return [*statement.parameters, *statement.states]
-
-
 def read_parameters(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, float]:
     """Values for `p.with_values`: rows of a name and a value, or a header of names over one row."""
-    table = Table(path, _settable(p), decimal)
+    table = Table(path, list(statement_of(p).settable), decimal)
     if not _lies_in_one_row(table):
         return _named_rows(table)
     rows, columns = table.columns(SETTABLE)
@@ -88,7 +83,7 @@ def read_cases(path: str | Path, p: Problem, decimal: str | None = None) -> "pd.
     """Values for `ocp.study`: a column for each parameter or initial value, and a row for each case."""
     import pandas as pd
 
-    return pd.DataFrame(Table(path, _settable(p), decimal).columns(SETTABLE)[1])
+    return pd.DataFrame(Table(path, list(statement_of(p).settable), decimal).columns(SETTABLE)[1])
 
 
 def read_series(path: str | Path, name: str, decimal: str | None = None) -> tuple[Array, Array]:

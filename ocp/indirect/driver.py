@@ -225,7 +225,7 @@ class IndirectSolve:
             )
         if model.discrete or slack > self.tol:
             return
-        for k in np.flatnonzero(model.eq.linear & model.movable & (model.hold == 0)).tolist():
+        for k in np.flatnonzero(model.switchable).tolist():
             for arc in arcs_of(trajectory.u, k, (model.u_lower[k], model.u_upper[k]), np.ones(len(edges) - 1, bool)):
                 covered = np.count_nonzero((edges > arc.start) & (edges <= arc.end))
                 if arc.kind == "singular" and covered >= 3 and arc.end - arc.start > 0.01 * (edges[-1] - edges[0]):

@@ -150,3 +150,13 @@ class Model:
     def probes(self) -> Probes:
         """What sampling shows of the equations."""
         return Probes(self)
+
+    @property
+    def constrained(self) -> bool:
+        """Whether there is an end, integral or path constraint that can matter."""
+        return bool(self.eq.nq > 1 or self.probes.binding_rows.any())
+
+    @property
+    def switchable(self) -> Array:
+        """Which controls H is linear in and that may switch at any time."""
+        return np.asarray(self.eq.linear & self.movable & (self.hold == 0))

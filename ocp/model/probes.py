@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ocp.model.declarations import Array, Free
+from ocp.model.declarations import Array
 
 if TYPE_CHECKING:
     from ocp.model.model import Model
@@ -21,11 +21,9 @@ class Probes:
 
     def __init__(self, model: "Model") -> None:
         self.model, nx, rng = model, model.eq.nx, np.random.default_rng(0)
-        end = model.statement.end
-        tf = (end.guess or 0.0) if isinstance(end, Free) else end
         self.v = _sample_box(rng, model.v_lower, model.v_upper)
         self.u = _sample_box(rng, model.u_lower, model.u_upper)
-        self.t = model.t0 + (tf - model.t0) * rng.random(SAMPLES)
+        self.t = model.t0 + (model.statement.nominal_end - model.t0) * rng.random(SAMPLES)
         self.starts = model.initial_state(self.v)
         # Mixing the states' own sizes with a common one reaches both small and large ratios between them.
         own = np.abs(np.nan_to_num(self.starts[0]))

@@ -46,6 +46,17 @@ class Statement:
         }
 
     @property
+    def nominal_end(self) -> float:
+        """The final time, or its guess if it is free."""
+        return (self.end.guess or 0.0) if isinstance(self.end, Free) else self.end
+
+    @property
+    def settable(self) -> dict[str, Any]:
+        """The present value of all that `with_values` can change: the parameters, then the initial values."""
+        values: dict[str, Any] = {name: parameter.value for name, parameter in self.parameters.items()}
+        return values | {name: state.initial for name, state in self.states.items()}
+
+    @property
     def last_time(self) -> float:
         """The latest time at which the dynamics can be evaluated."""
         if isinstance(self.end, Free):

@@ -82,9 +82,10 @@ def benchmark(
         for p in chosen:
             tight = max(min(tols) / 100, 1e-10)
             reference = _reference(p, tight, time_limit) or _reference(p, 10 * tight, time_limit)
+            best_cost = np.nan if reference is None else _true_cost(p, reference)
             for label, method in named.items():
                 for one in tols:
-                    row = _measure(p, method, one, repeats, time_limit, reference)
+                    row = _measure(p, method, one, repeats, time_limit, reference, best_cost)
                     rows.append({"problem": p.name, "method": label, "tol": one} | row)
                     advance()
     return Benchmark(pd.DataFrame(rows, columns=COLUMNS.split()))
@@ -101,7 +102,13 @@ def _reference(p: Problem, tol: float, time_limit: float | None) -> Solution | N
 
 
 def _measure(
-    p: Problem, method: Method, tol: float, repeats: int, limit: float | None, reference: Solution | None
+    p: Problem,
+    method: Method,
+    tol: float,
+    repeats: int,
+    limit: float | None,
+    reference: Solution | None,
+    best_cost: float,
 ) -> dict[str, Any]:
     times: tuple[list[float], list[float]] = [], []
     for _ in range(repeats):
@@ -125,9 +132,7 @@ def _measure(
     row["cost"] = _true_cost(p, solution)
     if reference is not None:
         model = model_of(p)
-        row["cost_error"] = (
-            abs(row["cost"] - _true_cost(p, reference)) / scales_of(model, reference._details.trajectory).cost
-        )
+        row["cost_error"] = abs(row["cost"] - best_cost) / scales_of(model, reference._details.trajectory).cost
         row["control_gap"] = gaps_between(model, reference, solution).control
     return row
 

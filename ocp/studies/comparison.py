@@ -159,7 +159,7 @@ class _Field:
         idle = self.p.only()
         model = model_of(idle)
         try:
-            if model.eq.nv or model.eq.nq > 1 or model.probes.binding_rows.any():
+            if model.eq.nv or model.constrained:
                 self.solutions[NOTHING] = solve_model(model, self.direct, self.tol)
             else:
                 self.solutions[NOTHING] = simulate(idle)

@@ -26,7 +26,7 @@ def fingerprint(model: Model) -> dict[str, Any]:
     place = (np.arange(1, PROBES + 1)[:, None] * np.sqrt(np.arange(2, symbols.numel() + 2) + 0.1)) % 1
     size = np.repeat([1.0, 1.0, 30.0, 1e4], PROBES // 4)[:, None]
     points = (place - 0.5 * (np.arange(PROBES) % 3 == 2)[:, None]) * size
-    points[:, 0] = model.t0 + place[:, 0] * _span(model)
+    points[:, 0] = model.t0 + place[:, 0] * (s.nominal_end - model.t0)
     values = Kernel([symbols], [expressions])(points)[0]
     guessed: dict[str, Any] = {**s.states, **s.controls, **s.variables}
     data = b"".join(a.astype("<f8").tobytes() for d in s.signals.values() for a in (d.times, d.values))
@@ -51,11 +51,6 @@ def fingerprint(model: Model) -> dict[str, Any]:
             sorted({abs(c) for c in constants(expressions) if np.isfinite(c)} - {0.0, 0.5, 1.0, 2.0}),
         ],
     }
-
-
-def _span(model: Model) -> float:
-    end = model.statement.end
-    return ((end.guess or 0.0) if isinstance(end, Free) else end) - model.t0
 
 
 def _plain(values: Any) -> Any:

@@ -83,10 +83,9 @@ def _rows(p: Problem, values: Any) -> tuple["pd.DataFrame", list[dict[str, Any]]
     """The table of inputs, and the same as mappings. A name missing from a row keeps the problem's value."""
     import pandas as pd
 
-    s = statement_of(p)
     if isinstance(values, str | Path):
         values = read_cases(values, p)
-    own = {**p.parameters, **{name: state.initial for name, state in s.states.items()}}
+    own = statement_of(p).settable
     try:
         if isinstance(values, Iterable) and not isinstance(values, Mapping | pd.DataFrame):
             listed = [dict(row) for row in values]

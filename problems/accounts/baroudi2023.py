@@ -6,7 +6,7 @@ import ocp
 
 from .. import baroudi2023 as paper
 from .account import Account
-from .claims import exact, number, qualitative
+from .claims import adjoints, number, qualitative
 
 FINAL_VALUES = {"1": ("E", "62", "9"), "2": ("I", "170", "122"), "3": ("A", "380", "70")}
 SPILLOVER = (
@@ -58,16 +58,10 @@ def account(progress: bool | None) -> Account:
         )
     audit = ocp.check_adjoint(p, printed_adjoints(p))
     redone.claim(
-        exact(
-            "Adjoint equations that are not exact",
-            "none",
-            ", ".join(audit.wrong) or "none",
-            "They treat Nh and Na as constants.",
-        ),
-        exact(
-            "Adjoint equations that differ even with Nh and Na constant",
-            "none",
-            ", ".join(audit.wrong_beyond) or "none",
+        adjoints("are not exact", audit.wrong, "They treat Nh and Na as constants."),
+        adjoints(
+            "differ even with Nh and Na constant",
+            audit.wrong_beyond,
             "These may be slips of typesetting; check_adjoint shows each difference.",
         ),
     )

@@ -56,6 +56,11 @@ def exact(claim: str, published: str, ours: str, note: str = "") -> Claim:
     return Claim(claim, published, ours, math.nan, math.nan, REPRODUCED if published == ours else DIFFERS, note)
 
 
+def adjoints(fault: str, states: list[str], note: str = "") -> Claim:
+    """A paper's implied claim that none of its adjoint equations has `fault`, against the `states` whose do."""
+    return exact(f"Adjoint equations that {fault}", "none", ", ".join(states) or "none", note)
+
+
 def qualitative(claim: str, published: str, ours: str, holds: object, note: str = "") -> Claim:
     """A statement in words. `ours` gives the measurement and the test that `holds` is the result of."""
     return Claim(claim, published, ours, math.nan, math.nan, CONSISTENT if holds else DIFFERS, note)

@@ -8,7 +8,7 @@ import ocp
 
 from .. import elmansouri2023 as paper
 from .account import Account
-from .claims import exact, number, qualitative
+from .claims import adjoints, number, qualitative
 
 
 def printed_adjoints(p: ocp.Problem) -> dict[str, Any]:
@@ -59,16 +59,7 @@ def account(progress: bool | None) -> Account:
             moved < 0.05,
             "The effect is small but real: the printed death rate is higher in Q than in I, so quarantine lowers N.",
         ),
-        exact(
-            "Adjoint equations that are not exact",
-            "none",
-            ", ".join(audit.wrong) or "none",
-            "They treat N as a constant, but births and deaths change it.",
-        ),
-        exact(
-            "Adjoint equations that differ even with N constant",
-            "none",
-            ", ".join(audit.wrong_beyond) or "none",
-        ),
+        adjoints("are not exact", audit.wrong, "They treat N as a constant, but births and deaths change it."),
+        adjoints("differ even with N constant", audit.wrong_beyond),
     )
     return redone

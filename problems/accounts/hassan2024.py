@@ -6,7 +6,7 @@ import ocp
 
 from .. import hassan2024 as paper
 from .account import Account
-from .claims import exact, number, qualitative, unchecked
+from .claims import adjoints, exact, number, qualitative, unchecked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ def account(progress: bool | None) -> Account:
     _threshold(p.with_values(**SECTION_3_5), redone)
     _strategies(comparison, redone)
     wrong = ocp.check_adjoint(p, printed_adjoints(p)).wrong
-    redone.claim(exact("Adjoint equations that are not exact", "none", ", ".join(wrong) or "none"))
+    redone.claim(adjoints("are not exact", wrong))
     return redone
 
 

@@ -30,6 +30,10 @@ class Unbounded(SolveError):
     """The objective improves without limit, so no other start is worth trying."""
 
 
+class OutOfTime(SolveError):
+    """The time limit ran out, which says nothing about the problem."""
+
+
 class AccuracyWarning(UserWarning):
     """A solve ended without reaching the accuracy asked for."""
 
@@ -91,7 +95,6 @@ class Deadline:
         """Seconds left; zero or less once the limit has passed."""
         return self.seconds - self.elapsed
 
-    @property
-    def message(self) -> str:
-        """What to say when the time has run out."""
-        return f"The time limit of {self.seconds:g} s ran out. Raise time_limit, or loosen tol."
+    def error(self, last: Any) -> OutOfTime:
+        """The error for when the time has run out, with the `last` iterate."""
+        return OutOfTime(f"The time limit of {self.seconds:g} s ran out. Raise time_limit, or loosen tol.", last)

@@ -118,13 +118,14 @@ def solve_model(
         if deadline.remaining <= 0:
             break
     if not outcomes:
-        last = replace(failures[0].solution, lam=None, mu=None, nu=None)
-        raise type(failures[0])(
-            str(failures[0]), package(model, last, name, "failed", np.inf, {"seconds": deadline.elapsed})
-        )
+        failure = deadline.error(failures[0].solution) if deadline.remaining <= 0 else failures[0]
+        last = replace(failure.solution, lam=None, mu=None, nu=None)
+        raise type(failure)(str(failure), package(model, last, name, "failed", np.inf, {"seconds": deadline.elapsed}))
     outcomes.sort(key=lambda outcome: (outcome.error > tol, outcome.trajectory.cost))
     best = outcomes[0]
     stats = best.stats | {"tol": tol, "options": repr(options), "seconds": deadline.elapsed}
+    if deadline.remaining <= 0:
+        stats["timed_out"] = True
     if best.error > tol:
         stats["limited_by"] = best.worst
     if count > 1:

@@ -1,9 +1,8 @@
 """`crosscheck`: solving a problem twice, and saying whether the answers agree."""
 
-import contextlib
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ocp.checks.gaps import Gaps, gaps_between
@@ -29,6 +28,7 @@ class CrossCheck:
 
     A method that gave no answer is None, and the gaps are then NaN. All gaps are relative. `cost_gap` spans
     both methods' own figures for the cost and their re-simulated ones. A verdict speaks of local optimality only.
+    `timed_out` says whether the time limit cut any of the solves short.
     """
 
     name: str
@@ -42,6 +42,7 @@ class CrossCheck:
     state_gap: float
     costate_gap: float
     verification: Verification | None = None
+    timed_out: bool = False
 
     def plot(self, *names: str, costates: bool = False) -> "Figure":
         """The two answers overlaid: the controls, or the quantities in `names`, or the costates."""
@@ -100,6 +101,7 @@ class Examination:
     indirect: Method = "indirect"
     tol: float = 1e-6
     time_limit: float | None = None
+    _cut_short: list[Method] = field(default_factory=list, init=False)
 
     def run(self, guess: Any = None) -> CrossCheck:
         """Solve both ways, and judge."""
@@ -114,10 +116,14 @@ class Examination:
         return self._compared(first, second)
 
     def _attempt(self, method: Method, guess: Any, tol: float | None = None) -> Solution | SolveError:
+        deadline = Deadline(self.time_limit)
         try:
-            return solve_model(self.model, method, tol or self.tol, guess, Deadline(self.time_limit))
+            return solve_model(self.model, method, tol or self.tol, guess, deadline)
         except SolveError as error:
             return error
+        finally:
+            if deadline.remaining <= 0:
+                self._cut_short.append(method)
 
     def _result(
         self,
@@ -142,6 +148,7 @@ class Examination:
             g.state,
             g.costate,
             verification,
+            timed_out=bool(self._cut_short),
         )
 
     def _ranked(self, direct: Solution, indirect: Solution) -> tuple[Solution, Solution]:
@@ -213,9 +220,10 @@ class Examination:
         check = verify_model(self.model, direct, limit)
         if not check.ok:
             # Costates at a junction can need a finer mesh than the cost did.
-            with contextlib.suppress(SolveError):
-                finer = solve_model(self.model, self.direct, self.tol / 30, direct, Deadline(self.time_limit))
-                if finer.error <= self.tol and (again := verify_model(self.model, finer, limit)).ok:
+            finer = self._attempt(self.direct, direct, self.tol / 30)
+            if isinstance(finer, Solution) and finer.error <= self.tol:
+                again = verify_model(self.model, finer, limit)
+                if again.ok:
                     direct, check = finer, again
         if check.ok:
             said = f"{reason} The direct answer meets Pontryagin's conditions under independent integration."

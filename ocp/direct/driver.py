@@ -57,7 +57,7 @@ class DirectSolve:
             except _Stopped as stopped:
                 failures.append(stopped)
                 if self.deadline.remaining <= 0:
-                    raise SolveError(self.deadline.message, stopped.last) from None
+                    raise self.deadline.error(stopped.last) from None
                 if len(failures) == 4:
                     break
                 continue

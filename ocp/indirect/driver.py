@@ -193,7 +193,7 @@ class IndirectSolve:
     def _failure(self, what: str, last: Trajectory, scales: Scales) -> SolveError:
         model = self.model
         if self.deadline.remaining <= 0:
-            return SolveError(self.deadline.message, last)
+            return self.deadline.error(last)
         conditions = ", ".join(repr(row.name) for row in model.eq.end_rows)
         ignored = ", ".join(
             repr(r.name) for r, b in zip(model.eq.path_rows, model.probes.binding_rows, strict=True) if b

@@ -75,7 +75,7 @@ def textbook_sweep(model: Model, method: Sweep, start: Trajectory, deadline: Dea
                 return replace(candidate, trajectory=replace(candidate.trajectory, cost=states.cost)), sweep
         last, previous = candidate.trajectory, current
         if deadline.remaining <= 0:
-            raise SolveError(deadline.message, last)
+            raise deadline.error(last)
         duals = iterate.lam, np.zeros(model.eq.ng), iterate.nu
         target, _ = ControlLaw(grid, grid.points(iterate.x, iterate.u, iterate.v), duals, scales.u).minimiser()
         controls = controls + method.relaxation * (target - controls)

@@ -46,3 +46,9 @@ def test_failures_are_inconclusive():
 def test_the_two_sides_must_be_of_different_kinds():
     with pytest.raises(ocp.ProblemError, match="an indirect method"):
         ocp.crosscheck(lq(), indirect="multiple_shooting")
+
+
+def test_a_cross_check_says_whether_time_ran_out():
+    p = ocp.problems.load("lq_scalar")
+    assert ocp.crosscheck(p, time_limit=1e-6).timed_out
+    assert not ocp.crosscheck(p, time_limit=600).timed_out

@@ -17,7 +17,7 @@ def control_distance(law: ControlLaw, other: Array, scales: Scales) -> Array:
     span, nudge = grid.edges[-1] - grid.edges[0], 0.1 * scales.u
     slope, curvature = (np.abs(values)[grid.groups] * span / scales.cost for values in (law.slope, law.curvature))
     determined = (slope * nudge > 1e-4) | (curvature * nudge**2 / 2 > 1e-5)
-    other = other - 2 * np.pi * np.round((other - u) / (2 * np.pi)) * grid.model.probes.periodic
+    other = other - 2 * np.pi * np.round((other - u) / (2 * np.pi)) * grid.model.periodic
     weights = grid.weights[..., None]
     size = (weights * np.maximum(np.abs(u), np.abs(other))).sum(axis=(0, 1))
     return np.asarray(weights * np.abs(u - other) * determined / np.maximum(size, 5e-2 * span * scales.u))

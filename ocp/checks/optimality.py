@@ -78,7 +78,7 @@ def optimality_system(p: Problem) -> OptimalitySystem:
     laws = {name: _law(system, model, name) for name in s.controls if s.controls[name].in_use}
 
     remarks: list[tuple[Any, ...]] = [("On the right, every costate is taken at step k + 1.",)] * s.discrete
-    if any(row.bound for row, binding in zip(model.eq.path_rows, model.probes.binding_rows, strict=True) if binding):
+    if any(row.bound for row, binding in zip(model.eq.path_rows, model.signs.binding_rows, strict=True) if binding):
         remarks.append(("These hold while no state is at one of its bounds.",))
     prices = [
         (

@@ -106,7 +106,7 @@ class DirectSolve:
         if model.discrete or start.lam is not None:
             return start.edges
         # Bang-bang structure and constrained arcs need some resolution before refinement can see them.
-        sharp = (model.eq.linear & model.movable).any() or model.probes.binding_rows.any()
+        sharp = (model.eq.linear & model.movable).any() or model.signs.binding_rows.any()
         longest = (tf - model.t0) / (FIRST_INTERVALS if sharp else 4) / (1 + attempt)
         return grids.split(start.edges, np.ceil(np.diff(start.edges) / longest / (1 + 1e-9)))
 
@@ -134,7 +134,7 @@ class DirectSolve:
         mesh = plain_mesh(model, edges, guess, scales, self.windows.around(edges[-1]))
         guess = on_better_branch(model, guess, edges)
         # From a tight answer, with few bounds changing sides, a few Newton steps without a barrier are enough.
-        if near and not mesh.stepped[:, model.movable].any() and not model.probes.binding_rows.any():
+        if near and not mesh.stepped[:, model.movable].any() and not model.signs.binding_rows.any():
             with contextlib.suppress(_Stopped):
                 candidate = self._solve(mesh, guess, scales, NEAR)
                 return candidate, scales, scales_of(model, candidate.trajectory)
@@ -201,7 +201,7 @@ class DirectSolve:
             tol,
             stage,
             iterations,
-            bool(self.model.probes.binding_rows.any()),
+            bool(self.model.signs.binding_rows.any()),
             self.deadline.remaining,
             self.verbose,
         )

@@ -186,7 +186,7 @@ class Transcription(ABC):
         # A sliver of room keeps an interior when a bound is also a final value.
         upper = np.where(model.path_equality, 0.0, 1e-9 * self.scales.path) + 0 * guess
         lower = np.where(model.path_equality, 0.0, -np.inf) + 0 * guess
-        upper[..., ~model.probes.binding_rows] = np.inf
+        upper[..., ~model.signs.binding_rows] = np.inf
         if self.nodes[0] == 0:  # the given start is checked before solving
             settled = [not row.on_control for row in model.eq.path_rows]
             lower[0, 0, settled], upper[0, 0, settled] = -np.inf, np.inf

@@ -196,7 +196,7 @@ class IndirectSolve:
             return self.deadline.error(last)
         conditions = ", ".join(repr(row.name) for row in model.eq.end_rows)
         ignored = ", ".join(
-            repr(r.name) for r, b in zip(model.eq.path_rows, model.probes.binding_rows, strict=True) if b
+            repr(r.name) for r, b in zip(model.eq.path_rows, model.signs.binding_rows, strict=True) if b
         )
         if last.cost < -1e6 * scales.objective and ignored:
             said = f"The indirect method cannot impose the path constraint {ignored}, and without it finds no optimum."
@@ -216,7 +216,7 @@ class IndirectSolve:
         """Path constraints are left out while solving, which is exact as long as they hold."""
         model, edges = self.model, trajectory.edges
         _, misses, when = violations(model, trajectory, np.zeros(model.eq.nq), scales)
-        for k in np.flatnonzero(misses * model.probes.binding_rows > slack)[:1]:
+        for k in np.flatnonzero(misses * model.signs.binding_rows > slack)[:1]:
             row = model.eq.path_rows[k]
             raise OutOfReach(
                 f"The {'path' if row.on_control else 'state'} constraint {row.name!r} is active "

@@ -21,7 +21,7 @@ from ocp.errors import ProblemError
 from ocp.model.declarations import Array, Constraint, Free, Objective
 from ocp.model.kernel import Kernel
 from ocp.model.statement import Statement
-from ocp.model.symbols import column, depends, switch_times, text
+from ocp.model.symbols import WAVES, column, depends, is_periodic, operations, text
 
 T = TypeVar("T")
 
@@ -159,10 +159,8 @@ class Equations:
 
     @cached_property
     def limits(self) -> Kernel:
-        """p to the bounds of the controls and of the states, and the times of switches in the equations."""
-        moving = ca.vertcat(self.x, self.u, self.v, self.d)
-        switches = switch_times(ca.vertcat(self.f, self.Q, self.g), self.t, moving)
-        return Kernel([self.p], [*self.u_bounds, *self.x_bounds, switches])
+        """p to the bounds of the controls and of the states."""
+        return Kernel([self.p], [*self.u_bounds, *self.x_bounds])
 
     @cached_property
     def H_u(self) -> ca.SX:
@@ -202,6 +200,14 @@ class Equations:
     def in_path_constraints(self) -> Array:
         """Which controls appear in a path constraint."""
         return np.array([depends(self.g, self.u[k]) for k in range(self.nu)], dtype=bool)
+
+    @cached_property
+    def periodic(self) -> Array:
+        """Which controls are angles: a full turn changes nothing."""
+        whole = ca.vertcat(self.f, self.Q, self.g)
+        if not operations(whole) & set(WAVES):
+            return np.zeros(self.nu, dtype=bool)
+        return np.array([is_periodic(whole, self.u[k]) for k in range(self.nu)], dtype=bool)
 
     @cached_property
     def unused(self) -> Array:

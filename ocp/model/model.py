@@ -11,7 +11,10 @@ from ocp.model.declarations import Array, Free
 from ocp.model.equations import Equations
 from ocp.model.kernel import Kernel
 from ocp.model.probes import Probes
+from ocp.model.signs import Signs
 from ocp.model.statement import Statement
+from ocp.model.switches import Switches
+from ocp.model.timetable import Timetable
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Model:
         given = [*(q.value for q in s.parameters.values()), *(states[k].initial for k in eq.given_starts)]
         self.p = np.array(given if isinstance(s.end, Free) else [*given, s.end], dtype=float)
 
-        self.u_lower, self.u_upper, self.x_lower, self.x_upper, self.switches = eq.limits(self.p)
+        self.u_lower, self.u_upper, self.x_lower, self.x_upper = eq.limits(self.p)
         names = self.control_names + self.state_names
         for name, lower, upper in zip(
             names, [*self.u_lower, *self.x_lower], [*self.u_upper, *self.x_upper], strict=True
@@ -59,7 +62,10 @@ class Model:
         self.v_lower, self.v_upper = (np.array([c[k] for c in chosen], dtype=float) for k in (1, 2))
         self.path_equality = np.array([row.equality for row in eq.path_rows], dtype=bool)
         self.end_equality = np.array([row.equality for row in eq.end_rows], dtype=bool)
-        self.moves_past_breaks = eq.free_time and bool(s.signals or self.hold.any() or self.switches.size)
+        self.periodic = eq.periodic & self.movable & (self.u_upper - self.u_lower >= 2 * np.pi - 1e-9)
+        self.signs, self.switches = Signs(self), Switches(self)
+        self.timetable = Timetable(self)
+        self.moves_past_breaks = eq.free_time and bool(s.signals or self.hold.any() or self.timetable.timed)
         self._check_ends()
 
     def _check_ends(self) -> None:
@@ -106,7 +112,7 @@ class Model:
 
     def inside(self, s: Array) -> Array:
         """Fractions moved just off an interval's ends, where a test such as t < 5 could go either way."""
-        return s if self.discrete or not self.switches.size else np.clip(s, 1e-9, 1 - 1e-9)
+        return np.clip(s, 1e-9, 1 - 1e-9) if self.timetable.timed else s
 
     def final_point(self, x: Array, v: Array) -> Points:
         """The point at which terminal terms are evaluated."""
@@ -119,14 +125,14 @@ class Model:
 
     def breaks(self, tf: float) -> Array:
         """The times inside the horizon at which every mesh must have an edge."""
-        times = [self.switches, *(signal.breaks for signal in self.statement.signals.values())]
+        times = [self.timetable.times(tf), *(signal.breaks for signal in self.statement.signals.values())]
         for hold in self.hold[self.hold > 0]:
             count = whole((tf - self.t0) // hold, "The number of holds", MAX_INTERVALS, least=0)
             times.append(self.t0 + hold * np.arange(1, count + 1))
         close = 1e-11 * (tf - self.t0)
         found = np.unique(np.concatenate(times))
         found = found[(found > self.t0 + close) & (found < tf - close)]
-        whole(found.size, "The number of jumps in the signals", MAX_INTERVALS, least=0)
+        whole(found.size, "The number of jumps in time", MAX_INTERVALS, least=0)
         return found[np.diff(found, prepend=-np.inf) > close]
 
     def control_groups(self, edges: Array, nodes: int, stepped: Array, blocks: Array | None = None) -> Array:
@@ -154,7 +160,7 @@ class Model:
     @property
     def constrained(self) -> bool:
         """Whether there is an end, integral or path constraint that can matter."""
-        return bool(self.eq.nq > 1 or self.probes.binding_rows.any())
+        return bool(self.eq.nq > 1 or self.signs.binding_rows.any())
 
     @property
     def switchable(self) -> Array:

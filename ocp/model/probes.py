@@ -1,6 +1,6 @@
-"""Properties of the equations, found by sampling them.
+"""What sampling suggests of the equations.
 
-Sampling is evidence and not proof, so these only guide the solvers. Every answer is checked without them.
+This only guides the solvers, in their guards and their tolerances. What is proved is in `signs`.
 """
 
 from functools import cached_property
@@ -37,7 +37,7 @@ class Probes:
 
     @cached_property
     def nonnegative(self) -> Array:
-        """The largest set of states whose equations never point out of the non-negative orthant."""
+        """The largest set of states whose equations point out of the non-negative orthant at no sample."""
         keep, discrete = np.array((self.starts >= 0).all(axis=0)), self.model.discrete
         while keep.any():
             faces, each = np.flatnonzero(keep), np.arange(keep.sum())
@@ -49,40 +49,6 @@ class Probes:
                 break
             keep[faces[leaving]] = False
         return np.asarray(keep)
-
-    @cached_property
-    def binding_rows(self) -> Array:
-        """Which path constraints can matter: not state bounds that the dynamics and end values imply.
-
-        Such a bound, if touched, would leave the multipliers undetermined and slow a solver badly.
-        """
-        model = self.model
-        binding = np.ones(model.eq.ng, dtype=bool)
-        if not any(row.bound for row in model.eq.path_rows):
-            return binding
-        x = np.clip(self.size * np.where(self.nonnegative, 1.0, self.signs), model.x_lower, model.x_upper)
-        rates = self._values(x, self.u)[0]
-        has_final = np.isfinite(model.eq.start(np.nan * self.v[0], model.p)[2])
-        for r, (k, side) in ((r, row.bound) for r, row in enumerate(model.eq.path_rows) if row.bound):
-            toward = side * rates[:, k]
-            steered = k in model.eq.given_starts and not model.eq.depends_on_states[k]
-            monotone = steered and ((toward <= 0).all() or ((toward >= 0).all() and has_final[k]))
-            binding[r] = not (monotone or (side < 0 and self.nonnegative[k] and model.x_lower[k] <= 0))
-        return binding
-
-    @cached_property
-    def periodic(self) -> Array:
-        """Which controls are angles: a full turn changes nothing."""
-        model = self.model
-        periodic = model.movable & ~model.eq.linear & (model.u_upper - model.u_lower >= 2 * np.pi - 1e-9)
-        for k in np.flatnonzero(periodic):
-            u = np.clip(self.u, -10, 10)
-            plain, turned, halfway = (
-                np.concatenate(self._values(self.size, u + turn * np.eye(model.eq.nu)[k]), axis=1)
-                for turn in (0.0, 2 * np.pi, 2.0)
-            )
-            periodic[k] = np.nansum(np.abs(turned - plain)) < 1e-9 * np.nansum(np.abs(halfway - plain))
-        return np.asarray(periodic)
 
 
 def _sample_box(rng: np.random.Generator, lower: Array, upper: Array) -> Array:

@@ -367,4 +367,6 @@ def model_of(problem: Problem, needs_objective: bool = True) -> Model:
         problem._compiled.append(Equations(statement))
     if needs_objective and statement.objective is None:
         raise ProblemError(f"{problem.name!r} has no objective. Call minimize(...) or maximize(...).")
-    return Model(statement.copy(), problem._compiled[0])
+    model = Model(statement.copy(), problem._compiled[0])
+    model.timetable.check_instants()
+    return model

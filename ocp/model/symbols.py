@@ -14,6 +14,8 @@ from ocp.errors import ProblemError
 # NumPy functions give the same scalar expressions in either of CasADi 3.8's modes, so its notice is noise.
 warnings.filterwarnings("ignore", r"\s*casadi: a numpy function was called", FutureWarning)
 
+WAVES = (ca.OP_SIN, ca.OP_COS, ca.OP_TAN)
+
 
 def scalar(value: Any, what: str) -> ca.SX:
     """`value` as a dense scalar expression that holds no NaN."""
@@ -49,6 +51,12 @@ def nodes(expression: ca.SX) -> Iterator[ca.SX]:
                 stack.extend((node.dep(k), False) for k in range(node.n_dep()))
 
 
+def operations(expression: ca.SX) -> set[int]:
+    """The operations that an expression holds. This is far quicker than walking it."""
+    function = ca.Function("listing", [column(ca.symvar(expression))], [expression])
+    return {function.instruction_id(k) for k in range(function.n_instructions())}
+
+
 def constants(expression: ca.SX) -> list[float]:
     """The numbers written into an expression."""
     return [float(node) for node in nodes(expression) if node.is_constant()]
@@ -62,6 +70,18 @@ def column(items: Any) -> ca.SX:
 def depends(expression: Any, symbols: ca.SX) -> bool:
     """Whether any of `symbols` appears in `expression`."""
     return bool(symbols.numel()) and bool(ca.depends_on(ca.SX(expression), symbols))
+
+
+def is_periodic(expression: ca.SX, angle: ca.SX) -> bool:
+    """Whether `angle` appears only in sines, cosines and tangents of whole multiples of it."""
+    exposed = {angle.element_hash()}
+    for node in nodes(expression):
+        if node.is_leaf() or not any(node.dep(k).element_hash() in exposed for k in range(node.n_dep())):
+            continue
+        multiple = ca.jacobian(node.dep(0), angle) if node.op() in WAVES else None
+        if multiple is None or not (multiple.is_constant() and multiple.is_integer() and node.dep(0).is_smooth()):
+            exposed.add(node.element_hash())
+    return not any(entry.element_hash() in exposed for entry in expression.nonzeros())
 
 
 def text(expression: Any) -> str:
@@ -92,22 +112,3 @@ def relation(condition: Any, moving: ca.SX, what: str) -> tuple[ca.SX, bool, str
         return left - right, True, f"{text(left)} == {text(right)}"
     name = f"{text(right)} >= {text(left)}" if flipped else f"{text(left)} <= {text(right)}"
     return left - right, False, name
-
-
-def switch_times(expression: ca.SX, t: ca.SX, moving: ca.SX) -> ca.SX:
-    """The times at which tests such as `t < 5` in `expression` change their answer."""
-    if not depends(expression, t):
-        return column([])
-    found = []
-    for node in nodes(expression):
-        if any(node.is_op(op) for op in (ca.OP_LT, ca.OP_LE, ca.OP_FMIN, ca.OP_FMAX)):
-            gap = node.dep(0) - node.dep(1)
-        elif node.is_op(ca.OP_SIGN) or node.is_op(ca.OP_FABS):
-            gap = node.dep(0)
-        else:
-            continue
-        if depends(gap, t) and not depends(gap, moving):
-            slope = ca.jacobian(gap, t)
-            if not depends(slope, t):
-                found.append(-ca.substitute(gap, t, ca.SX(0)) / slope)
-    return column(found)

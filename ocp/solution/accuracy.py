@@ -133,7 +133,7 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     # A control needs to be known only as well as the cost depends on it.
     stiffness = np.clip(H_uu * scales.u**2 * (edges[-1] - edges[0]) / scales.cost / 1e-2, 0, 1)
     control = _mended(np.abs(step) / scales.u * stiffness).max(axis=(1, 2), initial=0.0)
-    outside = np.where(model.path_equality, np.abs(g), g) / scales.path * model.probes.binding_rows
+    outside = np.where(model.path_equality, np.abs(g), g) / scales.path * model.signs.binding_rows
     corners = [*_kinks(model, node_times(edges, s), at.u - H_u / H_uu, (H_uu > 0) & adjustable)]
     corners += [*switches(model, edges, integral(at.u) / h, scales, adjustable[:, 0])]
     return Estimate(

@@ -14,10 +14,10 @@ SCAN = 13
 
 def unwrapped(model: Model, trajectory: Trajectory) -> Trajectory:
     """The same solution without jumps of whole turns in its angles, as far as their bounds allow."""
-    if model.discrete or not model.probes.periodic.any():
+    if model.discrete or not model.periodic.any():
         return trajectory
     values = trajectory.u.values.copy()
-    for k in np.flatnonzero(model.probes.periodic).tolist():
+    for k in np.flatnonzero(model.periodic).tolist():
         angle = np.unwrap(values[..., k].ravel())
         centre = np.clip(0.0, model.u_lower[k] + np.pi, model.u_upper[k] - np.pi)
         angle -= 2 * np.pi * np.round((angle.mean() - centre) / (2 * np.pi))
@@ -47,7 +47,7 @@ def scan_range(model: Model, k: int) -> Array:
     if np.isfinite(model.u_upper[k] - model.u_lower[k]):
         return np.linspace(model.u_lower[k], model.u_upper[k], SCAN)
     centre = np.clip(0.0, model.u_lower[k] + np.pi, model.u_upper[k] - np.pi)
-    return centre + np.linspace(-np.pi, np.pi, SCAN * int(model.probes.periodic[k]))
+    return centre + np.linspace(-np.pi, np.pi, SCAN * int(model.periodic[k]))
 
 
 @np.errstate(all="ignore")

@@ -1,4 +1,4 @@
-"""Reading numbers as people write them. Nothing is evaluated."""
+"""Reading numbers as people write them. No code is evaluated."""
 
 import datetime
 import math
@@ -7,17 +7,61 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
+from ocp.files.arithmetic import NotArithmetic, worked_out
+
 SIGNS = dict.fromkeys(map(ord, "−–‒‐‑﹣"), "-") | {ord("⁄"): "/", ord("∕"): "/", ord("’"): "'"}
 PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or a thousands separator
+DATE = re.compile(r"(\d{4}[/.-][0-3]?\d[/.-][0-3]?\d|[0-3]?\d[/.-][0-3]?\d[/.-](\d\d|\d{4}))(?![\d.,])")
+PARTS = {"%": 100, "‰": 1000}
+# Starts as a number does, but is no unit such as 1/day and no ordinal; or stands in for a missing number.
+ATTEMPT = re.compile(
+    r"[~≈<>≤≥=(\[$€£ ]*[+-]?[.,]?(?!1\s*/\s*\(?[^\W\d]|\d+(st|nd|rd|th)\b)\d.*|=\w.*|n/?a|nan|tb[acd]|\?+|#\w.*", re.S
+)
+
+
+class Percentage(float):
+    """A workbook's number that is shown with a percent sign: 0.35, shown as 35%."""
 
 
 def _tidy(cell: str) -> str:
-    text = re.sub("[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda power: f"^{power[0]}", cell)
+    # On any base but 10 a superscript is more likely a footnote, and is left to be refused.
+    text = re.sub(r"(?<![\d.,])10(?=[⁺⁻]?[⁰¹²³⁴-⁹])", "10^", cell)
+    text = re.sub(r"(?<=[\d)])\s*(?=[⁺⁻⁽⁰¹²³⁴-⁹])", "?", text)
     text = re.sub(r"(?<=\d)(?=[¼½¾⅐-⅞])", "?", text)  # 1½ must not become 11/2
     text = unicodedata.normalize("NFKC", text).translate(SIGNS).lower().strip().removeprefix("'")
-    text = re.sub(r"\s*(?:[x×*·]\s*10\s*\^|[ed])\s*([+-]?)\s*(?=\d+\s*(/|$))", r"e\1", text)
+    # A power of ten is part of its number, except that a typed 1/2*10^3 keeps the order of operations.
+    times = "x×·" if "/" in text.partition("*")[0] else "x×·*"
+    mantissa = r"(?<![\^\d.,])(?<!\^[+-])([\d.,]+)"  # which is not itself an exponent
+    text = re.sub(r"\s*\^\s*([+-]?)\s*", r"^\1", text)
+    text = re.sub(rf"{mantissa}\s*(?:[{times}]\s*10\^|[ed])\s*([+-]?)\s*(?=\d+\s*([*/)%]|$))", r"\1e\2", text)
+    # Between two digits a raised dot may be a decimal point, as in 0·35.
+    text = re.sub(r"×|(?<!^0)x|(?<!\d)[·⋅]|[·⋅](?!\d)", "*", text).replace("÷", "/")
     return re.sub(r"^([+-])\s+", r"\1", text)
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell holds a number, under either decimal mark."""
+    try:
+        number(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def is_date(cell: Any) -> bool:
+    """Whether a cell holds a date or a time of day."""
+    return isinstance(cell, datetime.date | datetime.time | datetime.timedelta) or bool(DATE.match(str(cell)))
+
+
+def looks_numeric(cell: Any) -> bool:
+    """Whether a cell seems meant as a number, readable or not: 0.5, but also 1/14 d, ~3 and n/a."""
+    return bool(ATTEMPT.fullmatch(str(cell).translate(SIGNS).lower())) or is_number(cell)
+
+
+def states_its_parts(cell: Any) -> bool:
+    """Whether a cell shows a percent or per mille sign of its own."""
+    return isinstance(cell, Percentage) or _tidy(str(cell)).endswith(tuple(PARTS))
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
@@ -42,13 +86,24 @@ def number(cell: Any, decimal: str | None = ".") -> float:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         value = float(cell)
     else:
-        text = _tidy(str(cell))
-        parts = [_single(part.strip(), decimal, cell) for part in text.removesuffix("%").split("/", 1)]
-        value = parts[0] / (parts[1] or math.nan) if len(parts) == 2 else parts[0]
-        value /= 100 if text.endswith("%") else 1
+        try:
+            value = _written(str(cell), decimal)
+        except NotArithmetic:
+            raise ValueError(f"holds {cell!r}, which is not a number such as 0.5, 2.3e-05 or 1/(70*365)") from None
     if not math.isfinite(value):
         raise ValueError(f"holds {cell!r}, which is not a finite number")
     return value
+
+
+def _written(cell: str, decimal: str | None) -> float:
+    if decimal == "." and PLAIN.fullmatch(cell):
+        return float(cell)
+    text = _tidy(cell)
+    parts = PARTS.get(text[-1:], 1)
+    # In 1+5% the sign could belong to the last term or to the whole.
+    if DATE.fullmatch(text) or (parts > 1 and re.search(r"[\d)]\s*[+^]", text)):
+        raise NotArithmetic
+    return worked_out(text[:-1] if parts > 1 else text, lambda token: _single(token, decimal, cell)) / parts
 
 
 def _single(text: str, decimal: str | None, cell: Any) -> float:
@@ -67,5 +122,5 @@ def _single(text: str, decimal: str | None, cell: Any) -> float:
         whole = re.sub(r"[ .,']", "", whole)
     plain = whole + "." * bool(point) + rest
     if not PLAIN.fullmatch(plain):
-        raise ValueError(f"holds {cell!r}, which is not a number such as 0.5, 2.3e-05 or 1/14")
+        raise NotArithmetic
     return float(plain)

@@ -5,11 +5,12 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ocp.errors import ProblemError
+from ocp.files.numbers import Percentage
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,6 +21,7 @@ MARKS = {
 }
 CODE_PAGES = ("cp1252", "cp1253", "cp1250", "cp1251")
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"))
+COMMENT = re.compile(r"#(\s|#|$)|%")
 
 
 class Row(NamedTuple):
@@ -28,12 +30,21 @@ class Row(NamedTuple):
     number: int
     cells: list[Any]
 
+    def at(self, column: int) -> Any:
+        """The cell in a column, which is empty past the end of the row."""
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 class Layout(NamedTuple):
-    """One way to divide a file into cells."""
+    """One way to divide a text into cells, or one sheet of a workbook. Columns count from 0."""
 
     rows: list[Row]
+    comments: list[Row]
     delimiter: str = ""
+    sheet: str | None = None
+    hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()
+    hidden_columns: frozenset[int] = frozenset()
 
 
 def layouts(path: Path) -> list[Layout]:
@@ -49,15 +60,17 @@ def layouts(path: Path) -> list[Layout]:
     return [layout for text in _decodings(path, data) for layout in _divided(text)]
 
 
-def _tidy(rows: Iterator[tuple[int, Any]]) -> list[Row]:
-    kept = []
+def _tidy(rows: Iterable[tuple[int, Any]]) -> tuple[list[Row], list[Row]]:
+    """The rows of the table, and the comments."""
+    kept: list[Row] = []
+    comments: list[Row] = []
     for number, raw in rows:
         cells = [c.translate(INVISIBLE).strip() if isinstance(c, str) else "" if c is None else c for c in raw]
         while cells and cells[-1] == "":
             cells.pop()
-        if cells and not (isinstance(cells[0], str) and re.match(r"#(\s|#|$)|%", cells[0])):
-            kept.append(Row(number, cells))
-    return kept
+        if cells:
+            (comments if isinstance(cells[0], str) and COMMENT.match(cells[0]) else kept).append(Row(number, cells))
+    return kept, comments
 
 
 def _sheets(path: Path, data: bytes) -> list[Layout]:
@@ -69,15 +82,27 @@ def _sheets(path: Path, data: bytes) -> list[Layout]:
             values, formulas = (openpyxl.load_workbook(io.BytesIO(data), data_only=only) for only in (True, False))
     except Exception as error:  # openpyxl raises many kinds on a damaged archive
         raise ProblemError(f"{path} is not a readable .xlsx workbook ({error}).") from None
-    found = []
-    for shown, written in zip(values.worksheets, formulas.worksheets, strict=True):
-        # A formula that was never calculated has no value, and must not pass for an empty cell.
-        rows = (
-            [formula if value is None else value for value, formula in zip(*pair, strict=True)]
-            for pair in zip(shown.values, written.values, strict=True)
-        )
-        found.append(Layout(_tidy(enumerate(rows, 1))))
-    return found
+    return [_sheet(*pair) for pair in zip(values.worksheets, formulas.worksheets, strict=True)]
+
+
+def _sheet(shown: Any, written: Any) -> Layout:
+    def content(cell: Any, formula: Any) -> Any:
+        if cell.value is None:
+            return formula  # one that was never calculated has no value, and must not pass for an empty cell
+        # A percent sign in quotes is mere text, and does not scale what is shown.
+        if type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+            return Percentage(cell.value)
+        return f"{cell.value}%" if type(cell.value) in (int, float) and "%" in cell.number_format else cell.value
+
+    rows = (map(content, *pair) for pair in zip(shown.iter_rows(), written.values, strict=True))
+    columns = [d for d in shown.column_dimensions.values() if d.hidden]
+    return Layout(
+        *_tidy(enumerate(rows, 1)),
+        sheet=shown.title,
+        hidden=shown.sheet_state != "visible",
+        hidden_rows=frozenset(number for number, d in shown.row_dimensions.items() if d.hidden),
+        hidden_columns=frozenset(k for d in columns for k in range(d.min - 1, d.max)),
+    )
 
 
 def _decodings(path: Path, data: bytes) -> list[str]:
@@ -99,6 +124,6 @@ def _divided(text: str) -> Iterator[Layout]:
         source = text.replace("\t", " ") if delimiter == " " else text
         reader = csv.reader(io.StringIO(source, newline=None), delimiter=delimiter, skipinitialspace=True, strict=False)
         try:
-            yield Layout(_tidy((reader.line_num, cells) for cells in reader), delimiter)
+            yield Layout(*_tidy((reader.line_num, cells) for cells in reader), delimiter)
         except csv.Error:
             continue

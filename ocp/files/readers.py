@@ -1,17 +1,23 @@
 """Tables of parameters, cases, signals and controls, from CSV, TSV or xlsx files.
 
 `decimal` ("." or ",") settles numbers such as 1,234 in a file that shows its decimal mark nowhere else.
+A reader warns of anything that it passes over and that could be data. The logger "ocp.files" gets the rest,
+and the values read.
 """
 
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from ocp.files.cells import Row
-from ocp.files.table import Table, is_number
+from ocp.errors import ProblemError
+from ocp.files.columns import headed_names, header_of, read_columns
+from ocp.files.entries import entries_of, has_entries
+from ocp.files.numbers import is_number
+from ocp.files.remarks import listed
+from ocp.files.source import opened
+from ocp.files.table import Table
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem, statement_of
 
@@ -19,83 +25,45 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TIME = ("t", "time", "times", "day", "days", "step", "steps", "week", "year")
-WORDY = ("note", "notes", "unit", "units", "description", "source", "comment", "origin")
 SETTABLE = "parameter or state"
+Series = tuple[Array, Array]
+Value = TypeVar("Value", float, Series)
 
 
 def read_parameters(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, float]:
     """Values for `p.with_values`: rows of a name and a value, or a header of names over one row."""
-    table = Table(path, list(statement_of(p).settable), decimal)
-    if not _lies_in_one_row(table):
-        return _named_rows(table)
-    rows, columns = table.columns(SETTABLE)
-    if len(rows) > 1:
-        raise table.error(rows[1], "expected one row of values. For several cases, run a study.")
-    return {name: values[0] for name, values in columns.items()}
-
-
-def _lies_in_one_row(table: Table) -> bool:
-    """Whether the names run across a header, with the values under them."""
-    last = table.rows[-1].cells
-    return (
-        any(map(is_number, last))
-        and not any(map(table.fits, last))
-        and any(any(map(table.fits, row.cells)) and not any(map(is_number, row.cells)) for row in table.rows[:-1])
-    )
-
-
-def _named_rows(table: Table) -> dict[str, float]:
-    named = [(k, j) for k, row in enumerate(table.rows) for j, cell in enumerate(row.cells) if table.fits(cell)]
-    names_at = int(np.bincount([j for _, j in named]).argmax()) if named else 0
-    first = min((k for k, j in named if j == names_at), default=len(table.rows) - 1)
-    # Rows above that also hold a number are misspelt entries, unless a header separates them.
-    while first and any(map(is_number, table.rows[first - 1].cells[names_at + 1 :])):
-        first -= 1
-    titles = [str(cell).casefold() for cell in table.rows[first - 1].cells] if first else []
-    values_at = next((j for j, title in enumerate(titles) if title in ("value", "values")), None)
-    cells: dict[str, tuple[Row, int, str]] = {}
-    for row in table.rows[first:]:
-        if [str(cell).casefold() for cell in row.cells] == titles:
-            continue
-        name = table.name(row, row.cells[names_at] if names_at < len(row.cells) else "", SETTABLE)
-        if name in cells:
-            raise table.error(row, f"{name!r} was already given in row {cells[name][0].number}.")
-        places = [j for j in range(names_at + 1, len(row.cells)) if is_number(row.cells[j])]
-        if len(places) > 1 and (values_at is None or _split_at_comma(table, row, titles, values_at)):
-            raise table.error(row, f"{name!r} has several numbers. Head the right column 'value'.{table.comma_hint}")
-        cells[name] = row, [*places, names_at + 1][0] if values_at is None else values_at, name
-    return dict(zip(cells, table.numbers(list(cells.values())), strict=True))
-
-
-def _split_at_comma(table: Table, row: Row, titles: list[str], values_at: int) -> bool:
-    """Whether an unquoted decimal comma may have pushed a value's digits into the next column."""
-    if len(row.cells) > len(titles):
-        return True
-    pair = ",".join(map(str, row.cells[values_at : values_at + 2]))
-    return (
-        table.delimiter == ","
-        and bool(re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", pair))
-        and titles[values_at + 1] in WORDY
-    )
+    with opened(path, list(statement_of(p).settable), decimal, _holds_parameters) as tables:
+        found = [(table, _parameters(table)) for table in tables]
+        for table, values in found:
+            table.remark(f"read {', '.join(f'{name} = {value:.10g}' for name, value in values.items())}.", False)
+        return _joined(found)
 
 
 def read_cases(path: str | Path, p: Problem, decimal: str | None = None) -> "pd.DataFrame":
     """Values for `ocp.study`: a column for each parameter or initial value, and a row for each case."""
     import pandas as pd
 
-    return pd.DataFrame(Table(path, list(statement_of(p).settable), decimal).columns(SETTABLE)[1])
+    names = list(statement_of(p).settable)
+    with opened(path, names, decimal, lambda table: bool(headed_names(table))) as tables:
+        if len(tables) > 1:
+            sheets = ", ".join(repr(table.layout.sheet) for table in tables)
+            raise ProblemError(f"{path} has several sheets of cases: {sheets}. Put them on one, or hide the others.")
+        columns = read_columns(tables[0], SETTABLE, names)[1]
+        _report_columns(tables[0], columns)
+        return pd.DataFrame(columns)
 
 
-def read_series(path: str | Path, name: str, decimal: str | None = None) -> tuple[Array, Array]:
+def read_series(path: str | Path, name: str, decimal: str | None = None) -> Series:
     """The (times, values) of one column, for `p.signal`. The file may hold other columns."""
-    table = Table(path, [name, *TIME], decimal)
-    others = [str(cell) for cell in table.rows[table.header()].cells if cell != "" and not table.fits(cell)]
-    return _over_time(path, [name], others, "series", decimal)[name]
+    with opened(path, _with_clocks([name]), decimal, _holds_series([name])) as tables:
+        return _joined([(table, _over_time(table, [name], [], "series")) for table in tables])[name]
 
 
-def read_signals(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, tuple[Array, Array]]:
+def read_signals(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, Series]:
     """Data for `p.with_signals`: a column of times, and one for each signal."""
-    return _over_time(path, list(statement_of(p).signals), [], "signal", decimal)
+    names = list(statement_of(p).signals)
+    with opened(path, _with_clocks(names), decimal, _holds_series(names)) as tables:
+        return _joined([(table, _over_time(table, names, [], "signal")) for table in tables])
 
 
 def read_controls(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, object]:
@@ -106,26 +74,90 @@ def read_controls(path: str | Path, p: Problem, decimal: str | None = None) -> d
     """
     s = statement_of(p)
     constants = [*s.variables, *(name for name, state in s.states.items() if state.initial is None)]
-    others = [*s.states, *s.outputs, *s.signals, *(f"λ_{name}" for name in s.states)]
-    series = _over_time(path, [*s.controls, *constants], [n for n in others if n not in constants], "control", decimal)
-    found: dict[str, object] = {n: float(data[1][0]) if n in constants else data for n, data in series.items()}
+    names = [*s.controls, *constants]
+    others = [n for n in (*s.states, *s.outputs, *s.signals, *(f"λ_{name}" for name in s.states)) if n not in names]
+    with opened(path, _with_clocks([*names, *others]), decimal, _holds_series(names)) as tables:
+        series = _joined([(table, _over_time(table, names, others, "control")) for table in tables])
+    found: dict[str, object] = dict(series)
+    for name, (times, values) in series.items():
+        if name in s.variables and not np.allclose(values, values[0], rtol=1e-9, atol=0):
+            raise ProblemError(
+                f"{path}: the variable {name!r} is one number, but its column holds {listed(list(values))}."
+            )
+        if name in constants:
+            found[name] = float(np.interp(s.t0, times, values))
+            if name in s.states and times[0] > s.t0 and not np.isclose(times[0], s.t0):
+                raise ProblemError(f"{path}: {name!r} is needed at t = {s.t0:g}, but its times start at {times[0]:g}.")
     if not isinstance(s.end, int | float):
-        found["tf"] = float(next(iter(series.values()))[0][-1])
+        found["tf"] = float(max(times[-1] for times, _ in series.values()))
     return found
 
 
-def _over_time(
-    path: str | Path, names: Sequence[str], others: Sequence[str], kind: str, decimal: str | None
-) -> dict[str, tuple[Array, Array]]:
+def _lies_in_one_row(table: Table) -> bool:
+    """Whether the names run across a header, with the values under them."""
+    last = table.rows[-1]
+    return (
+        any(map(is_number, last.cells))
+        and not table.has_name(last)
+        and any(table.has_name(row) and not any(map(is_number, row.cells)) for row in table.rows[:-1])
+    )
+
+
+def _holds_parameters(table: Table) -> bool:
+    """Names over several rows of numbers are cases or results, which a workbook may hold as well."""
+    if headed_names(table):
+        return sum(any(map(is_number, row.cells)) for row in table.rows) <= 1 or has_entries(table)
+    return has_entries(table)
+
+
+def _parameters(table: Table) -> dict[str, float]:
+    if not _lies_in_one_row(table):
+        places = entries_of(table, SETTABLE)
+        return {place.name: value for place, value in zip(places, table.numbers(places), strict=True)}
+    rows, columns = read_columns(table, SETTABLE, table.known)
+    if len(rows) > 1:
+        raise table.error(rows[1], "expected one row of values. For several cases, run a study.")
+    return {name: values[0] for name, values in columns.items()}
+
+
+def _joined(found: Sequence[tuple[Table, dict[str, Value]]]) -> dict[str, Value]:
+    """What several sheets give, together. They may repeat each other, but not differ."""
+    joined: dict[str, Value] = {}
+    sheets: dict[str, str | None] = {}
+    for table, values in found:
+        for name, value in values.items():
+            if name in joined and not np.array_equal(joined[name], value):
+                raise ProblemError(
+                    f"{table.where}: {name!r} is given differently on the sheet {sheets[name]!r}. "
+                    "Where several sheets give one name, delete or hide all but one."
+                )
+            joined[name], sheets[name] = value, table.layout.sheet
+    return joined
+
+
+def _with_clocks(names: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys([*names, *TIME]))
+
+
+def _holds_series(names: Sequence[str]) -> Callable[[Table], bool]:
+    return lambda table: not headed_names(table).isdisjoint(names)
+
+
+def _over_time(table: Table, names: Sequence[str], others: Sequence[str], kind: str) -> dict[str, Series]:
     clocks = [word for word in TIME if word not in (*names, *others)]
-    table = Table(path, [*names, *others, *clocks], decimal)
-    rows, columns = table.columns(kind, [*names, *clocks])
-    header, found = table.rows[table.header()], [word for word in clocks if word in columns]
+    rows, columns = read_columns(table, kind, [*names, *clocks], ignore_unknown=kind == "series")
+    header, found = header_of(table), [word for word in clocks if word in columns]
     if len(found) != 1:
         raise table.error(header, f"expected one column headed 't' or 'time', found {len(found)}.")
+    _report_columns(table, columns)
     times = np.array(columns.pop(found[0]))
     if not columns:
         raise table.error(header, f"expected a column for a {kind}: {', '.join(names) or 'but there is none'}.")
     for k in np.flatnonzero(np.diff(times) <= 0)[:1]:
         raise table.error(rows[k + 1], f"times must increase, but {times[k + 1]:g} follows {times[k]:g}.")
     return {name: (times, np.array(values)) for name, values in columns.items()}
+
+
+def _report_columns(table: Table, columns: dict[str, list[float]]) -> None:
+    for name, values in columns.items():
+        table.remark(f"read {name} = {listed(values)}.", doubtful=False)

@@ -1,71 +1,61 @@
-"""The one reader behind every table that users give."""
+"""One sheet of cells, and the names and numbers in it."""
 
+import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ocp.errors import ProblemError, unknown_name
-from ocp.files.cells import Layout, Row, layouts
-from ocp.files.numbers import decimal_marks, number
-from ocp.model.names import matches
+from ocp.files.cells import Layout, Row
+from ocp.files.numbers import decimal_marks, is_number, number, states_its_parts
+from ocp.files.remarks import Remarks, listed
+from ocp.files.units import mentions_scale, parts_of, split_unit
+from ocp.model.names import matches, spelled
 
-LABELS = (
-    "",
-    "#",
-    "no",
-    "id",
-    "case",
-    "label",
-    "name",
-    "scenario",
-    "note",
-    "notes",
-    "comment",
-    "comments",
-    "source",
-)
+WORDY = ("note", "notes", "unit", "units", "description", "source", "comment", "origin")
+LIKENESS = 0.75  # of a misspelt name to the right one: one slip in four letters
+YEAR = re.compile(r"(19|20)\d\d")
 
 
-def is_number(cell: Any) -> bool:
-    """Whether a cell holds a number, under either decimal mark."""
-    try:
-        number(cell)
-    except ValueError:
-        return False
-    return True
+class Place(NamedTuple):
+    """Where the number for a name stands, and the units that the table gives for it."""
+
+    row: Row
+    column: int
+    name: str
+    units: tuple[str, ...] = ()
 
 
 class Table:
-    """A file, divided into cells in the way under which most of the `known` names appear in it."""
+    """A text divided into cells in one way, or one sheet of a workbook, read for some `known` names."""
 
-    def __init__(self, path: str | Path, known: Sequence[str], decimal: str | None = None) -> None:
-        if decimal not in (None, ".", ","):
-            raise ProblemError(f"The decimal mark must be '.' or ',', got {decimal!r}.")
-        self.path, self.known = Path(path), list(known)
+    def __init__(self, path: Path, layout: Layout, known: Sequence[str], decimal: str | None, remarks: Remarks) -> None:
+        self.layout, self.rows, self.delimiter = layout, layout.rows, layout.delimiter
+        self.where = str(path) if layout.sheet is None else f"{path}, sheet {layout.sheet!r}"
+        self.known, self._decimal, self._remarks = list(known), decimal, remarks
         self._fits: dict[str, list[str]] = {}
-        ranked = sorted(
-            ((self._merit(layout), layout) for layout in layouts(self.path)),
-            key=lambda pair: pair[0],
-            reverse=True,
-        )
-        if not ranked or not any(layout.rows for _, layout in ranked):
-            raise ProblemError(f"{self.path} holds no table.")
-        (merit, (self.rows, self.delimiter)), self._decimal = ranked[0], decimal
-        if not self.delimiter and len(ranked) > 1 and ranked[1][0][0] == merit[0] > 0:
-            raise ProblemError(f"{self.path} has several sheets with these names. Keep one, or save it as CSV.")
 
     def fits(self, cell: Any) -> list[str]:
-        """The known names that a cell could mean. A unit in brackets after the name is passed over."""
+        """The known names that a cell could mean, with or without a unit in brackets after them."""
         if not isinstance(cell, str) or not cell:
             return []
         if cell[0] in "0123456789+-." and cell not in self.known:
             return []
         if cell not in self._fits:
             plain = cell.removeprefix("'")
-            unitless = re.sub(r"\s*[(\[][^%]*[)\]]$", "", plain)
-            self._fits[cell] = matches(cell, self.known) or matches(plain, self.known) or matches(unitless, self.known)
+            readings = (matches(text, self.known) for text in (cell, plain, split_unit(plain)[0]))
+            self._fits[cell] = next(filter(None, readings), [])
         return self._fits[cell]
+
+    def has_name(self, row: Row) -> bool:
+        """Whether any cell of a row is a known name."""
+        return any(map(self.fits, row.cells))
+
+    def resembles(self, cell: Any, names: Iterable[str]) -> bool:
+        """Whether a cell could be one of some names, misspelt."""
+        written = spelled(split_unit(cell)[0]).casefold()
+        return bool(difflib.get_close_matches(written, [spelled(name).casefold() for name in names], 1, LIKENESS))
 
     def name(self, row: Row, cell: Any, kind: str) -> str:
         """The one known name that a cell means."""
@@ -76,74 +66,78 @@ class Table:
             raise self.error(row, str(unknown_name(cell, kind, self.known)))
         return found[0]
 
+    def unit(self, cell: str) -> str:
+        """The unit in brackets after a name, unless the brackets are part of the name."""
+        return "" if matches(cell.removeprefix("'"), self.known) else split_unit(cell)[1]
+
     def error(self, row: Row, message: str) -> ProblemError:
         """An error that names the file and the row."""
-        return ProblemError(f"{self.path}, row {row.number}: {message}")
+        return ProblemError(f"{self.where}, row {row.number}: {message}")
 
-    def numbers(self, cells: Sequence[tuple[Row, int, str]]) -> list[float]:
-        """The numbers in some cells, each given by row, column and name, under one decimal mark."""
-        raw = [row.cells[k] if k < len(row.cells) else "" for row, k, _ in cells]
-        marks = decimal_marks(raw)
+    def remark(self, message: str, doubtful: bool) -> None:
+        """Record something for the user. It is `doubtful` if data may have been lost or misread."""
+        (self._remarks.doubts if doubtful else self._remarks.notes).append(f"{self.where}: {message}")
+
+    def pass_over_titles(self, rows: Sequence[Row]) -> None:
+        """Report the rows above a table."""
+        for row in rows:
+            text = " ".join(str(cell) for cell in row.cells if cell != "")
+            assigned = re.findall(r"([^\s=:;,|]+)[\s=:;,|]+[+-]?\.?\d", text)
+            numeric = any(is_number(cell) and not YEAR.fullmatch(str(cell)) for cell in row.cells)
+            doubtful = any(map(self.fits, assigned)) or (numeric and self.delimiter != " ") or mentions_scale(text)
+            self.remark(f"passed over row {row.number}, above the table: {text!r}.", doubtful)
+
+    def may_be_split(self, row: Row, column: int, next_title: Any) -> bool:
+        """Whether an unquoted decimal comma may have pushed a number's digits into a column meant for words."""
+        pair = f"{row.at(column)},{row.at(column + 1)}"
+        return (
+            self.delimiter == ","
+            and str(next_title).casefold() in WORDY
+            and bool(re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", pair))
+        )
+
+    @property
+    def comma_hint(self) -> str:
+        """Advice for a row with too many cells."""
+        return " A number with a comma needs quotes, or semicolons between the cells." if self.delimiter == "," else ""
+
+    def numbers(self, places: Sequence[Place]) -> list[float]:
+        """The numbers in some cells, under one decimal mark, with percentages made fractions."""
+        cells = [place.row.at(place.column) for place in places]
+        marks = decimal_marks(cells)
         decimal = self._decimal or (min(marks) if len(marks) == 1 else None)
-        values = []
-        for (row, _, name), cell in zip(cells, raw, strict=True):
+        divisors: dict[tuple[str, tuple[str, ...]], int] = {}
+        values, divided = [], {}
+        for place, cell in zip(places, cells, strict=True):
             # Without other evidence a point is a decimal point, except where semicolons suggest otherwise.
             plainly = not marks and self.delimiter != ";" and "," not in str(cell)
             try:
                 values.append(number(cell, decimal or ("." if plainly else None)))
             except ValueError as error:
-                raise self.error(row, f"the cell for {name!r} {error}.") from None
+                raise self.error(place.row, f"the cell for {place.name!r} {error}.") from None
+            key = place.name, place.units
+            if key not in divisors:
+                divisors[key] = self._divisor(place)
+            if divisors[key] > 1 and not states_its_parts(cell):
+                values[-1] /= divisors[key]
+                divided[place.name] = f"divided by {divisors[key]} for its unit, so {cell} is read as {values[-1]:g}"
+        for name, how in divided.items():
+            self.remark(f"{name!r} is {how}.", doubtful=True)
+        self._report_hidden(places)
         return values
 
-    def header(self) -> int:
-        """The index of the header: of the rows above the first number, the last that holds the most known names."""
-        first = next((k for k, row in enumerate(self.rows) if self._is_data(row)), len(self.rows))
-        counts = [sum(bool(self.fits(cell)) for cell in row.cells) for row in self.rows[:first]]
-        if not counts:
-            raise self.error(self.rows[0], f"expected a header with names such as {', '.join(self.known[:6])}.")
-        return max(range(first), key=lambda k: (counts[k], k))
+    def _divisor(self, place: Place) -> int:
+        parts = {parts_of(unit) for unit in place.units} - {1}
+        if None in parts or len(parts) > 1:
+            units = " and ".join(repr(unit) for unit in place.units if parts_of(unit) != 1)
+            raise self.error(
+                place.row,
+                f"{place.name!r} is given in {units}. Does the model count that way too? Write the number that the "
+                "model should get, such as 12/1000, and take the multiple out of the unit.",
+            )
+        return next(iter(parts), None) or 1
 
-    def columns(self, kind: str, wanted: Sequence[str] | None = None) -> tuple[list[Row], dict[str, list[float]]]:
-        """The rows under the header, and the columns by name. Known names that are not `wanted` are not read."""
-        start = self.header()
-        header = self.rows[start]
-        places: dict[str, int] = {}
-        body = [row for row in self.rows[start + 1 :] if row.cells != header.cells]
-        for k, cell in enumerate(header.cells):
-            title = re.sub(r"^unnamed: \d+$|\.$", "", str(cell).casefold())
-            if not self.fits(cell):
-                # Words are passed over, as is a label or a row number. Other numbers may be under a misspelt name.
-                if not any(is_number(row.cells[k]) for row in body if k < len(row.cells)):
-                    continue
-                if title in LABELS and (title or not places):
-                    continue
-            name = self.name(header, cell, kind)
-            if name in places:
-                raise self.error(header, f"{name!r} heads two columns.")
-            places[name] = k
-        places = {name: k for name, k in places.items() if wanted is None or name in wanted}
-        if not body or not places:
-            raise self.error(header, f"expected a header that names a {kind}, with rows of values under it.")
-        for row in body:
-            if len(row.cells) > len(header.cells):
-                raise self.error(
-                    row, f"it has {len(row.cells)} cells under {len(header.cells)} names.{self.comma_hint}"
-                )
-        values = self.numbers([(row, k, name) for row in body for name, k in places.items()])
-        return body, {name: values[j :: len(places)] for j, name in enumerate(places)}
-
-    @property
-    def comma_hint(self) -> str:
-        """Advice for a row with too many cells."""
-        return " A number with a comma needs quotes, or semicolons between the cells." * (self.delimiter == ",")
-
-    def _is_data(self, row: Row) -> bool:
-        filled = [cell for cell in row.cells if cell != ""]
-        return 2 * sum(map(is_number, filled)) >= len(filled) and not all(self.fits(cell) for cell in filled)
-
-    def _merit(self, layout: Layout) -> tuple[int, bool, int]:
-        cells = [cell for row in layout.rows[:200] for cell in row.cells]
-        named = {name for cell in cells if not is_number(cell) for name in self.fits(cell)}
-        tail = [len(row.cells) for row in layout.rows[:200]]
-        header = max((len(row.cells) for row in layout.rows[:200] if any(map(self.fits, row.cells))), default=0)
-        return len(named), max(tail, default=0) <= header, sum(map(is_number, cells))
+    def _report_hidden(self, places: Sequence[Place]) -> None:
+        rows, columns = self.layout.hidden_rows, self.layout.hidden_columns
+        if hidden := sorted({p.row.number for p in places if p.row.number in rows or p.column in columns}):
+            self.remark(f"hidden cells were read too, in row {listed(hidden)}. Delete any not meant.", doubtful=True)

@@ -1,0 +1,87 @@
+"""Opening a user's file: which of its sheets, encodings and delimiters to read, and what that leaves out."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from ocp.errors import ProblemError
+from ocp.files.cells import Row, layouts
+from ocp.files.numbers import is_number
+from ocp.files.remarks import LOG, Remarks, listed
+from ocp.files.table import Table
+
+ROWS_JUDGED = 200  # enough to tell one delimiter from another
+
+
+@contextlib.contextmanager
+def opened(
+    path: str | Path, known: Sequence[str], decimal: str | None, suits: Callable[[Table], bool]
+) -> Iterator[list[Table]]:
+    """The tables to read: a text, or every visible sheet that `suits`. Their remarks are given out at the end."""
+    if decimal not in (None, ".", ","):
+        raise ProblemError(f"The decimal mark must be '.' or ',', got {decimal!r}.")
+    remarks = Remarks()
+    tables = [Table(Path(path), layout, known, decimal, remarks) for layout in layouts(Path(path)) if layout.rows]
+    if not tables:
+        raise ProblemError(f"{path} holds no table.")
+    chosen = [max(tables, key=_merit)] if tables[0].layout.sheet is None else _sheets(tables, suits)
+    for table in chosen:
+        _report_comments(table)
+        _report_swallowed_rows(table)
+    yield chosen
+    for note in dict.fromkeys(remarks.notes):
+        LOG.info("%s", note)
+    for doubt in dict.fromkeys(remarks.doubts):
+        warnings.warn(doubt, stacklevel=4)  # past contextlib and the reader
+
+
+def _merit(table: Table) -> tuple[int, bool, int]:
+    """The best way to divide a text is the one under which most of the known names appear."""
+    rows = table.rows[:ROWS_JUDGED]
+    cells = [cell for row in rows for cell in row.cells]
+    named = {name for cell in cells if not is_number(cell) for name in table.fits(cell)}
+    header = max((len(row.cells) for row in rows if table.has_name(row)), default=0)
+    return len(named), max(len(row.cells) for row in rows) <= header, sum(map(is_number, cells))
+
+
+def _sheets(tables: list[Table], suits: Callable[[Table], bool]) -> list[Table]:
+    visible = [table for table in tables if not table.layout.hidden]
+    chosen = [table for table in visible if suits(table)]
+    if not chosen:
+        for table in tables:
+            if table.layout.hidden and (suits(table) or not visible):
+                raise ProblemError(f"{table.where} is hidden, and no visible sheet holds this table. Unhide it.")
+        chosen = [max(visible, key=_merit)]  # reading it will say what is missing
+    for table in tables:
+        if table not in chosen:
+            why = "it is hidden" if table.layout.hidden else "it holds no table of this kind"
+            table.remark(f"passed over, as {why}.", any(is_number(cell) for row in table.rows for cell in row.cells))
+    return chosen
+
+
+def _report_comments(table: Table) -> None:
+    """A row of data can start as a comment does: "% vaccinated" and "# of contacts" are descriptions."""
+
+    def could_be_data(row: Row) -> bool:
+        first = row.cells[0].lstrip("#% ")
+        if table.fits(first) or is_number(first) or table.delimiter == " ":
+            return False  # put out of use on purpose, or a sentence
+        among_data = row.number > table.rows[0].number and len(row.cells) >= len(table.rows[-1].cells)
+        return (among_data or table.has_name(row)) and any(map(is_number, row.cells[1:]))
+
+    for doubtful in (True, False):
+        if numbers := [row.number for row in table.layout.comments if could_be_data(row) == doubtful]:
+            table.remark(f"passed over row {listed(numbers)}: a leading # or % marks a comment.", doubtful)
+
+
+def _report_swallowed_rows(table: Table) -> None:
+    """A stray quotation mark turns the rows after it into the text of one cell."""
+    if not table.delimiter:
+        return
+    for row in (*table.rows, *table.layout.comments):
+        lines = [line for cell in row.cells if "\n" in cell for line in cell.split("\n")[1:]]
+        for line in lines:
+            if any(is_number(part.strip()) for part in line.split(table.delimiter)):
+                table.remark(f"passed over {line!r}: it is inside quotation marks that end in row {row.number}.", True)
+                break

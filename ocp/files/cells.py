@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ocp.errors import ProblemError
-from ocp.files.numbers import Percentage
+from ocp.files.numbers import Percentage, is_number
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -60,7 +60,7 @@ def layouts(path: Path) -> list[Layout]:
     return [layout for text in _decodings(path, data) for layout in _divided(text)]
 
 
-def _tidy(rows: Iterable[tuple[int, Any]]) -> tuple[list[Row], list[Row]]:
+def _tidy(rows: Iterable[tuple[int, Any]], spaced: bool = False) -> tuple[list[Row], list[Row]]:
     """The rows of the table, and the comments."""
     kept: list[Row] = []
     comments: list[Row] = []
@@ -68,8 +68,13 @@ def _tidy(rows: Iterable[tuple[int, Any]]) -> tuple[list[Row], list[Row]]:
         cells = [c.translate(INVISIBLE).strip() if isinstance(c, str) else "" if c is None else c for c in raw]
         while cells and cells[-1] == "":
             cells.pop()
-        if cells:
-            (comments if isinstance(cells[0], str) and COMMENT.match(cells[0]) else kept).append(Row(number, cells))
+        if not cells:
+            continue
+        is_comment = isinstance(cells[0], str) and bool(COMMENT.match(cells[0]))
+        if cells[0] == "#" and cells[1:] and not spaced:
+            # Above every number, a lone # heads the column that counts the rows.
+            is_comment = any(is_number(cell) for row in (*kept, Row(number, cells)) for cell in row.cells)
+        (comments if is_comment else kept).append(Row(number, cells))
     return kept, comments
 
 
@@ -124,6 +129,6 @@ def _divided(text: str) -> Iterator[Layout]:
         source = text.replace("\t", " ") if delimiter == " " else text
         reader = csv.reader(io.StringIO(source, newline=None), delimiter=delimiter, skipinitialspace=True, strict=False)
         try:
-            yield Layout(*_tidy((reader.line_num, cells) for cells in reader), delimiter)
+            yield Layout(*_tidy(((reader.line_num, cells) for cells in reader), spaced=delimiter == " "), delimiter)
         except csv.Error:
             continue

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Collection
-from typing import Any
 
 from ocp.files.cells import Row
 from ocp.files.numbers import is_date, is_number, looks_numeric, number
 from ocp.files.summaries import without_summaries
 from ocp.files.table import Place, Table
-from ocp.files.units import is_scale
+from ocp.files.units import is_scale, parts_of
 
 LABELS = ("", "#", "no", "id", "case", "label", "name", "scenario", "note", "notes", "comment", "comments", "source")
+TIME = ("t", "time", "times", "day", "days", "step", "steps", "week", "year")
 UNIT_TITLES = ("unit", "units")
 
 
@@ -61,6 +61,7 @@ def read_columns(
         if len(row.cells) > len(header.cells):
             raise table.error(row, f"it has {len(row.cells)} cells under {len(header.cells)} names.{table.comma_hint}")
     table.pass_over_titles(above)
+    _report_stray_units(table, header, body, columns)
     body = without_summaries(table, body, list(columns.values()))
     places = [Place(row, k, name, _units(table, header, row, k)) for row in body for name, k in columns.items()]
     values = table.numbers(places)
@@ -70,12 +71,18 @@ def read_columns(
 def _units(table: Table, header: Row, row: Row, column: int) -> tuple[str, ...]:
     """The unit after a column's name, and any in the next cell."""
     beside, title = row.at(column + 1), header.at(column + 1)
-    is_unit = str(title).casefold() in UNIT_TITLES or (beside != "" and not table.fits(title) and _is_bare_unit(beside))
+    is_unit = str(title).casefold() in UNIT_TITLES or (beside != "" and not table.fits(title) and is_scale(beside))
     return (table.unit(header.at(column)), str(beside) if is_unit else "")
 
 
-def _is_bare_unit(cell: Any) -> bool:
-    return is_scale(cell) and not is_number(cell)
+def _report_stray_units(table: Table, header: Row, body: list[Row], columns: dict[str, int]) -> None:
+    """A column of units speaks for the column before it. It may have been meant for others too."""
+    units = [k for k, title in enumerate(header.cells) if str(title).casefold() in UNIT_TITLES]
+    others = [name for name, k in columns.items() if k + 1 not in units and name not in TIME]
+    for k in units:
+        scales = sorted(unit for unit in {str(row.at(k)) for row in body} if parts_of(unit) != 1)
+        if scales and others:
+            table.remark(f"the unit {scales[0]!r} in column {k + 1} is not applied to {', '.join(others)}.", True)
 
 
 def _can_be_passed_over(

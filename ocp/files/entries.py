@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 from ocp.files.cells import Row
@@ -13,9 +14,10 @@ VALUE = re.compile(r"(?<!p.)\b(values?|estimates?|baseline|default|initial)\b")
 UNIT = re.compile(r"\b(units?|dimensions?|scale|multiplier)\b")
 # What stands beside a value: these are never the value, and the next are not where a column is headed as the value.
 ANNOTATION = re.compile(
-    rf"{UNIT.pattern}|^#$|\b(ref(erence)?s?|sources?|citations?|origin|year|page|table|eq|no|id|notes?|comments?"
-    r"|description|meaning|definition)\b"
+    rf"{UNIT.pattern}|^(#|no|id|year|page|table|eq)\.?$|\b(ref(erence)?s?|sources?|citations?|origin|notes?|comments?"
+    r"|description|meaning|definition|type|method)\b"
 )
+NAMING = ("name", "symbol", "parameter")
 SPREAD = re.compile(r"\b(range|low(er)?|high(er)?|upper|min(imum)?|max(imum)?|s[de]|std|ci|bounds?|distribution)\b")
 
 
@@ -47,10 +49,10 @@ def _words(title: Any) -> str:
 
 
 def _block_starts(table: Table) -> list[int]:
-    """The first column of each block. A new one begins where names follow the numbers of the one before."""
+    """The first column of each block."""
     columns = sorted({k for row in table.rows for k, cell in enumerate(row.cells) if table.fits(cell)})
-    starts, previous = [0], next(iter(columns), 0)
-    for column in columns[1:]:
+    starts = [0]
+    for previous, column in pairwise(columns):
         named = [row for row in table.rows if table.fits(row.at(column))]
         above = [row for row in table.rows if row.number < named[0].number and row.at(column) != ""]
         header = above[-1] if above else Row(0, [])
@@ -60,16 +62,23 @@ def _block_starts(table: Table) -> list[int]:
         while start - 1 > previous and titles[start - 1] and titles[start - 1] in titles[: columns[0]]:
             start -= 1
         after_numbers = any(looks_numeric(cell) for row in table.rows for cell in row.cells[starts[-1] : start])
-        has_values = any(
-            VALUE.search(title) or (not ANNOTATION.search(title) and any(looks_numeric(row.at(k)) for row in named))
-            for k, title in enumerate(titles[start:], start)
+        # A name may be given twice, as a word and as a symbol; and the unit s is no state.
+        repeated = any(table.fits(row.at(previous)) == table.fits(row.at(column)) for row in named) and not any(
+            looks_numeric(cell) for row in named for cell in row.cells[previous:column]
         )
-        follows_own_name = any(set(table.fits(row.at(previous))) & set(table.fits(row.at(column))) for row in named)
-        repeats = follows_own_name and not any(looks_numeric(c) for row in named for c in row.cells[previous:column])
-        if after_numbers and has_values and not repeats and not UNIT.search(titles[column]):
+        if after_numbers and not repeated and not UNIT.search(titles[column]) and _has_own_values(named, titles, start):
             starts.append(start)
-        previous = column
     return starts
+
+
+def _has_own_values(named: list[Row], titles: list[str], start: int) -> bool:
+    """Whether the columns from `start` on are a table of their own, rather than more facts about the names before."""
+    set_apart = not titles[start - 1] or titles[start] in titles[:start]
+    return any(
+        VALUE.search(title)
+        or (set_apart and not ANNOTATION.search(title) and any(looks_numeric(row.at(k)) for row in named))
+        for k, title in enumerate(titles[start:], start)
+    )
 
 
 class _Block:
@@ -80,7 +89,8 @@ class _Block:
         rows = [Row(row.number, [""] * start + row.cells[start:end]) for row in table.rows]
         rows = [row for row in rows if any(cell != "" for cell in row.cells)] or table.rows
         counts = Counter(k for row in rows for k, cell in enumerate(row.cells) if table.fits(cell))
-        self.names_at = max(sorted(counts), key=counts.__getitem__, default=start)
+        headed = {k for row in rows for k, cell in enumerate(row.cells) if _words(cell) in NAMING}
+        self.names_at = max(sorted(counts), key=lambda k: (counts[k], k in headed), default=start)
         first = next((k for k, row in enumerate(rows) if table.fits(row.at(self.names_at))), len(rows) - 1)
         # Rows above that also hold a number are misspelt entries, unless a header separates them.
         while first and self._is_entry(rows[first - 1]):
@@ -116,7 +126,8 @@ class _Block:
             self._report_words_of_scale(place)
         table.pass_over_titles(self.above)
         for k in self.titles:
-            if k != column and any(row.at(k) != "" for row in self.body):
+            cells = {str(row.at(k)) for row in self.body} - {""}
+            if k != column and cells and not any(map(is_scale, cells)):
                 table.remark(f"passed over column {k + 1} ({self.header.at(k)!r}).", self._could_be_data(k, column))
         return places
 
@@ -156,7 +167,7 @@ class _Block:
         cells = [
             str(row.at(k))
             for k, title in self.titles.items()
-            if k != column and (UNIT.search(title) or (is_scale(row.at(k)) and not is_number(row.at(k))))
+            if k != column and (UNIT.search(title) or is_scale(row.at(k)))
         ]
         title = str(self.header.at(column))
         heading = title if mentions_scale(title) else split_unit(title)[1]

@@ -12,7 +12,7 @@ from ocp.files.arithmetic import NotArithmetic, worked_out
 SIGNS = dict.fromkeys(map(ord, "−–‒‐‑﹣"), "-") | {ord("⁄"): "/", ord("∕"): "/", ord("’"): "'"}
 PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or a thousands separator
-DATE = re.compile(r"(\d{4}[/.-][0-3]?\d[/.-][0-3]?\d|[0-3]?\d[/.-][0-3]?\d[/.-](\d\d|\d{4}))(?![\d.,])")
+DATE = re.compile(r"(\d{4}([/.-])[0-3]?\d\2[0-3]?\d|[0-3]?\d([/.-])[0-3]?\d\3(\d\d|\d{4}))(?![\d.,])")
 PARTS = {"%": 100, "‰": 1000}
 # Starts as a number does, but is no unit such as 1/day and no ordinal; or stands in for a missing number.
 ATTEMPT = re.compile(
@@ -24,17 +24,24 @@ class Percentage(float):
     """A workbook's number that is shown with a percent sign: 0.35, shown as 35%."""
 
 
+def _plain_forms(text: str) -> str:
+    return unicodedata.normalize("NFKC", text)
+
+
 def _tidy(cell: str) -> str:
     # On any base but 10 a superscript is more likely a footnote, and is left to be refused.
-    text = re.sub(r"(?<![\d.,])10(?=[⁺⁻]?[⁰¹²³⁴-⁹])", "10^", cell)
-    text = re.sub(r"(?<=[\d)])\s*(?=[⁺⁻⁽⁰¹²³⁴-⁹])", "?", text)
+    text = re.sub(
+        r"(?<![\d.,])10 ?([⁺⁻]?[⁰¹²³⁴-⁹]+)(?![\d.,⁰¹²³⁴-⁹])", lambda power: f"10^{_plain_forms(power[1])}", cell
+    )
+    text = re.sub("[⁰¹²³⁴-⁾]", "?", text)
     text = re.sub(r"(?<=\d)(?=[¼½¾⅐-⅞])", "?", text)  # 1½ must not become 11/2
-    text = unicodedata.normalize("NFKC", text).translate(SIGNS).lower().strip().removeprefix("'")
+    text = _plain_forms(text).translate(SIGNS).lower().strip().removeprefix("'")
     # A power of ten is part of its number, except that a typed 1/2*10^3 keeps the order of operations.
     times = "x×·" if "/" in text.partition("*")[0] else "x×·*"
     mantissa = r"(?<![\^\d.,])(?<!\^[+-])([\d.,]+)"  # which is not itself an exponent
     text = re.sub(r"\s*\^\s*([+-]?)\s*", r"^\1", text)
     text = re.sub(rf"{mantissa}\s*(?:[{times}]\s*10\^|[ed])\s*([+-]?)\s*(?=\d+\s*([*/)%]|$))", r"\1e\2", text)
+    text = re.sub(r"[x×]\s*10[1-9]\d?$", "?", text)  # 2×105 is what pasting makes of 2×10⁵
     # Between two digits a raised dot may be a decimal point, as in 0·35.
     text = re.sub(r"×|(?<!^0)x|(?<!\d)[·⋅]|[·⋅](?!\d)", "*", text).replace("÷", "/")
     return re.sub(r"^([+-])\s+", r"\1", text)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from ocp.errors import ProblemError
-from ocp.files.columns import headed_names, header_of, read_columns
+from ocp.files.columns import TIME, headed_names, header_of, read_columns
 from ocp.files.entries import entries_of, has_entries
 from ocp.files.numbers import is_number
 from ocp.files.remarks import listed
@@ -24,7 +24,6 @@ from ocp.model.problem import Problem, statement_of
 if TYPE_CHECKING:
     import pandas as pd
 
-TIME = ("t", "time", "times", "day", "days", "step", "steps", "week", "year")
 SETTABLE = "parameter or state"
 Series = tuple[Array, Array]
 Value = TypeVar("Value", float, Series)

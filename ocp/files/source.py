@@ -10,6 +10,7 @@ from ocp.files.cells import Row, layouts
 from ocp.files.numbers import is_number
 from ocp.files.remarks import LOG, Remarks, listed
 from ocp.files.table import Table
+from ocp.files.units import is_scale, mentions_scale
 
 ROWS_JUDGED = 200  # enough to tell one delimiter from another
 
@@ -65,6 +66,8 @@ def _report_comments(table: Table) -> None:
 
     def could_be_data(row: Row) -> bool:
         first = row.cells[0].lstrip("#% ")
+        if any(map(is_scale, row.cells[1:])) or mentions_scale(first):
+            return True
         if table.fits(first) or is_number(first) or table.delimiter == " ":
             return False  # put out of use on purpose, or a sentence
         among_data = row.number > table.rows[0].number and len(row.cells) >= len(table.rows[-1].cells)

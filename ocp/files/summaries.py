@@ -11,7 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 from ocp.files.cells import Row
-from ocp.files.numbers import is_number, number
+from ocp.files.numbers import decimal_marks, is_number, number
 from ocp.files.table import Table
 
 Statistic = Callable[[list[float]], float]
@@ -19,13 +19,13 @@ STATISTICS: dict[str, tuple[Statistic, ...]] = {
     "means?|averages?|avg|overall|mittelwert|moyenne|media|promedio": (statistics.fmean,),
     "median": (statistics.median,),
     "(sub)?totals?|sum|summe|overall": (math.fsum,),
-    "min|minimum": (min,),
-    "max|maximum": (max,),
+    r"^min(imum)?\W*$": (min,),
+    r"^max(imum)?\W*$": (max,),
     r"s\.?d|std?\.? ?dev|std|standard deviation": (statistics.stdev, statistics.pstdev),
     "var|variance": (statistics.variance, statistics.pvariance),
     r"s\.?e\.?m?|std\.? ?err(or)?|standard error": (lambda x: statistics.stdev(x) / math.sqrt(len(x)),),
-    "count|n": (len,),
-    r"range|cv|iqr|ci|q[13]|quartile|percentile|mode|\d+(\.\d+)?%": (),  # known only by the company they keep
+    "count|^n$": (len,),
+    r"range|cv|iqr|ci|q[13]|quartile|percentile|mode|^\d+(\.\d+)?%$": (),  # known only by the company they keep
 }
 LABELS = {re.compile(rf"(?<!\w)({words})(?!\w)", re.I): kinds for words, kinds in STATISTICS.items()}
 ANY_LABEL = re.compile("|".join(label.pattern for label in LABELS), re.I)
@@ -41,9 +41,13 @@ def without_summaries(table: Table, body: list[Row], columns: Sequence[int]) -> 
     if not marked or not plain:
         return body
 
+    mark = table.decimal_mark(decimal_marks(row.at(k) for row in body for k in columns)) or "."
+    values = {row.number: {k: number(row.at(k), mark) for k in columns if is_number(row.at(k))} for row in body}
+
     def sums_up(row: Row, rows: list[Row]) -> bool:
         kinds = [kind for label, some in LABELS.items() if label.search(labels[row.number]) for kind in some]
-        return any(_holds(row, kind, rows, columns) for kind in (kinds or (statistics.fmean, math.fsum)))
+        others = [values[other.number] for other in rows]
+        return any(_holds(values[row.number], kind, others) for kind in (kinds or (statistics.fmean, math.fsum)))
 
     foot = [row for row in body if row.number > plain[-1].number]
     dropped = {row.number for row in foot} if any(sums_up(row, plain) for row in foot) else set()
@@ -66,14 +70,13 @@ def _label(row: Row, columns: Sequence[int]) -> str:
     return " ".join(str(c) for k, c in enumerate(row.cells) if c != "" and not (k in columns and is_number(c)))
 
 
-def _holds(row: Row, statistic: Statistic, others: list[Row], columns: Sequence[int]) -> bool:
-    """Whether every number of a row is this statistic of two or more others, to the digits given."""
-    given = [k for k in columns if is_number(row.at(k))]
-    for k in given:
-        values, stated = [number(r.at(k)) for r in others if is_number(r.at(k))], number(row.at(k))
+def _holds(row: dict[int, float], statistic: Statistic, others: list[dict[int, float]]) -> bool:
+    """Whether every number of a row, by column, is this statistic of two or more others, to the digits given."""
+    for column, stated in row.items():
+        values = [other[column] for other in others if column in other]
         if len(values) < 2 or not math.isclose(statistic(values), stated, abs_tol=_rounding(stated)):
             return False
-    return bool(given)
+    return bool(row)
 
 
 def _rounding(value: float) -> float:

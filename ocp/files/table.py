@@ -101,11 +101,15 @@ class Table:
         """Advice for a row with too many cells."""
         return " A number with a comma needs quotes, or semicolons between the cells." if self.delimiter == "," else ""
 
+    def decimal_mark(self, seen: set[str]) -> str | None:
+        """The mark that the user gave, or else the only one `seen` in the cells."""
+        return self._decimal or (min(seen) if len(seen) == 1 else None)
+
     def numbers(self, places: Sequence[Place]) -> list[float]:
         """The numbers in some cells, under one decimal mark, with percentages made fractions."""
         cells = [place.row.at(place.column) for place in places]
         marks = decimal_marks(cells)
-        decimal = self._decimal or (min(marks) if len(marks) == 1 else None)
+        decimal = self.decimal_mark(marks)
         divisors: dict[tuple[str, tuple[str, ...]], int] = {}
         values, divided = [], {}
         for place, cell in zip(places, cells, strict=True):

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from typing import Any
 
+from ocp.files.numbers import is_number
+
 PARTS = {100: r"%|per ?cent(age)?s?\b|pct\b", 1000: r"‰|(per|pro) ?mill?e?\b"}
 MULTIPLE = (
     r"(hundred|thousand|million|billion|lakh|crore)s?\b|(pp[mb]|bps?|mio|mln|bn)\b|basis points?|‱"
@@ -28,14 +30,15 @@ def parts_of(unit: Any) -> int | None:
     Whether a model counts in thousands, or per 100,000 people, is something that only its author knows.
     """
     text = re.sub(r"\d+\s*%\s*(ci|cri|ui)\b", "", _plain(unit))  # an interval is no unit
-    if re.search(rf"(?<![^\W\dx])(?<![\d.])({MULTIPLE})", text) or unit == "k":
+    if re.search(rf"(?<![^\W\dx])(?<![\d.])(per)?({MULTIPLE})", text) or unit == "k":
         return None
     return next((parts for parts, words in PARTS.items() if re.search(words, text)), 1)
 
 
 def is_scale(cell: Any) -> bool:
     """Whether a cell is nothing but such a unit, as "%", "% per year" and "per 1000" are."""
-    return bool(re.fullmatch(rf"[(\[]?(in |per |[x×*/] ?)?({ANY_SCALE})( ?(per |/)\w+)*[)\]]?", _plain(cell)))
+    bare = re.fullmatch(rf"[(\[]?(in |per |[x×*/] ?)?({ANY_SCALE})( ?(per |/)\w+)*[)\]]?", _plain(cell))
+    return bool(bare) and not is_number(cell)
 
 
 def mentions_scale(cell: Any) -> bool:

@@ -59,6 +59,8 @@ def book(tmp_path):
         "1,beta,0.5,1/day | 2,mu,0.25,1/day",
         "beta,1/day,0.5 | mu,1/day,0.25",
         "beta,2nd dose,0.5 | mu,cut by 30% in trials,0.25",
+        "#,Symbol,Value,Ref | 1,beta,0.5,7 | 2,mu,0.25,31",
+        "Symbol,Meaning,Value type,Per year | beta,contacts,fitted,0.5 | mu,deaths,fixed,0.25",
         "beta = 0.5 | mu = 0.25",
         "# made in May, 2024 | beta,0.5 | # beta,0.9 | mu,0.25",
         "name,value,unit | beta,50%,% | mu,0.25,per day",
@@ -120,7 +122,7 @@ def test_blocks_side_by_side_are_all_read(lines, text):
         "beta (%),50 | mu [per mille],250",
         "beta,50,% | mu,0.25",
         "beta (%),mu | 50,0.25",
-        "beta,unit,mu | 50,%,0.25",
+        "beta,unit,mu,unit | 50,%,25,%",
     ],
 )
 def test_percentages_become_fractions(lines, text):
@@ -131,6 +133,8 @@ def test_percentages_become_fractions(lines, text):
 def test_percentages_over_time(text):
     with pytest.warns(UserWarning, match="'u' is divided by 100"):
         assert list(read_controls(text("t,u (%) | 0,50 | 4,25"), P)["u"][1]) == [0.5, 0.25]
+    with pytest.warns(UserWarning, match="'%' in column 4 is not applied to cases"):
+        read_series(text("t,cases,place,unit | 0,5,a,% | 4,2,a,%"), "cases")
     counts = text("t,cases (thousands) | 0,5 | 4,2")
     with pytest.raises(ocp.ProblemError, match="Does the model count"):
         read_signals(counts, P)
@@ -148,6 +152,9 @@ def test_a_cell_shown_as_a_percentage_is_not_divided_twice(book):
     ("lines", "message"),
     [
         ("name,value,revised | beta,0.5,0.6 | mu,0.25,", "column 3 .'revised'."),
+        ("Name,Value,Affects,Weight | beta,0.5,S,2 | mu,0.25,I,3", "passed over column [34]"),
+        ("Compartment,Name,Value | S,beta,0.5 | I,mu,0.25", "column 1"),
+        ("# values in percent | beta,0.5 | mu,0.25", "row 1.*comment"),
         ("gamma;0.1 | beta,0.5 | mu,0.25", "row 1, above"),
         ("gama,0.1 | name,value | beta,0.5 | mu,0.25", "row 1, above"),
         ("All in percent | name,value | beta,0.5 | mu,0.25", "row 1, above"),
@@ -229,6 +236,8 @@ def test_subtotals_and_totals_over_time(text):
     with pytest.warns(UserWarning, match="sums up"):
         cases = read_cases(text("case,beta | a,1 | b,2 | Subtotal,3 | c,4 | d,5 | Subtotal,9 | Total,12"), P)
     assert list(cases["beta"]) == [1, 2, 4, 5]
+    with pytest.warns(UserWarning, match="sums up"):
+        assert list(read_cases(text("case;S | a;1.000 | b;0,5 | Sum;1.000,5"), P)["S"]) == [1000, 0.5]
     with pytest.warns(UserWarning, match="row 4 .'Total'."):
         assert list(read_series(text("t,cases | 0,1 | 4,2 | Total,3"), "cases")[1]) == [1, 2]
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ocp.checks.crosscheck import CrossCheck, Examination
-from ocp.errors import MAX_STRATEGIES, ProblemError, SolveError, whole
+from ocp.errors import MAX_STRATEGIES, Deadline, OutOfTime, ProblemError, SolveError, whole
+from ocp.files.spelling import printable
 from ocp.model.problem import Problem, model_of
 from ocp.solution.simulate import simulate
 from ocp.solution.solution import Solution
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NOTHING = "none"
+CUT_SHORT = "The time limit cut a solve short."
 Strategies = Mapping[Any, Any] | Iterable[Any] | None
 
 
@@ -31,6 +33,7 @@ class Comparison:
     """Strategies side by side. `table` has a row for each, and first one for doing nothing, labelled "none".
 
     `solutions` holds the best answer for each row that has one, and `checks` each strategy's cross-check.
+    `timed_out` says whether the time limit cut any solve short, so that the ranking may be wrong.
     """
 
     name: str
@@ -38,6 +41,7 @@ class Comparison:
     solutions: dict[Any, Solution]
     checks: dict[Any, CrossCheck]
     strategies: dict[Any, tuple[str, ...]]
+    timed_out: bool = False
 
     def plot(self, *names: str) -> "Figure":
         """Each strategy's control profiles; or, given `names`, those quantities under every strategy."""
@@ -61,7 +65,8 @@ class Comparison:
         table = (
             self.table.drop(columns="note").dropna(axis=1, how="all").to_string(float_format="{:.6g}".format, na_rep="")
         )
-        return "\n".join([table, *(f"{label}: {note}" for label, note in self.table["note"].items() if note)])
+        notes = (f"{label}: {note}" for label, note in self.table["note"].items() if note)
+        return printable("\n".join([table, *notes]))
 
     def _repr_html_(self) -> str:
         from ocp.report.html import fragment
@@ -102,7 +107,8 @@ def compare(
     order = [NOTHING, *chosen]
     solutions = {label: field_.solutions[label] for label in order if label in field_.solutions}
     rows = {label: field_.row(label, ledger) for label in order}
-    return Comparison(p.name, _table(rows), solutions, {label: field_.checks[label] for label in chosen}, chosen)
+    checks = {label: field_.checks[label] for label in chosen}
+    return Comparison(p.name, _table(rows), solutions, checks, chosen, bool(field_.cut_short))
 
 
 def strategies_of(p: Problem, strategies: Strategies) -> dict[Any, tuple[str, ...]]:
@@ -154,29 +160,38 @@ class _Field:
     solutions: dict[Any, Solution] = field(default_factory=dict)
     checks: dict[Any, CrossCheck] = field(default_factory=dict)
     notes: dict[Any, str] = field(default_factory=dict)
+    cut_short: set[Any] = field(default_factory=set)
 
     def do_nothing(self) -> None:
-        idle = self.p.only()
+        idle, deadline = self.p.only(), Deadline(self.time_limit)
         model = model_of(idle)
         try:
             if model.eq.nv or model.constrained:
-                self.solutions[NOTHING] = solve_model(model, self.direct, self.tol)
+                self.solutions[NOTHING] = solve_model(model, self.direct, self.tol, None, deadline)
+                if self.solutions[NOTHING].stats.get("timed_out"):
+                    self.cut_short.add(NOTHING)
             else:
                 self.solutions[NOTHING] = simulate(idle)
         except SolveError as error:
             self.notes[NOTHING] = str(error)
+            fault = "breaks a constraint"
+            if isinstance(error, OutOfTime):
+                self.cut_short.add(NOTHING)
+                fault = "was not checked against the constraints"
             if not model.eq.nv:
                 with contextlib.suppress(SolveError):
                     self.solutions[NOTHING] = simulate(idle)
-                    self.notes[NOTHING] = "Doing nothing breaks a constraint. It serves as the baseline all the same."
+                    self.notes[NOTHING] = f"Doing nothing {fault}. It serves as the baseline all the same."
 
     def examine(self, label: Any) -> None:
         model = model_of(self.p.only(*self.chosen[label]))
         examination = Examination(model, self.direct, self.indirect, self.tol, self.time_limit)
         check, notes = examination.run(), []
+        timed_out = check.timed_out
         subset = self._better_subset(label, check.best)
         if subset is not None:
             first, again = check.best, examination.run(guess=self.solutions[subset])
+            timed_out |= again.timed_out
             if again.best and (first is None or model.eq.sign * (again.best.cost - first.cost) < 0):
                 check = again
             was = "failed" if first is None else f"stopped at a local optimum ({first.cost:.8g})"
@@ -185,6 +200,8 @@ class _Field:
             )
             if self._better_subset(label, check.best) is not None:
                 notes.append("It is still worse, so it is not the global optimum.")
+        if timed_out:
+            self.cut_short.add(label)
         self.checks[label] = check
         self.notes[label] = " ".join(notes + [check.explanation] * (check.verdict not in ("agree", "verified")))
         if check.best:
@@ -216,7 +233,7 @@ class _Field:
             "status": solution.status if solution else "failed",
             "verdict": check.verdict if check else "",
             **(ledger.totals(model_of(self.p), solution) if solution else totals),
-            "note": self.notes.get(label, ""),
+            "note": f"{self.notes.get(label, '')} {CUT_SHORT if label in self.cut_short else ''}".strip(),
         }
 
 

@@ -1,68 +1,71 @@
-"""Telling whether two problems are the same, across processes and versions of CasADi."""
+"""Telling whether two problems are the same, from their declarations themselves."""
 
-import hashlib
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ocp.model.declarations import Free
-from ocp.model.kernel import Kernel
-from ocp.model.model import Model
-from ocp.model.symbols import column, constants
+from ocp.model.statement import Statement
+from ocp.studies.digest import digests, hashed
 
-PROBES = 24
-
-
-def fingerprint(model: Model) -> dict[str, Any]:
-    """A problem's names and numbers, and what its equations give at some fixed points.
-
-    The text of an expression would change with CasADi's simplifications; its values do not.
-    """
-    s, eq = model.statement, model.eq
-    expressions = column([eq.f, eq.Q, eq.E, eq.g, eq.x0, eq.outputs, *eq.u_bounds])
-    symbols = ca.vertcat(*eq.point)
-    # An irrational rotation needs no random generator, whose stream could change.
-    place = (np.arange(1, PROBES + 1)[:, None] * np.sqrt(np.arange(2, symbols.numel() + 2) + 0.1)) % 1
-    size = np.repeat([1.0, 1.0, 30.0, 1e4], PROBES // 4)[:, None]
-    points = (place - 0.5 * (np.arange(PROBES) % 3 == 2)[:, None]) * size
-    points[:, 0] = model.t0 + place[:, 0] * (s.nominal_end - model.t0)
-    values = Kernel([symbols], [expressions])(points)[0]
-    guessed: dict[str, Any] = {**s.states, **s.controls, **s.variables}
-    data = b"".join(a.astype("<f8").tobytes() for d in s.signals.values() for a in (d.times, d.values))
-    return {
-        "names": [list(group) for group in (*s.groups.values(), s.outputs)],
-        "horizon": [
-            s.discrete,
-            s.t0,
-            *([s.end.guess, *map(_plain, s.end.bounds)] if isinstance(s.end, Free) else [s.end]),
-        ],
-        "parameters and initial values": _plain(model.p),
-        "bounds": [
-            _plain(a) for a in (model.u_lower, model.u_upper, model.v_lower, model.v_upper, model.hold, model.off)
-        ],
-        "guesses": [
-            _plain([d.guess(t) for t in points[:3, 0]] if callable(d.guess) else d.guess) for d in guessed.values()
-        ],
-        "signals": [hashlib.sha256(data).hexdigest(), *(d.interpolation for d in s.signals.values())],
-        "objective and constraints": [eq.sign, *(row.equality for row in (*eq.end_rows, *eq.path_rows))],
-        "equations": [
-            _plain(values),
-            sorted({abs(c) for c in constants(expressions) if np.isfinite(c)} - {0.0, 0.5, 1.0, 2.0}),
-        ],
-    }
+GUESS_TIMES = 2001  # a function of time has no graph to compare, so it is read more finely than a solver starts
+# Every other field of a declaration counts, so that one added later cannot be forgotten.
+IDLE_FIELDS = ("symbol", "costate", "name", "label", "note")
+# The words in which a refusal says what differs. All else is among the equations.
+TOPICS = {
+    "parameters and initial values": ("value", "initial"),
+    "bounds": ("bounds", "off", "hold", "in_use"),
+    "guesses": ("guess",),
+    "signals": ("times", "values", "interpolation"),
+}
 
 
-def _plain(values: Any) -> Any:
-    """Nested lists of floats, with None for what is missing or not finite."""
-    array = np.array(values, dtype=float)
-    return np.where(np.isfinite(array), array, np.array(None)).tolist()
+def fingerprint(s: Statement) -> dict[str, str]:
+    """A digest, by topic, of all that can change a result. Labels, notes and the names of constraints cannot."""
+    topics = {field: topic for topic, names in TOPICS.items() for field in names}
+    parts: dict[str, list[Any]] = defaultdict(list)
+    parts["names"] = [list(group) for group in (*s.groups.values(), s.outputs)]
+    parts["horizon"] = [s.discrete, s.t0, list(_fields(s.end)) if is_dataclass(s.end) else s.end]
+    parts["equations"] = [[s.dynamics[name] for name in s.states], list(s.outputs.values())]
+    declared = [declaration for group in s.groups.values() for declaration in group.values()]
+    for place, declaration in enumerate([*declared, s.objective, *s.constraints]):
+        for name, value in _fields(declaration):
+            plain = _guessed(value, s) if name == "guess" and callable(value) else value
+            parts[topics.get(name, "equations")].append([place, name, plain])
+    return {topic: _digest(part) for topic, part in parts.items()}
 
 
-def same(a: Any, b: Any) -> bool:
-    """Equality of nested lists, allowing floats the rounding of another platform."""
-    if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(same, a, b))
-    if isinstance(a, float) and isinstance(b, float):
-        return abs(a - b) <= 1e-11 * max(abs(a), abs(b))
-    return bool(a == b)
+def _fields(declaration: Any) -> Iterator[tuple[str, Any]]:
+    """The fields that count. Those at a default are left out, so that a later version may add more."""
+    for field in fields(declaration):
+        value = getattr(declaration, field.name)
+        if field.name not in IDLE_FIELDS and value is not None and value is not field.default:
+            yield field.name, value
+
+
+def _guessed(guess: Callable[[float], float], s: Statement) -> list[str]:
+    """What a function of time gives: at every step, or at many times, to ten digits."""
+    found = []
+    for t in np.linspace(s.t0, s.nominal_end, int(s.nominal_end) + 1 if s.discrete else GUESS_TIMES):
+        try:
+            found.append(f"{float(guess(float(t))):.10g}")
+        except Exception:  # the user's function need not reach the very end; a solve reports what matters
+            found.append("")
+    return found
+
+
+def _digest(part: list[Any]) -> str:
+    expressions: list[ca.SX] = []
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, ca.SX):
+            expressions.append(item)
+            return "expression"
+        if isinstance(item, list | tuple | np.ndarray):
+            return [plain(element) for element in item]
+        return item if item is None or isinstance(item, str) else float(item) + 0.0
+
+    return hashed(plain(part), digests(expressions))

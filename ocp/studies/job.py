@@ -1,4 +1,7 @@
-"""What a worker does with one case of a study. Results are plain data that JSON can hold."""
+"""What a worker does with one case of a study. Results are plain data that JSON can hold.
+
+A result is "lasting" unless a crash or a time limit had a hand in it. A store keeps only those.
+"""
 
 import pickle
 import threading
@@ -10,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ocp.checks.crosscheck import Examination
-from ocp.errors import Deadline, ProblemError, SolveError
+from ocp.errors import Deadline, OutOfTime, ProblemError, SolveError
 from ocp.model.problem import Problem, model_of
 from ocp.solution.solution import Solution
 from ocp.solving import Method, solve_model
@@ -43,12 +46,13 @@ class Job:
                 warnings.simplefilter("ignore")
                 return getattr(self, f"_{self.task}")(self.problem.with_values(**values))  # type: ignore[no-any-return]
         except (ProblemError, SolveError) as error:
-            return failed(str(error))
+            return failed(str(error), lasting=not isinstance(error, OutOfTime))
         except Exception as error:
             return failed(f"{type(error).__name__}: {error}", lasting=False)
 
     def _solve(self, p: Problem) -> Result:
-        return _described(solve_model(model_of(p), self.method, self.tol, None, Deadline(self.time_limit)))
+        solution = solve_model(model_of(p), self.method, self.tol, None, Deadline(self.time_limit))
+        return _described(solution) | {"lasting": not solution.stats.get("timed_out")}
 
     def _crosscheck(self, p: Problem) -> Result:
         check = Examination(model_of(p), self.method, "indirect", self.tol, self.time_limit).run()
@@ -59,7 +63,7 @@ class Job:
             "control_gap": check.control_gap,
         }
         result["row"]["reason"] = "" if check.verdict in ("agree", "verified") else check.explanation
-        return result
+        return result | {"lasting": not check.timed_out}
 
     def _compare(self, p: Problem) -> Result:
         options: dict[str, Any] = {
@@ -77,13 +81,13 @@ class Job:
         notes = " ".join(f"{label}: {note}" for label, note in table["note"].items() if note)
         result = failed(notes) if best is None else _described(solved[best])
         result["row"] |= {"best": "" if best is None else str(best), "reason": notes}
-        return result | {"strategies": table.reset_index().to_dict("records")}
+        return result | {"strategies": table.reset_index().to_dict("records"), "lasting": not comparison.timed_out}
 
 
 def failed(reason: str, lasting: bool = True) -> Result:
-    """The result of a case without an answer. Only a `lasting` failure is kept in a store."""
+    """The result of a case without an answer."""
     row = {"cost": np.nan, "status": "failed", "error": np.nan, "reason": reason}
-    return {"row": row, "curves": {}, "lasting": lasting and "time limit" not in reason}
+    return {"row": row, "curves": {}, "lasting": lasting}
 
 
 def _described(solution: Solution) -> Result:
@@ -98,7 +102,6 @@ def _described(solution: Solution) -> Result:
     return {
         "row": row,
         "curves": curves | {"t": np.floor(times + 1e-9) if discrete else times},
-        "lasting": True,
     }
 
 

@@ -4,7 +4,6 @@ import copy
 import numbers
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +13,6 @@ from ocp.model.problem import Problem, model_of, statement_of
 from ocp.solving import Method, method_of, tolerance_of
 from ocp.studies.comparison import Strategies, strategies_of
 from ocp.studies.dispatch import dispatch
-from ocp.studies.fingerprint import fingerprint
 from ocp.studies.job import Job, Result
 from ocp.studies.ledger import Ledger, quantity
 from ocp.studies.progress import progress_bar
@@ -75,6 +73,8 @@ def study(
     job = Job(carried, task, method_of(method), tolerance_of(tol), time_limit, chosen, accounting, grid)
     inputs, rows = _rows(p, values)
     keys = [key_of(row) for row in rows]
+    if workers is None and executor is None and len(rows) == 1:
+        workers = 1  # as `solve` would
     results, reused = _gather(job, dict(zip(keys, rows, strict=True)), executor, workers, store, progress)
     return Study.of(p, task, inputs, [results[key] for key in keys], reused)
 
@@ -117,12 +117,7 @@ def _gather(
     """Every case's result by key, and how many came from the store."""
     store, results = None, {}
     if folder is not None:
-        options = method_of(job.method)
-        # Only options away from their defaults are recorded, so that a later version may add or retune others.
-        changed = [[k, v] for k, v in asdict(options).items() if v != getattr(type(options)(), k)]
-        settings = {"task": job.task, "method": [options.name, *changed], "tol": job.tol, "grid": job.grid}
-        settings["strategies"] = [[str(label), list(names)] for label, names in job.strategies.items()]
-        store = Store(folder, fingerprint(model_of(job.problem)), settings)
+        store = Store(folder, job)
         results = {key: found for key in cases if (found := store.read(key)) is not None}
     reused, missing = len(results), [(key, values) for key, values in cases.items() if key not in results]
     with progress_bar(f"{job.problem.name}: cases", len(cases), progress, done=reused) as advance:

@@ -1,10 +1,12 @@
 """Handing cases to workers, and carrying on when a worker dies."""
 
 import pickle
+import sys
 import warnings
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from ocp.studies.job import Job, Result, failed, run_case
@@ -13,6 +15,7 @@ Case = tuple[str, dict[str, Any]]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 FOREIGN_WINDOW = 512  # cases in flight on an executor of unknown size
 IDLE_SECONDS = 20  # after which the workers of a killed study end by themselves
+WAKE_SECONDS = 1  # on Windows, Ctrl-C cannot interrupt a wait that has no end
 
 
 def dispatch(
@@ -22,27 +25,35 @@ def dispatch(
     from joblib import cpu_count
 
     waiting, packed = deque(cases), pickle.dumps(job)
+    if executor is None and workers == 1:
+        yield from ((key, job.run(values)) for key, values in waiting)
+        return
     if executor is not None:
         lost: list[Case] = []
-        yield from _drain(executor, packed, waiting, FOREIGN_WINDOW, lost)
+        killed: list[Case] = []
+        yield from _drain(executor, packed, waiting, FOREIGN_WINDOW, lost, killed)
         waiting.extendleft(lost)
         if waiting:
             warnings.warn(f"The executor broke down. {len(waiting)} cases go on in local processes.", stacklevel=3)
+        if killed:
+            warnings.warn(
+                f"Workers died under {len(killed)} cases. Each is run again in a local process.", stacklevel=3
+            )
+        yield from _one_by_one(packed, killed)
     count = min(workers or cpu_count(), len(waiting))
-    if executor is None and (workers == 1 or len(waiting) == 1):
-        yield from ((key, job.run(values)) for key, values in waiting)
-        return
     while waiting:
         suspects: list[Case] = []
         yield from _on_new_pool(packed, waiting, count, suspects)
-        # A dead worker takes every case in flight with it. Alone, a case can only have itself to blame.
-        alone = deque(suspects)
-        while alone:
-            guilty: list[Case] = []
-            yield from _on_new_pool(packed, alone, 1, guilty, window=1)
-            yield from (
-                (key, failed("The worker process died twice on this case.", lasting=False)) for key, _ in guilty
-            )
+        yield from _one_by_one(packed, suspects)
+
+
+def _one_by_one(packed: bytes, suspects: list[Case]) -> Iterator[tuple[str, Result]]:
+    """A dead worker takes every case in flight with it. Alone, a case can only have itself to blame."""
+    alone = deque(suspects)
+    while alone:
+        guilty: list[Case] = []
+        yield from _on_new_pool(packed, alone, 1, guilty, window=1)
+        yield from ((key, failed("The worker process died twice on this case.", lasting=False)) for key, _ in guilty)
 
 
 def _on_new_pool(
@@ -52,34 +63,55 @@ def _on_new_pool(
 
     pool = ProcessPoolExecutor(max_workers=count, timeout=IDLE_SECONDS, env=ONE_THREAD)
     try:
-        yield from _drain(pool, packed, waiting, window or 2 * count, lost)
+        yield from _drain(pool, packed, waiting, window or 2 * count, lost, lost)
     finally:
         pool.shutdown(wait=True, kill_workers=True)
 
 
 def _drain(
-    executor: Executor, packed: bytes, waiting: deque[Case], window: int, lost: list[Case]
+    executor: Executor, packed: bytes, waiting: deque[Case], window: int, lost: list[Case], killed: list[Case]
 ) -> Iterator[tuple[str, Result]]:
-    """Run cases until none waits or the executor breaks. Those that it took down with it go to `lost`."""
+    """Run cases until none waits or the executor breaks.
+
+    Those that it took down with it go to `lost`, and those whose worker died while it lived on to `killed`.
+    """
     flying: dict[Future[Result], Case] = {}
+    # concurrent.futures.wait never hears of a future that shutdown() cancels, but a callback does.
+    ended: SimpleQueue[Future[Result]] = SimpleQueue()
     try:
         while flying or (waiting and not lost):
-            while waiting and not lost and len(flying) < window:
+            if waiting and not lost and len(flying) < window:
                 case = waiting.popleft()
                 try:
-                    flying[executor.submit(run_case, packed, case[1])] = case
-                except (BrokenExecutor, RuntimeError):
+                    future = executor.submit(run_case, packed, case[1])
+                except Exception:  # each kind of executor has its own way to say that it is closed
                     lost.append(case)
-            for future in wait(flying, return_when=FIRST_COMPLETED).done:
-                case = flying.pop(future)
-                try:
-                    result = future.result()
-                except (BrokenExecutor, CancelledError):
-                    lost.append(case)
+                else:
+                    flying[future] = case
+                    future.add_done_callback(ended.put)
+                continue
+            try:
+                future = ended.get(timeout=WAKE_SECONDS)
+            except Empty:
+                continue
+            case = flying.pop(future)
+            try:
+                result = future.result()
+            except (BrokenExecutor, CancelledError):
+                lost.append(case)
+                continue
+            except Exception as error:
+                if _is_dead_worker(error):
+                    killed.append(case)
                     continue
-                except Exception as error:
-                    result = failed(f"The worker failed: {type(error).__name__}: {error}", lasting=False)
-                yield case[0], result
+                result = failed(f"The worker failed: {type(error).__name__}: {error}", lasting=False)
+            yield case[0], result
     finally:
         for future in flying:
             future.cancel()
+
+
+def _is_dead_worker(error: Exception) -> bool:
+    """Dask blames every task that a dying worker held, and gives up on them all together."""
+    dask = sys.modules.get("distributed")  # optional, and loaded already if the error is its own
+    return dask is not None and isinstance(error, dask.KilledWorker)

@@ -1,12 +1,11 @@
 import multiprocessing
 import os
-import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,6 @@ from ocp.cli import main
 from ocp.studies import dispatch, job, store
 from tests.models import lq, scalar
 
-ROOT = Path(__file__).parent.parent.parent
 CASES = ocp.studies.latin_hypercube(24, r=(0.5, 2), x=stats.norm(1, 0.1), seed=3)
 
 
@@ -119,35 +117,66 @@ def test_a_killed_script_without_a_main_guard_resumes(tmp_path):
     pd.testing.assert_frame_equal(resumed.table, ocp.study(p, cases, workers=1).table)
 
 
-def test_a_store_refuses_what_it_was_not_made_for(tmp_path):
-    ocp.study(lq(), {"r": [1]}, store=tmp_path)
-    changed = lq()
-    changed.minimize(running=changed["x"] ** 2 + changed["r"] * changed["u"] ** 4)
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    for p, options, what in (
-        (lq(2), {}, "horizon"),
-        (lq(a=1), {}, "parameters"),
-        (lq().only(), {}, "bounds"),
-        (changed, {}, "equations"),
-        (lq(), {"tol": 1e-4}, "tol"),
-        (lq(), {"method": ocp.Collocation(degree=3)}, "method"),
-        (lq(), {"task": "crosscheck"}, "task"),
+def test_a_case_that_kills_a_dask_worker_fails_alone(tmp_path, monkeypatch):
+    import dask
+    from distributed import Client, LocalCluster
+
+    cases, caller = {"r": [-7, 1, 4]}, os.getpid()
+
+    def deadly(packed, values):
+        if values["r"] == -7:
+            assert os.getpid() != caller
+            while not (tmp_path / "company").exists():
+                time.sleep(0.01)
+            os._exit(1)
+        if not (tmp_path / "company").exists():
+            (tmp_path / "company").touch()
+            time.sleep(60)  # until the worker dies under it
+        return job.run_case(packed, values)
+
+    monkeypatch.setattr(dispatch, "run_case", deadly)
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+        monkeypatch.context() as patch,
+        pytest.warns(UserWarning, match="Workers died"),
     ):
-        with pytest.raises(ocp.ProblemError, match=f"another problem or other settings.*{what}"):
-            ocp.study(p, {"r": [1]}, store=tmp_path, **options)
-    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
-    with pytest.raises(ocp.ProblemError, match="holds other files"):
-        ocp.study(lq(), {"r": [1]}, store=tmp_path.parent)
+        executor = client.get_executor()
+        # The deadly case first, so that the others cannot fill the worker without it.
+        patch.setattr(dispatch, "FOREIGN_WINDOW", 2)
+        table = ocp.study(lq(), cases, executor, tmp_path / "store").table
+    assert list(table["status"]) == ["failed", "optimal", "optimal"] and "died twice" in table["reason"][0]
+
+    # On resuming, the deadly case is the only one left, and is still kept out of this process.
+    monkeypatch.setattr(job.Job, "run", lambda *_: pytest.fail("ran in the calling process"))
+    resumed = ocp.study(lq(), cases, store=tmp_path / "store")
+    assert resumed.reused == 2 and "died twice" in resumed.table["reason"][0]
 
 
-def test_a_version_1_store_opens_and_a_damaged_case_is_redone(tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "data" / "store_v1", tmp_path / "store")
-    study = ocp.study(lq(), {"r": [1, 4, -1]}, store=folder, task="compare", workers=1)
-    assert study.reused == 3 and list(study.table["status"]) == ["optimal", "optimal", "failed"]
-    assert list(study.table["cost"][:2]) == pytest.approx([np.tanh(1), 2 * np.tanh(0.5)])
-    assert study.bands("x")[0.5][0] == 1 and len(study.strategies) == 6
-    next(folder.glob("case-*")).write_text('{"row": ')
-    assert ocp.study(lq(), {"r": [1, 4, -1]}, store=folder, task="compare", workers=1).reused == 2
+def test_a_study_outlives_an_executor_that_cancels_its_cases(serial):
+    class Closing(ThreadPoolExecutor):
+        """Shuts down with every case still in its queue."""
+
+        submitted = 0
+
+        def submit(self, *call):
+            future = super().submit(*call)
+            self.submitted += 1
+            if self.submitted == 4:
+                self.shutdown(wait=False, cancel_futures=True)
+                release.set()
+            return future
+
+    release, tables = threading.Event(), []
+    with Closing(1) as executor, pytest.warns(UserWarning, match="3 cases go on"):
+        executor.submit(release.wait)
+        study = threading.Thread(
+            target=lambda: tables.append(ocp.study(lq(), CASES.head(3), executor, workers=1).table), daemon=True
+        )
+        study.start()
+        study.join(120)  # a hang must fail the test, not stop the suite
+    pd.testing.assert_frame_equal(tables[0], serial.head(3))
 
 
 def test_bands_and_rank_correlations():

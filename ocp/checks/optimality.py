@@ -58,7 +58,7 @@ class OptimalitySystem:
     def __repr__(self) -> str:
         from ocp.report.mathematics import text_of
 
-        return text_of(self.sections)
+        return text_of(self.sections, for_printing=True)
 
     def _repr_latex_(self) -> str:
         from ocp.report.mathematics import notebook_of

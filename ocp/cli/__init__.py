@@ -17,20 +17,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
     from ocp.cli import commands, terminal
 
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    with warnings.catch_warnings(), terminal.spelling_out(), terminal.showing_tables_read():
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        try:
             terminal.check_outputs(options)
             return int(getattr(commands, f"run_{options.command}")(options))
-    except (ProblemError, SolveError, OSError) as error:
-        said = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
-        code = Exit.FAILED if isinstance(error, SolveError) else Exit.BAD_INPUT
-        if getattr(options, "json", False):
-            terminal.print_json({"status": "failed" if code == Exit.FAILED else "bad input", "message": said})
-        print(f"error: {said}", file=sys.stderr)
-        return code
-    except KeyboardInterrupt:
-        return Exit.INTERRUPTED
+        except (ProblemError, SolveError, OSError) as error:
+            said = (
+                f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+            )
+            code = Exit.FAILED if isinstance(error, SolveError) else Exit.BAD_INPUT
+            if getattr(options, "json", False):
+                terminal.print_json({"status": "failed" if code == Exit.FAILED else "bad input", "message": said})
+            print(f"error: {said}", file=sys.stderr)
+            return code
+        except KeyboardInterrupt:
+            return Exit.INTERRUPTED
 
 
 class _Unbreakable:

@@ -167,7 +167,9 @@ def run_derive(options: Namespace) -> Exit:
     """Print the optimality system."""
     system = ocp.optimality_system(problem_of(options))
     if options.json:
-        print_json({"text": str(system), "latex": system.latex()})
+        from ocp.report.mathematics import text_of
+
+        print_json({"text": text_of(system.sections), "latex": system.latex()})
     else:
         print(system.latex() if options.latex else system)
     return Exit.SUCCESS

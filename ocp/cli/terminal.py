@@ -1,15 +1,19 @@
 """What the commands print and save."""
 
+import contextlib
 import json
+import logging
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import ocp
 from ocp.errors import ProblemError
+from ocp.files.remarks import LOG
+from ocp.files.spelling import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +22,42 @@ if TYPE_CHECKING:
 PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 OUTPUTS = ("plot", "csv", "report", "save")
 INPUTS = ("problem", "params", "signals", "cases", "controls")
+
+
+class _Spelling:
+    """A stream that spells out the letters that it cannot encode."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._stream.write(printable(text, self._stream))
+        return len(text)
+
+
+@contextlib.contextmanager
+def spelling_out() -> Iterator[None]:
+    """Let all that is printed reach its stream, whatever the encoding."""
+    out: Any = _Spelling(sys.stdout)
+    err: Any = _Spelling(sys.stderr)
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        yield
+
+
+@contextlib.contextmanager
+def showing_tables_read() -> Iterator[None]:
+    """Print, on standard error, the values read from each table and what was passed over."""
+    handler, level = logging.StreamHandler(sys.stderr), LOG.level
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
 
 
 def check_outputs(options: Namespace) -> None:
@@ -60,9 +100,9 @@ def print_table(table: "pd.DataFrame") -> None:
 
     from ocp.report.html import cell_text, flattened
 
-    flat = flattened(table)
+    flat = flattened(table).rename(columns=lambda name: printable(str(name)))
     cells, shown = (
-        flat.map(cell_text),
+        flat.map(cell_text).map(printable),
         Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0), show_edge=False),
     )
     needed = 0

@@ -10,6 +10,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from ocp.checks.optimality import Line, Section
+from ocp.files.spelling import printable
 from ocp.model.names import GREEK, spelled
 
 TEXT_WIDTH = 100
@@ -100,7 +101,11 @@ class _Latex(LatexPrinter):
 
 
 def plain(expression: Any) -> str:
-    """An expression on one line."""
+    """An expression on one line, in letters that standard output can take."""
+    return printable(_one_line(expression))
+
+
+def _one_line(expression: Any) -> str:
     return str(_Text().doprint(expression)).replace("**", "^")
 
 
@@ -111,7 +116,7 @@ def _latex(expression: Any) -> str:
 def _pieces(term: Any, width: int) -> list[Any]:
     """A term as it is, or multiplied out over its longest bracket if it would not fit a line."""
     sums = [factor for factor in sp.Mul.make_args(term) if factor.is_Add]
-    if len(plain(term)) <= 1.5 * width or not sums:
+    if len(_one_line(term)) <= 1.5 * width or not sums:
         return [term]
     longest = max(sums, key=sp.count_ops)
     return [piece for part in longest.as_ordered_terms() for piece in _pieces(term / longest * part, width)]
@@ -119,7 +124,7 @@ def _pieces(term: Any, width: int) -> list[Any]:
 
 def _rows(line: Line, latex: bool) -> tuple[str, list[str]]:
     """The left side, and the right side broken into rows."""
-    show: Callable[[Any], str] = _latex if latex else plain
+    show: Callable[[Any], str] = _latex if latex else _one_line
     width = LATEX_WIDTH if latex else TEXT_WIDTH - 20
     left = LEFT_SIDES[line.form][latex].format(show(line.subject))
     if line.form == "optimal":
@@ -130,7 +135,7 @@ def _rows(line: Line, latex: bool) -> tuple[str, list[str]]:
         return left, [law]
     rows, used = [""], 0
     for piece in (piece for term in line.terms if term != 0 for piece in _pieces(term, width)):
-        written, size = show(piece), len(plain(piece))
+        written, size = show(piece), len(_one_line(piece))
         if rows[0]:
             written = f" - {written[1:].lstrip()}" if written.startswith("-") else f" + {written}"
         if used and used + size > width:
@@ -146,15 +151,16 @@ def _remark(remark: tuple[Any, ...], words: Callable[[str], str], mathematics: C
     return str(remark[0].format(*(words(a) if isinstance(a, str) else mathematics(a) for a in remark[1:])))
 
 
-def text_of(sections: Sequence[Section]) -> str:
-    """Plain text."""
+def text_of(sections: Sequence[Section], for_printing: bool = False) -> str:
+    """Plain text. If it is `for_printing`, letters that standard output cannot take are spelled out."""
+    fitted: Callable[[str], str] = printable if for_printing else str
     blocks = []
     for section in sections:
         lines = [section.title]
         for left, rows in (_rows(line, latex=False) for line in section.lines):
-            lines += [f"  {left} = {rows[0]}", *(f"  {' ' * len(left)}  {row}" for row in rows[1:])]
-        blocks.append("\n".join(lines + [f"  {_remark(remark, repr, plain)}" for remark in section.remarks]))
-    return "\n\n".join(blocks)
+            lines += [f"  {left} = {rows[0]}", *(f"  {' ' * len(fitted(left))}  {row}" for row in rows[1:])]
+        blocks.append("\n".join(lines + [f"  {_remark(remark, repr, _one_line)}" for remark in section.remarks]))
+    return fitted("\n\n".join(blocks))
 
 
 def _aligned(section: Section) -> str:

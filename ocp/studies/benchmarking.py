@@ -11,6 +11,7 @@ import numpy as np
 
 from ocp.checks.gaps import gaps_between
 from ocp.errors import Deadline, SolveError, whole
+from ocp.files.spelling import printable
 from ocp.model.problem import Problem, model_of
 from ocp.solution.scales import scales_of
 from ocp.solution.simulate import simulate
@@ -49,7 +50,8 @@ class Benchmark:
         return plot_work_precision(self.table)
 
     def __repr__(self) -> str:
-        return str(self.table.drop(columns="reason").to_string(index=False, float_format="{:.3g}".format, na_rep=""))
+        table = self.table.drop(columns="reason")
+        return printable(table.to_string(index=False, float_format="{:.3g}".format, na_rep=""))
 
     def _repr_html_(self) -> str:
         from ocp.report.html import fragment

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ocp.errors import ProblemError, unknown_name
+from ocp.files.spelling import printable
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem, statement_of
 from ocp.studies.job import Result
@@ -159,9 +160,8 @@ class Study:
             self.table[column].dropna().value_counts() for column in ("status", "verdict") if column in self.table
         ]
         said = ", ".join(f"{count} {word}" for counts in counted for word, count in counts.items())
-        return f"Study of {self.name}: {len(self.table)} cases ({said})" + f", {self.reused} from the store" * bool(
-            self.reused
-        )
+        stored = f", {self.reused} from the store" if self.reused else ""
+        return printable(f"Study of {self.name}: {len(self.table)} cases ({said}){stored}")
 
     def _repr_html_(self) -> str:
         from ocp.report.html import fragment

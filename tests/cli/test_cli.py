@@ -1,4 +1,6 @@
+import io
 import json
+import runpy
 import signal
 import subprocess
 import sys
@@ -47,6 +49,37 @@ def test_solve_with_every_way_to_change_values(run):
     assert Path("a.pdf").read_bytes().startswith(b"%PDF") and pd.read_csv("a.csv")["x"][0] == 2
     Path("data.csv").write_text("t,d\n0,-1\n1,-1\n")
     assert run("solve model.py --only none --signals data.csv --json")[1]["cost"] == pytest.approx(1 / 3)
+
+
+def test_the_command_says_what_it_read_and_passed_over(run, capsys):
+    Path("values.csv").write_text("name,value,source\nr,1/4,12\nx,2,\n")
+    Path("cases.csv").write_text("case,r\na,1\nb,4\nMean,2.5\n")
+    assert main(["study", "model.py", "--params", "values.csv", "--cases", "cases.csv", "--workers=1", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert len(json.loads(out)) == 2
+    for said in ("values.csv: read r = 0.25, x = 2.", "column 3 ('source')", "read r = 1, 4.", "row 4 ('Mean')"):
+        assert err.count(said) == 1
+
+
+def test_letters_that_a_stream_cannot_take_are_spelled_out(run, monkeypatch):
+    def printed(action):
+        stream = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stdout", stream), patch.setattr(sys, "stderr", stream)
+            action()
+        return stream.buffer.getvalue().decode("cp1252")
+
+    greek = MODEL + "p.minimize(x**2 + u**2 + (p.variable('θ', guess=1) - x) ** 2)\n"
+    Path("model.py").write_text(greek, encoding="utf-8")
+    p = runpy.run_path("model.py")["problem"]
+    for action in (lambda: print(ocp.optimality_system(p)), lambda: main(["derive", "model.py"])):
+        text = printed(action)
+        assert "dlambda_x/dt" in text and "integral(" in text and "theta" in text and "\\u" not in text
+    assert "theta" in printed(lambda: main(["solve", "model.py"]))
+    assert "'kappa'" in printed(lambda: main(["solve", "model.py", "--set", "κ=1"]))
+    assert "lambda_x" in printed(lambda: print(ocp.check_adjoint(p, {"x": p.costate("x")})))
+    assert "alpha" in printed(lambda: print(ocp.compare(p, {"α": "u"})))
+    assert "dλ_x/dt" in json.loads(printed(lambda: main(["derive", "model.py", "--json"])).partition("\n")[2])["text"]
 
 
 def test_check_prints_both_costs_and_the_verdict(run):

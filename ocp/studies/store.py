@@ -105,7 +105,7 @@ class Store:
         try:
             stored = json.loads((self.folder / f"case-{key}.json").read_bytes())
             curves = {name: np.array(values, dtype=float) for name, values in stored["curves"].items()}
-            result = stored | {"row": dict(stored["row"]), "curves": curves}
+            result = stored | {"row": dict(stored["row"]), "values": dict(stored["values"]), "curves": curves}
             return None if was_cut_short(result) else result
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None

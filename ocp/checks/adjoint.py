@@ -1,25 +1,27 @@
 """`check_adjoint`: auditing adjoint equations that were derived by hand."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 from itertools import combinations, islice
 from typing import Any
 
 import casadi as ca
-import numpy as np
 import sympy as sp
 
-from ocp.checks.symbolic import Symbolic, symbol
+from ocp.checks.algebra import DIGITS, Polynomial, applied, signature
+from ocp.checks.domain import Domain
+from ocp.checks.identity import Comparer, Finding
+from ocp.checks.symbolic import Symbolic, number
 from ocp.errors import ProblemError, unknown_name
-from ocp.model.declarations import Array
-from ocp.model.kernel import Kernel
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
 from ocp.model.statement import EVERYTHING
-from ocp.model.symbols import column
+from ocp.model.symbols import column, depends, nodes
 
-POINTS = 48
-MAX_FROZEN_SETS = 64
+MAX_FROZEN_SETS = 64  # every set of up to six totals
+MAX_FACTORED = 60  # terms in a difference that SymPy factors in a moment
+UNDECIDED = "neither proved nor refuted: it has branches or terms that the search could not reach."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +31,9 @@ class AdjointCheck:
     `wrong` lists every equation that differs from the true one. `frozen` maps those that are right but for
     treating some outputs as constants to these outputs; `wrong_beyond` lists the others. `differences` holds
     the given less the true right side; for `wrong_beyond`, less what that slip accounts for.
+
+    `established` maps each right equation to "proved" or "numerical", and `undecided` lists those that could be
+    shown neither right nor wrong. `jumps` names the thresholds in a state at which the costates jump.
     """
 
     wrong: list[str]
@@ -36,11 +41,14 @@ class AdjointCheck:
     differences: dict[str, Any]
     unchecked: list[str]
     notes: dict[str, str]
+    established: dict[str, str] = field(default_factory=dict)
+    undecided: list[str] = field(default_factory=list)
+    jumps: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
-        """Whether every equation given is right."""
-        return not self.wrong
+        """Whether every equation given is right, and the costates obey the equations throughout."""
+        return not self.wrong and not self.undecided and not self.jumps
 
     @property
     def wrong_beyond(self) -> list[str]:
@@ -50,23 +58,34 @@ class AdjointCheck:
     def __repr__(self) -> str:
         from ocp.report.mathematics import plain
 
-        lines = ["Every adjoint equation given is right." if self.ok else f"Wrong: {', '.join(self.wrong)}."]
+        lines = ["Every adjoint equation given is right."] if self.ok else []
+        if self.wrong:
+            lines.append(f"Wrong: {', '.join(self.wrong)}.")
         for name in self.wrong:
-            lines += [
-                f"  {name}: {self.notes[name]}",
-                f"      given - true = {plain(self.differences[name])}",
-            ]
-        return "\n".join(lines + [f"Not given: {', '.join(self.unchecked)}."] * bool(self.unchecked))
+            lines += [f"  {name}: {self.notes[name]}", f"      given - true = {plain(self.differences[name])}"]
+        lines += [
+            f"The costates jump at {jump}, which no adjoint equation says. Make it continuous, as with tanh."
+            for jump in self.jumps
+        ]
+        for title, names in (
+            ("Neither proved nor refuted, as some branch or term could not be reached", self.undecided),
+            ("Proved", [name for name, how in self.established.items() if how == "proved"]),
+            ("Only compared numerically", [name for name, how in self.established.items() if how == "numerical"]),
+            ("Not given", self.unchecked),
+        ):
+            if names:
+                lines.append(f"{title}: {', '.join(names)}.")
+        return "\n".join(lines)
 
 
 def check_adjoint(p: Problem, equations: Mapping[str, Any]) -> AdjointCheck:
     """Compare each dλ/dt (in discrete time, λ at step k) with automatic differentiation of H = L + λ·f.
 
-    Write the equations with `p.costate(name)`. They are compared at random states, costates, controls and
-    parameter values, so they must hold as identities. Constraints are taken as inactive.
+    Write the equations with `p.costate(name)`. They must hold as identities: for states, costates and controls of
+    any size, on every branch, and for other values of the parameters. Constraints are taken as inactive.
     """
     model = model_of(p)
-    s, eq = model.statement, model.eq
+    s = model.statement
     if not isinstance(equations, Mapping) or not equations:
         raise ProblemError(f"Expected a mapping from state names to adjoint equations, got {equations!r}.")
     for name in equations:
@@ -75,91 +94,94 @@ def check_adjoint(p: Problem, equations: Mapping[str, Any]) -> AdjointCheck:
     given = {
         n: s.expression(e, f"The adjoint equation for {n!r}", (*EVERYTHING, "costate")) for n, e in equations.items()
     }
-    sign = 1 if s.discrete else -1
-    true = sign * eq.gradient(eq.sign * eq.Q[0] + ca.dot(eq.lam, eq.stated), eq.x)
-    sample = _Sample(model)
-    ours, theirs = (
-        sample.of(true[[model.state_names.index(name) for name in given]]),
-        sample.of(column(given.values())),
-    )
-    wrong = [name for k, name in enumerate(given) if not _same(ours[:, k], theirs[:, k])]
-    check = AdjointCheck([n for n in s.states if n in wrong], {}, {}, [n for n in s.states if n not in given], {})
-    if not wrong:
-        return check
+    comparer, true = Comparer(Domain(model)), _adjoints(model, _hamiltonian(model))
+    findings = {name: comparer.compare(given[name], true[name]) for name in s.states if name in given}
+    wrong = [name for name, finding in findings.items() if finding.verdict == "different"]
+    undecided = [name for name, finding in findings.items() if finding.verdict == "undecided"]
+    frozen, differences, notes = {}, {}, dict.fromkeys(undecided, UNDECIDED)
+    if wrong:
+        diagnosis = _Diagnosis(model, comparer)
+        for name in wrong:
+            slip, differences[name], notes[name] = diagnosis.of(name, given[name], findings[name])
+            if slip:
+                frozen[name] = slip
+    established = {name: finding.verdict for name, finding in findings.items() if finding.equal}
+    unchecked = [name for name in s.states if name not in given]
+    return AdjointCheck(wrong, frozen, differences, unchecked, notes, established, undecided, _jumps(model))
 
-    system = Symbolic(model)
-    totals = [o for o in system.definitions if any(system.written_out(o).has(symbol(n)) for n in s.states)]
-    subsets = (c for size in range(1, len(totals) + 1) for c in combinations(totals, size))
-    choices = [(), *islice(subsets, MAX_FROZEN_SETS), tuple(totals)]
-    for k, name in enumerate(given):
-        if name not in wrong:
-            continue
-        versions = {sign * sp.Add(*system.H_terms(name, frozen, priced=False)): frozen for frozen in choices[::-1]}
-        gaps = {frozen: sp.expand(system.convert(given[name]) - version) for version, frozen in versions.items()}
-        slip = next((f for v, f in versions.items() if f and _same(sample.of_sympy(system, v), theirs[:, k])), None)
-        nearest = () if slip else min(gaps, key=lambda frozen: (sp.count_ops(gaps[frozen]), len(frozen)))
-        check.differences[name] = sp.factor(gaps[nearest])
-        if slip:
-            check.frozen[name] = tuple(output.name for output in slip)
-            check.notes[name] = (
-                f"right only if {' and '.join(check.frozen[name])} were constant, which the states change."
-            )
-        elif _same(ours[: POINTS // 4, k], theirs[: POINTS // 4, k]):
-            check.notes[name] = (
-                "right for the present parameter values only; a parameter is mistaken, or typed as a number."
-            )
+
+def _hamiltonian(model: Model) -> ca.SX:
+    return model.eq.sign * model.eq.Q[0] + ca.dot(model.eq.lam, model.eq.stated)
+
+
+def _adjoints(model: Model, H: ca.SX) -> dict[str, ca.SX]:
+    slopes = model.eq.gradient(H, model.eq.x)
+    return dict(zip(model.state_names, ca.vertsplit(slopes if model.discrete else -slopes), strict=True))
+
+
+def _jumps(model: Model) -> list[str]:
+    """The thresholds in a state at which H jumps."""
+    in_H = ("the equation for", "the running cost")
+    found = (s for s in model.switches.hidden if "state" in s.on and s.place.startswith(in_H))
+    return list(dict.fromkeys(f"{switch.text} in {switch.place}" for switch in found))
+
+
+class _Diagnosis:
+    """Says how an equation is wrong."""
+
+    def __init__(self, model: Model, comparer: Comparer) -> None:
+        self.model, self.comparer, self.system = model, comparer, Symbolic(model)
+        self.present = Comparer(Domain(model, varied=False))
+        outputs = model.statement.outputs
+        self.totals = {o.name: outputs[o.name] for o in self.system.definitions if depends(outputs[o.name], model.eq.x)}
+        self.H = _hamiltonian(model)
+        self.holding = cache(self._holding)
+        self._converted = cache(lambda k: self.system.convert(comparer.algebra.atoms[k].value))
+
+    def of(self, name: str, given: ca.SX, finding: Finding) -> tuple[tuple[str, ...], Any, str]:
+        """The totals whose constancy would make it right, the difference to show, and a note."""
+        state, versions = self.model.statement.lookup(name), {(): finding}
+        totals = [total for total, expression in self.totals.items() if depends(expression, state)]
+        subsets = (c for size in range(1, len(totals) + 1) for c in combinations(totals, size))
+        for frozen in dict.fromkeys([*islice(subsets, MAX_FROZEN_SETS), *([tuple(totals)] if totals else [])]):
+            versions[frozen] = self.comparer.compare(given, self.holding(frozen)[name])
+            if versions[frozen].equal:
+                note = f"right only if {' and '.join(frozen)} were constant, which the states change."
+                return frozen, self._shown(finding.left_over), note
+        nearest = min(versions, key=lambda frozen: (len(versions[frozen].left_over), len(frozen)))
+        if self.present.compare(given, self.holding(())[name]).equal:
+            note = "right for the present parameter values only; a parameter is mistaken, or typed as a number."
+        elif nearest:
+            note = f"wrong even with {' and '.join(nearest)} held constant, as below."
+        elif finding.where:
+            note = f"wrong, as at {', '.join(f'{n} = {value:.10g}' for n, value in finding.where.items())}."
         else:
-            check.notes[name] = (
-                f"wrong even with {' and '.join(map(str, nearest))} held constant, as below." if nearest else "wrong."
-            )
-    return check
+            note = "wrong."
+        return (), self._shown(versions[nearest].left_over), note
 
+    def _holding(self, frozen: tuple[str, ...]) -> dict[str, ca.SX]:
+        """The adjoint equations of someone who takes these totals for constants, wherever their formulas appear."""
+        algebra, constants = self.comparer.algebra, ca.SX.sym("constant", len(frozen))
+        standing = {signature(algebra.of(self.totals[total])): constants[k] for k, total in enumerate(frozen)}
+        rebuilt: dict[int, ca.SX] = {}
+        for node in nodes(self.H):
+            if node.is_leaf() or node.is_call() or node.is_output():
+                rebuilt[node.element_hash()] = node
+            elif signature(algebra.of(node)) in standing:
+                rebuilt[node.element_hash()] = standing[signature(algebra.of(node))]
+            else:
+                operands = [rebuilt[node.dep(k).element_hash()] for k in range(node.n_dep())]
+                rebuilt[node.element_hash()] = applied(node, operands)
+        adjoints = column(_adjoints(self.model, rebuilt[self.H.element_hash()]).values())
+        adjoints = ca.substitute(adjoints, constants, column(self.totals[total] for total in frozen))
+        return dict(zip(self.model.state_names, ca.vertsplit(adjoints), strict=True))
 
-def _same(a: Array, b: Array) -> bool:
-    defined = np.isfinite(a)
-    if not defined.any():
-        raise ProblemError("The equations are undefined at all the sample points near the initial state.")
-    size = np.abs(a[defined]) + 1e-3 * np.median(np.abs(a[defined]))
-    return bool(
-        (np.abs(a - b)[defined] <= 1e-9 * size + 1e-13 * np.abs(b[defined]).clip(max=1)).all()
-        or np.abs((a - b)[defined]).max() < 1e-14
-    )
-
-
-class _Sample:
-    """Seeded values of every symbol. The first quarter keep the problem's own parameter values."""
-
-    def __init__(self, model: Model) -> None:
-        s, rng = model.statement, np.random.default_rng(0)
-        self.symbols, tf = s.all_symbols(), model.probes.t.max()
-
-        def spread(size: float) -> Array:
-            return size * rng.uniform(0.5, 1.5, POINTS)
-
-        start = np.abs(model.initial_state(np.clip(1.0, model.v_lower, model.v_upper)))
-        # States of like size keep a small term from hiding beside a large one; the initial sizes keep to the domain.
-        like, own = rng.random(POINTS) < 0.5, np.where(start > 0, start, start.max() / 10 or 1.0)
-        flips = np.where(model.probes.nonnegative[:, None] | (rng.random((len(own), POINTS)) < 0.7), 1, -1)
-        values = {"t": model.t0 + (tf - model.t0) * rng.random(POINTS), "tf": spread(tf or 1.0)}
-        values |= {name: flips[k] * np.where(like, spread(1.0), spread(own[k])) for k, name in enumerate(s.states)}
-        values |= {name: spread(0.5) for name in s.controls}
-        for k, name in enumerate(s.controls):
-            if model.movable[k] and np.isfinite(model.u_upper[k] - model.u_lower[k]):
-                values[name] = rng.uniform(model.u_lower[k], model.u_upper[k], POINTS)
-        varied = np.arange(POINTS) >= POINTS // 4
-        values |= {n: np.where(varied, spread(q.value or 0.1), q.value) for n, q in s.parameters.items()}
-        values |= {name: spread(1.0) for name in (*s.variables, *s.signals)}
-        if not model.eq.free_time:
-            values["tf"] = np.full(POINTS, model.p[-1])
-        self.values = values
-        self.costates = {name: rng.normal(size=POINTS) for name in s.states}
-
-    def of(self, expressions: ca.SX) -> Array:
-        points = np.column_stack([*self.values.values(), *self.costates.values()])
-        return Kernel([self.symbols], [ca.densify(expressions)])(points)[0]
-
-    @np.errstate(all="ignore")
-    def of_sympy(self, system: Symbolic, expression: Any) -> Array:
-        symbols = [*map(symbol, self.values), *system.costates.values()]
-        function = sp.lambdify(symbols, system.written_out(expression), ["scipy", "numpy"], dummify=True)
-        return np.asarray(function(*self.values.values(), *self.costates.values()) + np.zeros(POINTS))
+    def _shown(self, polynomial: Polynomial) -> Any:
+        # The atoms are kept from SymPy's factoring, which would read exp(60000·x) as a polynomial of that degree.
+        stand_ins = {k: sp.Dummy() for k in self.comparer.algebra.atoms_in(polynomial)}
+        terms = [
+            sp.Mul(number(float(f"{value:.{DIGITS}g}")), *(stand_ins[k] ** power for k, power in monomial))
+            for monomial, (value, _) in polynomial.items()
+        ]
+        difference = sp.factor(sp.Add(*terms)) if len(terms) <= MAX_FACTORED else sp.Add(*terms)
+        return difference.xreplace({stand_in: self._converted(k) for k, stand_in in stand_ins.items()})

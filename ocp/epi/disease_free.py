@@ -7,6 +7,8 @@ from ocp.epi.system import System
 from ocp.errors import ProblemError
 from ocp.model.declarations import Array
 
+SAME_NUMBER = 1e-9  # relative: initial values that add up to a total, but for rounding
+
 
 class DiseaseFree:
     """Where the uninfected states settle without the disease, apart from those that the user gave.
@@ -35,31 +37,10 @@ class DiseaseFree:
             doubtful[homes] |= len(homes) > 1 or np.isnan(start[k])
             doubtful |= self.free & (x != 0) & (not self.susceptible.any())
         x[self.given] = [system.given_states[name] for name in np.array(system.states)[self.given]]
-        settled = self._settled(x, theta)
+        settled = system.settled(x, theta, self.free)
         if checked:
             self._check(settled, x, theta, doubtful)
         return settled
-
-    @np.errstate(all="ignore")
-    def _settled(self, x: Array, theta: Array) -> Array:
-        """Ever longer implicit steps, which end as Newton's method but keep every conserved total."""
-        x, free, step = x.copy(), self.free, None
-        for _ in range(200 * free.any()):
-            f, f_x, _ = self.system.evaluate(x, theta)
-            f, jacobian = f[free], f_x[np.ix_(free, free)]
-            if not np.isfinite(f).all() or not np.isfinite(jacobian).all():
-                break
-            if (np.abs(f) <= 1e-14 * np.abs(jacobian) @ np.abs(x[free])).all():
-                break
-            fastest = np.abs(jacobian).max() or 1.0
-            step = min(10 * step if step else 1 / fastest, 1e9 / fastest)
-            growth = np.linalg.eigvals(jacobian).real.max()
-            step = min(step, 0.5 / growth) if growth > 1e-9 * fastest else step
-            change = np.linalg.solve(np.eye(len(f)) / step - jacobian, f)
-            x[free] += change
-            if step * fastest > 1e6 and np.abs(change).max() < 1e-15 * np.abs(x).max():
-                break
-        return np.where(free & (np.abs(x) < 1e-13 * np.abs(x).max()), 0.0, x)
 
     def _check(self, x: Array, start: Array, theta: Array, doubtful: Array) -> None:
         names, free = np.array(self.system.states), self.free
@@ -88,9 +69,16 @@ class DiseaseFree:
                 np.abs(null_space(f_x[np.ix_(free, free)] * size / size[:, None], 1e-11)).max(axis=1, initial=0) > 1e-8
             )
             # People who start immune might stay so or count as susceptible; that is the user's to say.
-            immune = open_ & ~self.susceptible & (x != 0) & (start != 0)
+            immune = open_ & ~self.susceptible & (x != 0) & (start != 0) & ~self._headcounts(x, f_x)
             if (open_ & doubtful).any() or (immune.any() and (open_ & self.susceptible).any()):
                 self._ask(open_ & (doubtful | immune | self.susceptible), "any value is an equilibrium")
+
+    def _headcounts(self, x: Array, f_x: Array) -> Array:
+        """The states that are totals such as N: nobody moves into them, and they equal the number susceptible."""
+        numbers = np.append(x[self.susceptible], x[self.susceptible].sum())
+        return np.asarray(
+            np.isclose(x[:, None], numbers, rtol=SAME_NUMBER, atol=0).any(axis=1) & (f_x <= 0).all(axis=1)
+        )
 
     def _ask(self, which: Array, why: str) -> None:
         names = [name for name, asked in zip(self.system.states, which, strict=True) if asked]

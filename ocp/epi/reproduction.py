@@ -11,14 +11,14 @@ from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
 from ocp.epi.disease_free import DiseaseFree
-from ocp.epi.flows import Infections, infections_of
+from ocp.epi.flows import Flows, Infections
 from ocp.epi.system import System
 from ocp.errors import ProblemError, finite, unknown_name
 from ocp.model import validation
 from ocp.model.declarations import Array
 from ocp.model.kernel import Kernel
 from ocp.model.problem import Problem
-from ocp.model.symbols import column, depends, text
+from ocp.model.symbols import column, depends
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,14 +29,15 @@ CONTOUR_POINTS = 25
 class _Generations:
     """F and V as functions of the state and θ."""
 
-    def __init__(self, system: System, places: list[int], new: ca.SX, disease_free: DiseaseFree) -> None:
+    def __init__(self, system: System, places: list[int], F: ca.SX, disease_free: DiseaseFree) -> None:
         self.system, self.disease_free, self.count = system, disease_free, len(places)
-        self.F = ca.jacobian(new, system.x[places])
+        self.F = F
         self.V = self.F - ca.jacobian(system.f[places], system.x[places])
         self._kernel = Kernel([system.x, system.theta_symbols], [self.F, self.V])
 
     def matrices(self, x: Array, theta: Array, rows: Sequence[int]) -> tuple[Array, Array]:
-        F, V = (self._kernel.matrix(k, values)[np.ix_(rows, rows)] for k, values in enumerate(self._kernel(x, theta)))
+        both = self.system.from_above(self._kernel, x, theta)
+        F, V = (self._kernel.matrix(k, values)[np.ix_(rows, rows)] for k, values in enumerate(both))
         return F, V
 
 
@@ -104,7 +105,8 @@ class ReproductionNumber:
         w, v = left[:, nearest[0]].real, right[:, nearest[0]].real
         pencil = ca.bilin((generations.F - R * generations.V)[rows, rows], ca.DM(w / (w @ V @ v)), ca.DM(v))
         inputs = [system.x, system.theta_symbols]
-        by_x, by_theta = Kernel(inputs, [ca.densify(ca.gradient(pencil, z)) for z in inputs])(x, system.theta)
+        gradients = Kernel(inputs, [ca.densify(ca.gradient(pencil, z)) for z in inputs])
+        by_x, by_theta = system.from_above(gradients, x, system.theta)
         slopes = by_theta + by_x @ generations.disease_free.slopes(x, system.theta)
         return dict(zip(system.names, (slopes * system.theta / R + 0.0).tolist(), strict=True))
 
@@ -201,39 +203,39 @@ def reproduction_number(
             f"Name the infected states, as in infected=[...]. The states are {', '.join(system.states)}."
         )
     places, mask = [system.states.index(name) for name in names], np.isin(system.states, names)
-    infections = infections_of(system, mask)
-    new = (
-        _default_new(infections, places, names) if new_infections is None else _given_new(system, new_infections, names)
-    )
-    disease_free = DiseaseFree(system, mask, infections.feeds)
+    flows, start = Flows(system, mask), system.initial_state(system.theta)
+    outset = flows.at(np.where(mask, 0.0, np.where(np.isnan(start), system.size, start)))
+    if new_infections is None and not outset.doubts:
+        _require_any(outset, names)
+    given = None if new_infections is None else _given_new(system, new_infections, names)
+    disease_free = DiseaseFree(system, mask, outset.feeds)
     x = disease_free.at(system.theta)
-    for term in infections.unexplained if new_infections is None else ():
-        rate = term.coefficient * term.shape
-        if Kernel([system.x, system.theta_symbols], [ca.gradient(rate, system.x[places])])(x, system.theta)[0].any():
-            raise ProblemError(
-                f"It is ambiguous whether {text(rate)} in the equation for {system.states[term.state]!r} "
-                "is a new infection: no uninfected state loses it. Say so with new_infections={...}."
-            )
+    F = _default_F(flows.at(x), places, names) if given is None else ca.jacobian(given, system.x[places])
     values = {name: float(system.theta[system.index(name)]) for name in p.controls}
     result = ReproductionNumber(
         names,
         system.by_name(x),
         values,
-        _Generations(system, places, new, disease_free),
+        _Generations(system, places, F, disease_free),
         tuple(range(len(names))),
     )
     _check(result, system, disease_free.susceptible & (x == 0), disease_free.susceptible)
     return result
 
 
-def _default_new(infections: Infections, places: list[int], names: tuple[str, ...]) -> ca.SX:
-    new = column(infections.rates[k] for k in places)
-    if new.is_zero():
+def _default_F(infections: Infections, places: list[int], names: tuple[str, ...]) -> ca.SX:
+    if infections.doubts:
+        raise ProblemError(f"It is ambiguous {infections.doubts[0]}. Say so with new_infections={{...}}.")
+    _require_any(infections, names)
+    return infections.jacobian(places)
+
+
+def _require_any(infections: Infections, names: tuple[str, ...]) -> None:
+    if not infections.new:
         raise ProblemError(
             f"No flow from an uninfected state into {', '.join(names)} was found, so the new infections are ambiguous. "
             f"Give them, as in new_infections={{{names[0]!r}: expression}}."
         )
-    return new
 
 
 def _given_new(system: System, given: Mapping[str, Any], names: tuple[str, ...]) -> ca.SX:

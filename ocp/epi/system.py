@@ -6,11 +6,16 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from ocp.checks.algebra import has_branches
 from ocp.errors import ProblemError, finite, unknown_name
 from ocp.model.declarations import Array
+from ocp.model.intervals import Box
 from ocp.model.kernel import Kernel
 from ocp.model.problem import Problem, model_of
 from ocp.model.symbols import column, depends
+
+TRACE = 1e-200  # stands for "just above 0"
+NO_SLOPE = 1e-100  # a smaller slope is only that trace
 
 
 class System:
@@ -49,6 +54,7 @@ class System:
                 )
         self.names, self.theta = list(values), np.array(list(values.values()), dtype=float)
         self.theta_symbols = column(s.lookup(name) for name in self.names)
+        self.kinked = has_branches(self.f)
         self._kernel = Kernel(
             [self.x, self.theta_symbols],
             [self.f, *(ca.densify(ca.jacobian(self.f, z)).T for z in (self.x, self.theta_symbols))],
@@ -63,7 +69,41 @@ class System:
     def evaluate(self, x: Array, theta: Array) -> tuple[Array, Array, Array]:
         """f, and its Jacobians in x and in θ."""
         f, f_x, f_theta = self._kernel(x, theta)
+        if self.kinked and not np.all(x):
+            f_x = np.where(np.isfinite(f_x), self.from_above(self._kernel, x, theta)[1], f_x)
         return f, f_x.reshape(*f.shape, len(self.states)), f_theta.reshape(*f.shape, len(self.names))
+
+    def from_above(self, slopes: Kernel, x: Array, theta: Array) -> list[Array]:
+        """A kernel of (x, θ), with states at 0 approached from above: there the slope of fmax(I, 0) is 1, not ½."""
+        if not self.kinked:
+            return slopes(x, theta)
+        return [np.where(np.abs(each) < NO_SLOPE, 0.0, each) for each in slopes(np.where(x == 0, TRACE, x), theta)]
+
+    def box(self, lower: Array, upper: Array, theta: Array) -> Box:
+        """The states between two bounds, and θ, for interval arithmetic."""
+        states = {name: (lower[..., k], upper[..., k]) for k, name in enumerate(self.states)}
+        return states | {name: (value, value) for name, value in zip(self.names, theta, strict=True)}
+
+    @np.errstate(all="ignore")
+    def settled(self, x: Array, theta: Array, free: Array) -> Array:
+        """Where the `free` states head, by ever longer implicit steps: these keep every conserved total."""
+        x, step = x.copy(), None
+        for _ in range(200 * free.any()):
+            f, f_x, _ = self.evaluate(x, theta)
+            f, jacobian = f[free], f_x[np.ix_(free, free)]
+            if not np.isfinite(f).all() or not np.isfinite(jacobian).all():
+                break
+            if (np.abs(f) <= 1e-14 * np.abs(jacobian) @ np.abs(x[free])).all():
+                break
+            fastest = np.abs(jacobian).max() or 1.0
+            step = min(10 * step if step else 1 / fastest, 1e9 / fastest)
+            growth = np.linalg.eigvals(jacobian).real.max()
+            step = min(step, 0.5 / growth) if growth > 1e-9 * fastest else step
+            change = np.linalg.solve(np.eye(len(f)) / step - jacobian, f)
+            x[free] += change
+            if step * fastest > 1e6 and np.abs(change).max() < 1e-15 * np.abs(x).max():
+                break
+        return np.where(free & (np.abs(x) < 1e-13 * np.abs(x).max()), 0.0, x)
 
     def initial_state(self, theta: Array) -> Array:
         """The initial values under these parameters; NaN where they are free."""

@@ -21,13 +21,17 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+SEEDS = np.array([0.999, 0.001, 0.27, 0.52, 0.77])  # the shares of the range at which branches are sought
+STILL = 1e-6  # of the typical rate: a slower mode, at a threshold, has stopped
+
 
 @dataclass(frozen=True)
 class Threshold:
     """A special value of the parameter, with the equilibrium there.
 
     `kind` is "forward" or "backward" where an infection starts to invade, "fold" where a branch turns back,
-    "crossing" where other branches meet, and "oscillation" where stability is lost to a cycle.
+    "crossing" where other branches meet, "oscillation" where stability is lost to a cycle, and "kink" where it
+    changes at a kink in the equations.
     """
 
     kind: str
@@ -96,13 +100,15 @@ def bifurcation(
     import pandas as pd
 
     system, what = System(p, at, controls), f"The range of {parameter!r}"
-    place, finder = system.index(parameter), Finder(system)
+    place = system.index(parameter)
     low, high = sorted(finite(end, what) for end in validation.pair(range, what))
     if low == high:
         raise ProblemError(f"{what} is empty: {range!r}.")
+    values = low + (high - low) * SEEDS
+    thetas = [np.where(np.arange(len(system.theta)) == place, value, system.theta) for value in values]
+    finder = Finder(system, sorted(thetas, key=lambda theta: theta[place]))
     seeds: list[tuple[Array, float]] = []
-    for value in low + (high - low) * np.array([0.999, 0.001, 0.27, 0.52, 0.77]):
-        theta = np.where(np.arange(len(system.theta)) == place, value, system.theta)
+    for value, theta in zip(values, thetas, strict=True):
         seeds += [
             (x, value) for x in finder.search(theta, 24, [x for x, _ in seeds]) if finder.describe(x, theta).isolated
         ]
@@ -112,7 +118,7 @@ def bifurcation(
             "a continuum of equilibria, and no bifurcation diagram."
         )
     largest = np.abs([x for x, _ in seeds]).max(axis=0)
-    tracer = Continuation(finder, place, (low, high), np.where(largest > 0, largest, system.size))
+    tracer = Continuation(finder, place, (low, high), np.where(largest > 0, largest, system.size), thetas[-2])
     waiting = [tracer.point(x, value) for x, value in sorted(seeds, key=lambda seed: np.count_nonzero(seed[0]))]
     traced: list[Array] = []
     thresholds: list[Threshold] = []
@@ -155,7 +161,7 @@ def _thresholds(tracer: Continuation, points: Array) -> Iterator[tuple[Threshold
         return int((system.growth_rates(np.linalg.eigvals(tracer.equations(point)[1][:, :-1])) > 0).sum())
 
     counts = [growing(point) for point in points]
-    for k in np.flatnonzero(np.diff(counts)):
+    for k in np.flatnonzero(np.diff(counts)).tolist():
         a, b = points[k], points[k + 1]
         chord = (b - a) / np.linalg.norm(b - a)
         turning = tracer.tangent(a, chord)[-1] * tracer.tangent(b, chord)[-1] < 0
@@ -171,7 +177,11 @@ def _thresholds(tracer: Continuation, points: Array) -> Iterator[tuple[Threshold
         values, left, right = linalg.eig(tracer.equations(a)[1][:, :-1], left=True)
         mode = int(np.abs(system.growth_rates(values)).argmin())
         found: tuple[Any, ...] = (float(theta[tracer.place]), system.by_name(x))
-        if abs(values[mode]) > 1e-6 * tracer.finder.rate(theta):
+        still = STILL * tracer.finder.rate(theta)
+        if system.kinked and abs(system.growth_rates(values)[mode]) > still:
+            before, after = points[k] - points[max(k - 1, 0)], points[min(k + 2, len(points) - 1)] - points[k + 1]
+            yield Threshold("fold" if before[-1] * after[-1] < 0 else "kink", *found), None
+        elif abs(values[mode]) > still:
             yield Threshold("oscillation", *found), None
         elif turning:
             yield Threshold("fold", *found), None
@@ -183,11 +193,12 @@ def _crossing(
     tracer: Continuation, point: Array, found: tuple[Any, ...], v: Array, w: Array
 ) -> tuple[Threshold, Array | None]:
     system, (x, theta) = tracer.finder.system, tracer.unpack(point)
-    absent = (x == 0) & tracer.finder.nonnegative
-    w = w * np.sign((tracer.basis @ w)[absent].sum() or 1.0)
-    entering, weights = tracer.size * (tracer.basis @ w), (tracer.basis @ v) / (v @ w) / tracer.size
+    absent = (x == 0) & tracer.finder.compartments.between(tracer.finder.start(theta), x, theta)
+    axes = tracer.frame(point[-1])[1]
+    w = w * np.sign((axes @ w / tracer.size)[absent].sum() or 1.0)
+    entering, weights = axes @ w, (tracer.basis @ v) / (v @ w) / tracer.size
     bend = ca.jtimes(ca.jtimes(system.f, system.x, ca.SX(ca.DM(entering))), system.x, ca.SX(ca.DM(entering)))
-    a = weights @ Kernel([system.x, system.theta_symbols], [ca.densify(bend)])(x, theta)[0]
+    a = weights @ system.from_above(Kernel([system.x, system.theta_symbols], [ca.densify(bend)]), x, theta)[0]
     # The left eigenvector is zero on states that the infection merely fills, such as the recovered.
     part = weights * entering * absent
     invaders = tuple(

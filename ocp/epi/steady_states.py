@@ -1,5 +1,6 @@
 """`equilibria`: the steady states of a model under constant controls, and their stability."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -7,10 +8,17 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg import null_space
 
+from ocp.epi.compartments import Compartments
 from ocp.epi.system import System
+from ocp.epi.terms import Expansion
+from ocp.epi.totals import Totals
 from ocp.errors import ProblemError, finite, unknown_name, whole
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem
+
+STEADY = 1e-9  # an equation is at rest if moving the states by this share of themselves could bring it to 0
+NEUTRAL = 1e-11  # of the typical rate: a slower mode neither grows nor decays
+BESIDE = 1e-8  # of a state's size: far enough from an equilibrium to be past a kink that runs through it
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,73 +44,118 @@ class Equilibrium:
 class Finder:
     """Finds steady states among the states that share the initial state's conserved totals.
 
-    States that no equation depends on, such as running counts, are left at their initial values.
+    States that no equation depends on, such as running counts, are left at their initial values. What only counts,
+    and how many totals there are, is read at the first of `thetas` to have the fewest totals.
     """
 
-    def __init__(self, system: System) -> None:
-        self.system, rng, count = system, np.random.default_rng(0), len(system.states)
-        self.nonnegative = system.model.probes.nonnegative
-        self.start = system.initial_state(system.theta)
-        self.start = np.array([system.given_states.get(n, a) for n, a in zip(system.states, self.start, strict=True)])
-        samples = system.size * 10 ** rng.uniform(-1, 0, (3 * count + 5, count))
-        f, f_x, _ = system.evaluate(
-            samples, system.theta * rng.uniform(0.9, 1.1, (len(samples), len(system.theta))) + 1e-3
-        )
-        f, f_x = f[np.isfinite(f).all(axis=1)], np.nan_to_num(f_x)
-        reach = np.abs(f).max(axis=0, initial=0) + 1e-300
-        totals = null_space(f / reach, 1e-10).T / reach if len(f) else np.zeros((0, count))
-        in_totals = (np.abs(totals * reach) > 1e-8).any(axis=0)
-        self.counters = ~f_x.any(axis=(0, 1)) & ~in_totals
-        if self.counters.any() and (self.counters.all() or not len(f)):
+    def __init__(self, system: System, thetas: Sequence[Array]) -> None:
+        expansion = Expansion(system)
+        self.system, self.compartments, self._totals = system, Compartments(expansion), Totals(expansion)
+        self._ends = [thetas[0], thetas[-1]] if len(thetas) > 1 else []
+        everything = np.ones(len(system.states), dtype=bool)
+        theta = min(thetas, key=lambda theta: len(self._totals.among(everything, theta)))
+        self.counters = self._totals.counters(theta)
+        if self._totals.unread.all():
             raise ProblemError("No equation depends on a state, so there is no equilibrium to find.")
-        self.totals = np.vstack([totals, np.eye(count)[self.counters]])
-        unknown = np.isnan(self.start) & self.totals.any(axis=0) & (in_totals | self.counters)
+        self._count = len(self._totals.among(~self.counters, theta))
+        unknown = np.isnan(self._given_start(theta)) & self.totals(theta).any(axis=0)
         for name in np.array(system.states)[unknown]:
             raise ProblemError(f"The equilibria depend on the initial value of {str(name)!r}. Give it with at=.")
-        self.start = np.where(np.isnan(self.start), system.size, self.start)
 
-    def directions(self, size: Array) -> Array:
+    def start(self, theta: Array) -> Array:
+        """The initial state, which sets the totals."""
+        start = self._given_start(theta)
+        return np.where(np.isnan(start), self.system.size, start)
+
+    def totals(self, theta: Array) -> Array:
+        """The weights of all that stays as it starts, a row for each."""
+        counters = np.eye(len(self.counters))[self.counters]
+        return (
+            np.vstack([self._totals.among(~self.counters, theta, self._count), counters]) if self._count else counters
+        )
+
+    def directions(self, size: Array, theta: Array) -> Array:
         """An orthonormal basis, in units of `size`, of the moves that keep the totals."""
-        rows = self.totals * size
+        rows = self.totals(theta) * size
         return null_space(rows / np.linalg.norm(rows, axis=1, keepdims=True)) if len(rows) else np.eye(len(size))
 
-    def describe(self, x: Array, theta: Array) -> Equilibrium:
-        """An equilibrium, with its stability."""
-        system, basis = self.system, self.directions(self.system.size)
-        jacobian = system.evaluate(x, theta)[1] * system.size / system.size[:, None]
-        eigenvalues = np.linalg.eigvals(basis.T @ jacobian @ basis)
-        noise = 1e-11 * self.rate(theta)
-        stable, isolated = system.growth_rates(eigenvalues).max() < -noise, np.abs(eigenvalues).min() > noise
-        return Equilibrium(system.by_name(x), bool(stable), bool(isolated), eigenvalues + system.model.discrete)
+    def meaningful(self, x: Array, theta: Array) -> bool:
+        """Whether no state is negative that is a compartment here, and at both ends of `thetas`."""
+        negative = x < 0
+        for values in (theta, *self._ends):
+            if negative.any():
+                negative &= self.compartments.between(self.start(values), x, values)
+        return not negative.any()
 
-    @np.errstate(all="ignore")
+    def describe(self, x: Array, theta: Array) -> Equilibrium:
+        """An equilibrium, with its stability. On a kink, every side must be stable and isolated."""
+        system, basis = self.system, self.directions(self.system.size, theta)
+        jacobians = system.evaluate(self._sides(x, theta), theta)[1] * system.size / system.size[:, None]
+        eigenvalues = np.linalg.eigvals(basis.T @ jacobians[np.isfinite(jacobians).all(axis=(1, 2))] @ basis)
+        noise = NEUTRAL * self.rate(theta)
+        stable = system.growth_rates(eigenvalues).max(initial=-np.inf) < -noise
+        isolated = np.abs(eigenvalues).min(initial=np.inf) > noise
+        return Equilibrium(system.by_name(x), bool(stable), bool(isolated), eigenvalues[0] + system.model.discrete)
+
     def search(self, theta: Array, starts: int, guesses: Sequence[Array] = ()) -> list[Array]:
         """The distinct steady states reached from seeded starts."""
-        found: list[Array] = []
-        for guess, logarithmic in self._starts(starts, guesses):
-            x = self._root(guess, theta, logarithmic)
-            if x is not None and not any(np.allclose(x, y, rtol=1e-5, atol=1e-10 * np.abs(y).max()) for y in found):
-                found.append(x)
-        return found
+        start = self.start(theta)
+        search = _Search(self, theta, start, self.totals(theta), self.compartments.between(start, start, theta))
+        return [x for x in search.roots(starts, guesses) if self.meaningful(x, theta)]
 
     def rate(self, theta: Array) -> float:
         """A typical rate of the system."""
         return float(np.abs(np.nan_to_num(np.diag(self.system.evaluate(self.system.size, theta)[1]))).max() or 1.0)
 
+    def _given_start(self, theta: Array) -> Array:
+        system = self.system
+        return np.array(list((system.by_name(system.initial_state(theta)) | system.given_states).values()))
+
+    def _sides(self, x: Array, theta: Array) -> Array:
+        """The state, and if there are kinks the states just beside it that leave no compartment negative."""
+        if not self.system.kinked:
+            return x[None]
+        moves = np.diag(BESIDE * np.where(x == 0, self.system.size, np.abs(x)))
+        empty = (x == 0) & self.compartments.between(self.start(theta), x, theta) if not x.all() else x == 0
+        return np.vstack([x, x + moves, (x - moves)[~empty]])
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """Root finding at one θ. The states that are `positive` only shape the starts."""
+
+    finder: Finder
+    theta: Array
+    start: Array
+    totals: Array
+    positive: Array
+
+    @np.errstate(all="ignore")
+    def roots(self, starts: int, guesses: Sequence[Array]) -> list[Array]:
+        found: list[Array] = []
+        for guess, logarithmic in self._starts(starts, guesses):
+            x = self._root(guess, logarithmic)
+            if x is not None and not any(np.allclose(x, y, rtol=1e-5, atol=1e-10 * np.abs(y).max()) for y in found):
+                found.append(x)
+        return found
+
     def _starts(self, count: int, guesses: Sequence[Array]) -> Iterator[tuple[Array, bool]]:
-        rng, size = np.random.default_rng(1), self.system.size
+        rng, system = np.random.default_rng(1), self.finder.system
+        size = system.size
         yield from ((guess, False) for guess in (*guesses, self.start))
+        # Where an equation is flat, as below the kink of an fmax, only following the flow leads anywhere.
+        with contextlib.suppress(np.linalg.LinAlgError):
+            yield np.nan_to_num(system.settled(self.start, self.theta, ~self.finder.counters)), False
         for k in range(count):
             guess = np.where(k % 4 < 2, size, size.max()) * 10 ** rng.uniform(-3, 1, len(size))
-            guess *= np.where(self.nonnegative, 1, rng.choice([-1, 1], len(size)))
+            guess *= np.where(self.positive, 1, rng.choice([-1, 1], len(size)))
             # Growth per head has no root at zero, so in logarithms a search cannot fall into the disease-free state.
             logarithmic = k % 2 == 0
             yield guess * (logarithmic | (rng.random(len(size)) < 0.6)), logarithmic
 
-    def _root(self, guess: Array, theta: Array, logarithmic: bool) -> Array | None:
-        system, moving, size = self.system, ~self.counters, self.system.size
-        logs = self.nonnegative & moving & logarithmic
-        rate = self.rate(theta)
+    def _root(self, guess: Array, logarithmic: bool) -> Array | None:
+        system, moving, theta = self.finder.system, ~self.finder.counters, self.theta
+        size, rate, logs = system.size, self.finder.rate(theta), self.positive & moving & logarithmic
         totals = self.totals / (np.abs(self.totals) @ size)[:, None]
 
         def state(z: Array) -> Array:
@@ -120,13 +173,13 @@ class Finder:
         options = {"xtol": 1e-14, "ftol": 1e-14, "maxiter": 150}
         x = state(optimize.root(equations, z, jac=True, method="lm", options=options).x)
         if logarithmic:
-            return self._root(x, theta, False)
+            return self._root(x, False)
         # A double root is found only roughly, so the boldest rounding to zero that is still steady is the true one.
         for rounded in (np.where(np.abs(x) < noise * size, 0.0, x) for noise in (1e-6, 1e-13)):
             f, f_x, _ = system.evaluate(rounded, theta)
-            steady = (np.abs(f) <= 1e-9 * np.abs(f_x) @ np.abs(rounded))[moving].all() and np.isfinite(f_x).all()
-            kept = (np.abs(totals @ (rounded - self.start)) < 1e-9).all()
-            if steady and kept and (rounded[self.nonnegative] >= 0).all() and np.abs(x).max() < 1e9 * size.max():
+            steady = (np.abs(f) <= STEADY * np.abs(f_x) @ np.abs(rounded))[moving].all() and np.isfinite(f_x).all()
+            kept = (np.abs(totals @ (rounded - self.start)) < STEADY).all()
+            if steady and kept and np.abs(x).max() < 1e9 * size.max():
                 return rounded
         return None
 
@@ -141,24 +194,25 @@ def equilibria(
 ) -> list[Equilibrium]:
     """The equilibria under constant `controls` (the others are off), those with the most zeros first.
 
-    The search runs from `starts` seeded points and any `guesses`, so it can miss some. States that cannot go
-    negative are kept so, and totals that the dynamics conserve stay as they start. `at` replaces values of
+    The search runs from `starts` seeded points and any `guesses`, so it can miss some. Compartments are
+    never negative, and totals that the dynamics conserve at these values stay as they start. `at` replaces values of
     parameters, time and signals, or initial values.
     """
     system = System(p, at, controls)
-    finder, points = Finder(system), []
+    finder, points = Finder(system, [system.theta]), []
+    start = finder.start(system.theta)
     for guess in guesses:
         for name in set(guess) - set(system.states):
             raise unknown_name(name, "state", system.states)
         points.append(
-            np.array([finite(guess.get(n, a), f"The guess for {n!r}") for n, a in system.by_name(finder.start).items()])
+            np.array([finite(guess.get(n, a), f"The guess for {n!r}") for n, a in system.by_name(start).items()])
         )
     roots = finder.search(system.theta, whole(starts, "starts", 100_000, least=0), points)
     roots.sort(key=lambda x: (np.count_nonzero(x), *-x))
     found = [finder.describe(x, system.theta) for x in roots]
     continuum = min(
         (e for e in found if not e.isolated),
-        key=lambda e: float(np.linalg.norm((list(e.state.values()) - finder.start) / system.size)),
+        key=lambda e: float(np.linalg.norm((list(e.state.values()) - start) / system.size)),
         default=None,
     )
     return [e for e in found if e.isolated or e is continuum]

@@ -114,7 +114,7 @@ def test_an_equation_that_is_undefined_where_the_true_one_is_not():
 
 
 def test_a_denominator_that_vanishes_on_a_branch_hides_nothing():
-    check = audit(lambda x, y, t: x, lambda x, y, t: ca.if_else(y > 0, (y + y**2) / ca.fmax(y + y**2, 0), 2))
+    check = audit(lambda x, y, t: x, lambda x, y, t: ca.if_else(y > 0, y / ca.fmax(y, 0), 2))
     assert check.wrong == ["x"]
 
 

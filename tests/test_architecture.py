@@ -8,7 +8,7 @@ import pytest
 import ocp
 
 ROOT = Path(__file__).parent.parent
-LAYERS = "version errors model files solution direct indirect solving checks studies epi report cli".split()  # noqa: SIM905
+LAYERS = "version errors interrupts model files solution direct indirect solving checks studies epi report cli".split()  # noqa: SIM905
 
 
 def imported(nodes):

@@ -4,7 +4,7 @@ from typing import Any
 
 from ocp.direct.program import Answer, Program
 from ocp.direct.stages import Stage
-from ocp.model.kernel import interruptible, quiet
+from ocp.interrupts import interruptible, quiet
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 INFEASIBLE = ("Infeasible_Problem_Detected", "Restoration_Failed", "Not_Enough_Degrees_Of_Freedom")
@@ -60,7 +60,7 @@ def run_ipopt(
         "no_nlp_grad": True,
     }
     with interruptible() if verbose else quiet():
-        answer = program.solve(options, stage.warm)
+        answer = program.solve(options, stage.warm, seconds)
     if answer.status == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
     return answer

@@ -9,7 +9,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ocp.direct.process import call, call_within
 from ocp.model.declarations import Array
+
+LARGE = 5000  # unknowns: with fewer, even a factorisation that fills in takes only about a second
 
 
 class Term:
@@ -89,8 +92,8 @@ class Program:
         """Add a term at many points. The first axis of each argument runs over the points."""
         self._uses.append(_Use(term, unknowns, data, rows, np.broadcast_to(weight, rows.shape)))
 
-    def solve(self, options: dict[str, Any], warm: bool) -> Answer:
-        """Run IPOPT, from the guessed multipliers too if `warm`."""
+    def solve(self, options: dict[str, Any], warm: bool, seconds: float = np.inf) -> Answer:
+        """Run IPOPT, from the guessed multipliers too if `warm`, for little more than `seconds`."""
         guess, scale, lower, upper = self._unknowns.attributes()
         multipliers, row_scale, row_lower, row_upper = self._rows.attributes()
         kept = np.isfinite(row_lower) | np.isfinite(row_upper)
@@ -104,16 +107,15 @@ class Program:
             pull = gradient + ca.mtimes(derivatives["jac_g"](start["x0"], [])[1].T, start["lam_g0"])
             start["lam_x0"] = -np.nan_to_num(pull.full().ravel())
         bounds = {"lbg": (row_lower / row_scale)[kept], "ubg": (row_upper / row_scale)[kept]}
-        found = solver(**start, **bounds, lbx=lower / scale, ubx=upper / scale)
-        stats, multipliers = solver.stats(), np.eye(1, len(kept))[0]
-        multipliers[kept] = found["lam_g"].full().ravel() * row_scale[0] / row_scale[kept]
-        return Answer(
-            values=np.clip(found["x"].full().ravel() * scale, lower, upper),
-            multipliers=multipliers,
-            cost=float(found["f"]) * row_scale[0],
-            status=stats["return_status"],
-            iterations=max(stats["iter_count"], 0),
-        )
+        inputs = start | bounds | {"lbx": lower / scale, "ubx": upper / scale}
+        stoppable = seconds < np.inf and len(scale) > LARGE
+        found = call_within(seconds, solver, inputs) if stoppable else call(solver, inputs)
+        if found is None:
+            return Answer(np.clip(guess, lower, upper), multipliers, np.nan, "Maximum_WallTime_Exceeded", 0)
+        multipliers = np.eye(1, len(kept))[0]
+        multipliers[kept] = found["lam_g"] * row_scale[0] / row_scale[kept]
+        values, cost = np.clip(found["x"] * scale, lower, upper), float(found["f"][0]) * row_scale[0]
+        return Answer(values, multipliers, cost, found["status"], found["iterations"])
 
     def _assemble(self, scale: Array, row_scale: Array, kept: Array) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
         n, m = len(scale), 1 + int(kept.sum())

@@ -1,41 +1,15 @@
 """Calling CasADi functions on NumPy arrays, many points at a time."""
 
 import contextlib
-import io
 import math
-import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
 
+from ocp.interrupts import check_interrupt, quiet
 from ocp.model.declarations import Array
-
-_STREAMS = threading.RLock()
-
-
-@contextlib.contextmanager
-def interruptible() -> Iterator[None]:
-    """Let Ctrl-C out of CasADi as a KeyboardInterrupt; it comes wrapped in other errors."""
-    try:
-        yield
-    except (RuntimeError, SystemError) as error:
-        cause: BaseException = error
-        while cause.__cause__ is not None:
-            cause = cause.__cause__
-        if "KeyboardInterrupt" in f"{error}{cause!r}":
-            raise KeyboardInterrupt from None
-        raise
-
-
-@contextlib.contextmanager
-def quiet() -> Iterator[None]:
-    """Hold back CasADi's own messages, but not a Ctrl-C that they report."""
-    with _STREAMS, contextlib.redirect_stderr(io.StringIO()) as held, interruptible():
-        yield
-        if "KeyboardInterrupt" in held.getvalue():
-            raise KeyboardInterrupt
 
 
 def run(function: ca.Function, *inputs: Array, may_fail: bool = False) -> list[Array]:
@@ -53,6 +27,7 @@ def run(function: ca.Function, *inputs: Array, may_fail: bool = False) -> list[A
             evaluate()
     else:
         evaluate()
+    check_interrupt()
     return outputs
 
 

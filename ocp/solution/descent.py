@@ -1,0 +1,116 @@
+"""Telling a minimum from a point that is only stationary, and going on from one that is not."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.errors import OutOfTime, SolveError, Unbounded
+from ocp.model.model import Model
+from ocp.solution.challenge import NOISE, Neighbour, Neighbourhood
+from ocp.solution.curvature import CERTAIN, SecondVariation
+from ocp.solution.guess import Starts
+from ocp.solution.moves import Move, arc_removals
+from ocp.solution.refinement import Outcome
+from ocp.solution.scales import Scales, scales_of
+from ocp.solution.trajectory import Trajectory
+
+WORTHWHILE = 0.05  # of tol: a smaller saving is not worth another solve
+LENGTHS = (0.003, 0.03, 0.1, 0.3)  # of a step along negative curvature, as shares of the sizes
+MOST_DESCENTS = 6
+UNCHALLENGED = "The dynamics are too unstable for nearby controls to be tried by simulation."
+
+Solver = Callable[[Model, Starts], Outcome]
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """Lower ground: where to start again, the share of the cost that is known to be saved, and the evidence."""
+
+    start: Trajectory
+    saving: float
+    evidence: str
+
+
+def along_curvature(move: Move | None) -> list[Move]:
+    """Steps of several lengths, both ways, in a direction of negative curvature."""
+    return [] if move is None else [move.times(side * length) for length in LENGTHS for side in (1, -1)]
+
+
+def _roomy(model: Model, scales: Scales) -> Scales:
+    """The scales, with each constant's as far as it could move. One that rests near zero has no size of its own."""
+    width = model.v_upper - model.v_lower
+    v = np.where(np.isfinite(width) & (width > 0), width, np.where(scales.v > 1e-6, scales.v, 1.0))
+    if model.eq.free_time:
+        v[-1] = scales.v[-1]
+    return replace(scales, v=v)
+
+
+def find_descent(model: Model, path: Trajectory, scales: Scales, tol: float) -> Descent | None:
+    """A way down from a stationary point, if it is no minimum.
+
+    Curvature decides where it is clearly positive or negative. Simulation decides the rest: flat directions, the
+    corners of kinks, and the arcs of bang-bang controls.
+    """
+    scales = _roomy(model, scales)
+    variation, way, moves = SecondVariation(model, path, scales), None, list(arc_removals(model, path))
+    doubtful = bool(model.switches.steered)
+    if not variation.is_clear_minimum():
+        way, doubtful = variation.way_down(tol), True
+    if doubtful or moves:
+        neighbourhood = Neighbourhood(model, path, scales)
+        if neighbourhood.usable:
+            best = neighbourhood.best_of(
+                [*moves, *along_curvature(way), *(neighbourhood.strides() if doubtful else [])]
+            )
+            if best.saving > max(WORTHWHILE * tol, NOISE):
+                return Descent(best.trajectory, best.saving, str(best))
+    way = way and SecondVariation(model, path, scales, CERTAIN).way_down(tol)
+    if way is None:
+        return None
+    start = replace(way.times(LENGTHS[2]).applied(model, path), cost=np.nan)
+    return Descent(start, np.inf, f"the cost curves downward as {way.what} change")
+
+
+def cheapest_rival(model: Model, path: Trajectory, scales: Scales, tol: float) -> Neighbour | None:
+    """The best neighbour that a full challenge by simulation finds; None if the dynamics are too unstable for one."""
+    scales = _roomy(model, scales)
+    neighbourhood = Neighbourhood(model, path, scales)
+    if not neighbourhood.usable:
+        return None
+    way = SecondVariation(model, path, scales).way_down(tol)
+    return neighbourhood.challenge([*along_curvature(way), *arc_removals(model, path)])
+
+
+def descend(model: Model, outcome: Outcome, tol: float, solver: Solver | None) -> Outcome:
+    """The outcome, solved again from lower ground until there is none. If some remains, its error says so."""
+    for remaining in reversed(range(MOST_DESCENTS + 1)):
+        scales = scales_of(model, outcome.trajectory)
+        descent = find_descent(model, outcome.trajectory, scales, tol)
+        if descent is None:
+            return outcome
+        # A saddle whose valleys are shallow saves little, but is left all the same.
+        saving = descent.saving / 2 if np.isfinite(descent.saving) else NOISE
+        enough = outcome.trajectory.cost - min(saving, tol) * scales.cost
+        attempts = _restarts(model, descent.start, solver) if solver and remaining else ()
+        lower = next((one for one in attempts if one.error <= tol and one.trajectory.cost < enough), None)
+        if lower is None:
+            break
+        outcome = lower.after(outcome)
+    assert descent is not None
+    if descent.saving <= tol:
+        return outcome
+    return outcome.refused(f"it is stationary but no minimum, for {descent.evidence}", descent.saving)
+
+
+def _restarts(model: Model, start: Trajectory, solver: Solver) -> Iterator[Outcome]:
+    """Solves from `start`: with the old multipliers, then without."""
+    for one in (start, replace(start, lam=None, mu=None, nu=None)):
+        try:
+            yield solver(model, Starts.at(model, one))
+        except Unbounded:
+            raise
+        except OutOfTime:
+            return
+        except SolveError:
+            continue

@@ -11,15 +11,17 @@ from ocp.direct.collocation import Collocation
 from ocp.direct.driver import DirectSolve
 from ocp.direct.options import DirectMethod
 from ocp.direct.shooting import MultipleShooting
-from ocp.errors import AccuracyWarning, Deadline, ProblemError, SolveError, Unbounded, positive, unknown_name, whole
+from ocp.errors import AccuracyWarning, Deadline, ProblemError, SolveError, positive, unknown_name, whole
 from ocp.indirect.driver import IndirectSolve
 from ocp.indirect.options import Sweep
+from ocp.interrupts import interruptible
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
+from ocp.solution.finishing import Finisher
 from ocp.solution.guess import Guesses, Starts, inside
 from ocp.solution.packaging import package
+from ocp.solution.quantities import user_cost
 from ocp.solution.refinement import Outcome
-from ocp.solution.scales import scales_of
 from ocp.solution.solution import Solution
 
 Method = str | DirectMethod | Sweep
@@ -31,6 +33,7 @@ METHODS: dict[str, DirectMethod | Sweep] = {
 }
 
 
+@interruptible()
 def solve(
     p: Problem,
     method: Method = "collocation",
@@ -54,13 +57,18 @@ def solve(
     warn_of_unused(model)
     solution = solve_model(model, method, tol, guess, deadline, starts, seed, verbose)
     if solution.status == "inaccurate":
-        warnings.warn(
-            f"{p.name!r} was solved to about {solution.error:.1e}, not to tol = {tol:g}: "
-            f"{solution.stats['limited_by']}. Allow more intervals, or loosen tol.",
-            AccuracyWarning,
-            stacklevel=2,
-        )
+        warnings.warn(_shortcoming(solution, tol), AccuracyWarning, stacklevel=3)
     return solution
+
+
+def _shortcoming(solution: Solution, tol: float) -> str:
+    name, reason = solution.name, solution.stats["limited_by"]
+    if solution.stats.get("refused"):
+        return f"The answer to {name!r} cannot be called optimal: {reason}."
+    return (
+        f"{name!r} was solved to about {solution.error:.1e}, not to tol = {tol:g}: {reason}. "
+        "Allow more intervals, or loosen tol."
+    )
 
 
 def warn_of_unused(model: Model) -> None:
@@ -69,7 +77,7 @@ def warn_of_unused(model: Model) -> None:
         warnings.warn(
             f"The control {model.control_names[k]!r} is unused: it appears in no equation, cost or constraint. "
             f"It is held at {model.u_lower[k]:g}.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
@@ -89,6 +97,7 @@ def tolerance_of(tol: float) -> float:
     return float(tol)
 
 
+@interruptible()
 def solve_model(
     model: Model,
     method: Method,
@@ -119,8 +128,9 @@ def solve_model(
             break
     if not outcomes:
         failure = deadline.error(failures[0].solution) if deadline.remaining <= 0 else failures[0]
-        last = replace(failure.solution, lam=None, mu=None, nu=None)
-        raise type(failure)(str(failure), package(model, last, name, "failed", np.inf, {"seconds": deadline.elapsed}))
+        last, objection = replace(failure.solution, lam=None, mu=None, nu=None), model.switches.objection
+        message = f"No optimum was found, and {objection}. {failure}" if objection else str(failure)
+        raise type(failure)(message, package(model, last, name, "failed", np.inf, {"seconds": deadline.elapsed}))
     outcomes.sort(key=lambda outcome: (outcome.error > tol, outcome.trajectory.cost))
     best = outcomes[0]
     stats = best.stats | {"tol": tol, "options": repr(options), "seconds": deadline.elapsed}
@@ -131,32 +141,23 @@ def solve_model(
     if count > 1:
         stats |= _census(model, [o for o in outcomes if o.error <= tol] or [best], tol)
         stats |= {"starts": len(outcomes) + len(failures), "failed_starts": len(failures)}
-    return package(model, best.trajectory, name, "optimal" if best.error <= tol else "inaccurate", best.error, stats)
+    status = "optimal" if best.error <= tol else "inaccurate"
+    return package(model, best.trajectory, name, status, best.error, stats, best.undetermined)
 
 
 def _run(
     model: Model, options: DirectMethod | Sweep, tol: float, deadline: Deadline, verbose: bool, start: Starts
 ) -> Outcome:
-    """One solve, and another from nearby if the first may have rested on a saddle."""
+    """One solve from one start, and all that must follow before its answer can be called optimal."""
 
-    def run(starts: Starts) -> Outcome:
+    def solver(problem: Model, starts: Starts) -> Outcome:
         if isinstance(options, Sweep):
-            return IndirectSolve(model, options, tol, deadline, verbose).run(starts)
-        return DirectSolve(model, options, tol, deadline, verbose).run(starts)
+            return IndirectSolve(problem, options, tol, deadline, verbose).run(starts)
+        return DirectSolve(problem, options, tol, deadline, verbose).run(starts)
 
-    first = run(start)
-    as_told = isinstance(options, Sweep) and (options.textbook or options.start is not None)
-    nearby = None if as_told else start.nudged(first.trajectory)
-    if nearby is None:
-        return first
-    lower = first.trajectory.cost - tol * scales_of(model, first.trajectory).objective
-    try:
-        second = run(nearby)
-    except Unbounded:
-        raise
-    except SolveError:
-        return first
-    return second if second.trajectory.cost < lower else first
+    # The textbook scheme is run to see where it stops, so it is judged but not helped.
+    helped = not (isinstance(options, Sweep) and options.textbook)
+    return Finisher(solver, tol, descends=helped, refines=helped and options.refine).run(model, start)
 
 
 def _check_start(model: Model, starts: Starts) -> None:
@@ -211,4 +212,5 @@ def _census(model: Model, outcomes: list[Outcome], tol: float) -> dict[str, Any]
         if cost - costs[-1] > 3 * tol * max(abs(cost), tol * abs(outcomes[-1].trajectory.cost)):
             costs, hits = [*costs, cost], [*hits, 0]
         hits[-1] += 1
-    return {"optima": [model.eq.sign * cost for cost in costs], "hits": hits}
+    best = user_cost(model, outcomes[0].trajectory)
+    return {"optima": [best + model.eq.sign * (cost - costs[0]) for cost in costs], "hits": hits}

@@ -13,8 +13,10 @@ from ocp.model.model import Model
 from ocp.solution import polynomials
 from ocp.solution.accuracy import active_constraints
 from ocp.solution.confirmation import violations
+from ocp.solution.determinacy import cost_rates
 from ocp.solution.grids import containing
 from ocp.solution.scales import Scales
+from ocp.solution.sensitivity import constant_slopes
 from ocp.solution.trajectory import Piecewise, Trajectory
 
 
@@ -22,7 +24,7 @@ from ocp.solution.trajectory import Piecewise, Trajectory
 class Condition:
     """One test of a control. `size` is its relative residual, which lies mostly from `start` to `end`.
 
-    `kind` is "feasibility", "minimum", "transversality", "complementarity" or "continuity".
+    `kind` is "feasibility", "minimum", "transversality", "complementarity", "continuity", "challenge" or "smoothness".
     """
 
     kind: str
@@ -80,12 +82,12 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
     target, fall = law.minimiser()
     shares = grid.weights * np.maximum(fall, 0) / scales.cost
     yield spread("minimum", "the integral of H - min H, relative to the cost,", shares, at.t, tol / 10)
-    distance = control_distance(law, target[grid.groups], scales)
+    distance, _ = control_distance(law, target[grid.groups], scales, cost_rates(model, path, scales, path.edges))
     for k in np.flatnonzero(model.movable).tolist():
         subject = f"the distance of {model.control_names[k]!r} from the minimiser of H"
         yield spread("minimum", subject, distance[..., k], at.t, np.sqrt(tol))
 
-    for name, size in zip(model.v_names, _transversality(model, path, grid, scales), strict=True):
+    for name, size in zip(model.v_names, _transversality(model, path, scales), strict=True):
         t = model.t0 if name.endswith("(t0)") else tf
         yield Condition("transversality", f"the cost's slope in {name!r}", float(size), 10 * tol, t, t)
 
@@ -113,18 +115,8 @@ def _on_multiplier_mesh(path: Trajectory) -> Trajectory:
     return replace(path, x=Piecewise(path.mu.edges, path.mu.nodes, path.x.on(path.mu.edges, path.mu.nodes)))
 
 
-def _transversality(model: Model, path: Trajectory, grid: Grid, scales: Scales) -> Array:
+def _transversality(model: Model, path: Trajectory, scales: Scales) -> Array:
     """How much moving each chosen constant by its own size, within its bounds, would save to first order."""
-    eq = model.eq
-    if not eq.nv:
-        return np.zeros(0)
-    assert path.lam is not None
-    kernel = eq.hamiltonian_kernel("H_v", lambda: [eq.gradient(eq.H, eq.v), eq.H])
-    H_v = model.evaluate(kernel, path.points(model, grid.nodes), *path.duals(model, grid.nodes))[0]
-    e_v = model.evaluate(eq.terminal, model.final_point(path.final_state, path.v))[2]
-    slope = np.tensordot(grid.weights, H_v) + path.nu @ eq.terminal.matrix(2, e_v)
-    slope += path.lam.values[0, 0] @ eq.start.matrix(1, eq.start(path.v, model.p)[1])
-    if eq.free_time:
-        slope[-1] += model.evaluate(kernel, path.points(model, (1.0,)), *path.duals(model, (1.0,)))[1][-1, 0, 0]
+    slope = constant_slopes(model, path)
     room = np.where(slope > 0, path.v - model.v_lower, model.v_upper - path.v)
     return np.asarray(np.abs(slope) * np.clip(100 * room, 0, scales.v) / scales.objective)

@@ -11,6 +11,7 @@ from ocp.model.equations import Equations
 from ocp.model.kernel import run
 from ocp.model.model import Model
 from ocp.solution import grids
+from ocp.solution.determinacy import cost_rates
 from ocp.solution.integration import (
     OUTPUT_NODES,
     coefficients,
@@ -44,12 +45,19 @@ def _interval(eq: Equations, u_nodes: Nodes, x_nodes: Nodes, mu_nodes: Nodes) ->
     return ca.Function("interval", [lam, numbers], [along[:, -1], along])
 
 
+def _least_sizes(model: Model, path: Trajectory, edges: Array, scales: Scales) -> Array:
+    """By interval, a size below which a costate need not be accurate. It fades with the cost."""
+    rates = cost_rates(model, path, scales, edges)
+    fading = np.clip(rates / rates.max(), 1e-200, 1)
+    return np.asarray(1e-2 * scales.objective / scales.x * fading[:, None])
+
+
 def _backward(model: Model, path: Trajectory, edges: Array, scales: Scales, end: Array) -> Piecewise:
     """From one `end` value, or from a row of `end` in each interval."""
     assert path.mu is not None and path.nu is not None
     eq, count, nodes = model.eq, len(edges) - 1, (path.u.nodes, path.x.nodes, path.mu.nodes)
     interval = eq.cached(("costates", nodes), lambda: _interval(eq, *nodes))
-    shared = np.tile(np.append(path.nu, 1e-2 * scales.objective / scales.x), (count, 1))
+    shared = np.hstack([np.tile(path.nu, (count, 1)), _least_sizes(model, path, edges, scales)])
     curves = (coefficients(curve, edges) for curve in (path.x, path.mu))
     data = np.hstack([interval_data(model, edges, path.u, path.v), *curves, shared])
     chained = end.ndim == 1
@@ -73,7 +81,9 @@ def with_costates(model: Model, path: Trajectory, scales: Scales) -> Trajectory:
         lam = _backward(model, path, edges, scales, final_costate(model, path))
         if model.discrete or not np.isfinite(lam.values).all():
             break
-        size = np.maximum(np.abs(lam.values).max(axis=(0, 1)), 1e-2 * scales.objective / scales.x)
+        least = _least_sizes(model, path, edges, scales)
+        peak = np.abs(lam.values).max(axis=(0, 1)) * least / least.max(axis=0)
+        size = np.maximum(np.maximum(peak, least), np.abs(lam.values).max(axis=1))
         finer = grids.split(edges, grids.pieces_for(interpolation_error(lam, size) / 1e-5, 6, most=4))
         if not len(edges) < len(finer) <= MAX_INTERVALS:
             break

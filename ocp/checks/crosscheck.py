@@ -8,10 +8,16 @@ from typing import TYPE_CHECKING, Any
 from ocp.checks.gaps import Gaps, gaps_between
 from ocp.checks.verify import Verification, verify_model
 from ocp.errors import Deadline, ProblemError, SolveError
+from ocp.files.spelling import printable
 from ocp.indirect.driver import OutOfReach
 from ocp.indirect.options import Sweep
+from ocp.interrupts import interruptible
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
+from ocp.solution.challenge import NOISE
+from ocp.solution.descent import UNCHALLENGED, cheapest_rival
+from ocp.solution.determinacy import listed
+from ocp.solution.scales import scales_of
 from ocp.solution.solution import Solution
 from ocp.solving import Method, method_of, solve_model, tolerance_of, warn_of_unused
 
@@ -20,6 +26,10 @@ if TYPE_CHECKING:
 
 COST_SLACK = 10  # costs agree within this many times tol, and controls within as many times its root
 TRUSTED = ("agree", "verified")
+SHARED_FAULT = (
+    "Either a better optimum lies close by (try solve(p, starts=20)), or the derivatives that both methods use "
+    "miss something, such as a jump inside a table or a function that ocp cannot see into."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +73,7 @@ class CrossCheck:
                 "costates": self.costate_gap,
             }
             lines.append("  gaps      " + ", ".join(f"{name} {gap:.0e}" for name, gap in gaps.items()))
-        return "\n".join([*lines, f"  verdict   {self.verdict}", textwrap.fill(self.explanation, 100)])
+        return printable("\n".join([*lines, f"  verdict   {self.verdict}", textwrap.fill(self.explanation, 100)]))
 
     def _repr_html_(self) -> str:
         from ocp.report.html import fragment
@@ -71,6 +81,7 @@ class CrossCheck:
         return fragment(self)
 
 
+@interruptible()
 def crosscheck(
     p: Problem,
     direct: Method = "collocation",
@@ -152,32 +163,48 @@ class Examination:
         )
 
     def _ranked(self, direct: Solution, indirect: Solution) -> tuple[Solution, Solution]:
-        """Better and worse: by true cost if both are feasible and differ in it, else by error."""
+        """Better and worse: by true cost if both are feasible and differ in it, else by how well each is known."""
         feasible = not self.model.constrained or direct.status == indirect.status == "optimal"
         saving = self.model.eq.sign * (direct.cost - indirect.cost)
         if feasible and abs(saving) > self.tol * abs(direct.cost) and max(direct.error, indirect.error) < float("inf"):
             return (indirect, direct) if saving > 0 else (direct, indirect)
+        if direct.status == indirect.status == "optimal":
+            vague = [sum(end - start for _, start, end in one.undetermined) for one in (direct, indirect)]
+            return (direct, indirect) if vague[0] <= 2 * vague[1] else (indirect, direct)
         return (direct, indirect) if direct.error <= max(indirect.error, self.tol) else (indirect, direct)
 
     def _compared(self, direct: Solution, indirect: Solution) -> CrossCheck:
         best, worse = self._ranked(direct, indirect)
         gaps = gaps_between(self.model, best, worse)
         if "optimal" not in (direct.status, indirect.status):
-            said = f"Neither answer reached the accuracy asked for. In the better one, {best.stats['limited_by']}."
+            fault = "can be called optimal" if best.stats.get("refused") else "reached the accuracy asked for"
+            said = f"Neither answer {fault}. In the better one, {best.stats['limited_by']}."
             return self._result("inconclusive", said, direct, indirect, best, gaps)
         same_cost = gaps.cost <= COST_SLACK * self.tol
         if not same_cost or not gaps.control <= COST_SLACK * max(self.tol, 1e-6) ** 0.5:
             return self._result(
                 "disagree", self._cause(direct, best, worse, gaps, same_cost), direct, indirect, best, gaps
             )
-        said = "The direct and the indirect method, each on its own, reached the same cost and the same controls."
-        return self._result("agree", said, direct, indirect, best, gaps)
+        said = "The direct and the indirect method, each on its own, reached the same cost"
+        if gaps.uncompared:
+            said += f". The cost hardly depends on {listed(gaps.uncompared)}, where the control is undetermined and "
+            said += "was not compared. Whatever was compared matches."
+        else:
+            said += " and the same controls."
+        path = best._details.trajectory
+        rival = cheapest_rival(self.model, path, scales_of(self.model, path), self.tol)
+        if rival is not None and rival.saving > max(COST_SLACK * self.tol, 10 * NOISE):
+            said = f"The two methods reach the same answer, but it is no optimum: {rival}. {SHARED_FAULT}"
+            return self._result("inconclusive", said, direct, indirect, best, gaps)
+        return self._result("agree", said if rival else f"{said} {UNCHALLENGED}", direct, indirect, best, gaps)
 
     def _cause(self, direct: Solution, best: Solution, worse: Solution, gaps: Gaps, same_cost: bool) -> str:
         good, bad = ("direct", "indirect") if best is direct else ("indirect", "direct")
         keep = f"Use the {good} answer, which costs {best.cost:.8g} on re-simulation against {worse.cost:.8g}."
         differ = f" The controls differ most in {gaps.where}." if gaps.control > 1e-2 else ""
         for role, one in ((bad, worse), (good, best)):
+            if one.stats.get("refused"):
+                return f"The {role} answer cannot be called optimal: {one.stats['limited_by']}.{differ} {keep}"
             if one.status == "inaccurate" and one.error > gaps.cost / 100:
                 grid = "mesh" if role == "direct" else "grid"
                 cure = "Let it refine" if one.method != "textbook" else "Raise intervals or lower threshold"
@@ -201,7 +228,7 @@ class Examination:
 
     def _without_second_opinion(self, direct: Solution, failure: SolveError) -> CrossCheck:
         reason, helped = str(failure).removesuffix(f" {OutOfReach.advice}"), None
-        if not isinstance(failure, OutOfReach):
+        if not isinstance(failure, OutOfReach) and not direct.stats.get("refused"):
             seeded = self._attempt(self.indirect, direct)
             if isinstance(seeded, Solution):
                 helped, compared = seeded, self._compared(direct, seeded)
@@ -214,7 +241,8 @@ class Examination:
                 return self._result("inconclusive", f"The indirect solve failed. {reason}", direct, None, direct)
         gaps = gaps_between(self.model, direct, helped) if helped else None
         if direct.status != "optimal":
-            said = f"{reason} The direct answer missed tol: {direct.stats['limited_by']}."
+            fault = "cannot be called optimal" if direct.stats.get("refused") else "missed tol"
+            said = f"{reason} The direct answer {fault}: {direct.stats['limited_by']}."
             return self._result("inconclusive", said, direct, helped, direct, gaps)
         limit = max(100 * self.tol, 1e-4)
         check = verify_model(self.model, direct, limit)
@@ -227,6 +255,7 @@ class Examination:
                     direct, check = finer, again
         if check.ok:
             said = f"{reason} The direct answer meets Pontryagin's conditions under independent integration."
+            said = f"{said} {check.note}".strip()
         else:
             said = f"{reason} The direct answer fails Pontryagin's conditions ({check.failures[0]})."
         return self._result("verified" if check.ok else "inconclusive", said, direct, helped, direct, gaps, check)

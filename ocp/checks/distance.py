@@ -4,20 +4,20 @@ import numpy as np
 
 from ocp.indirect.law import ControlLaw
 from ocp.model.declarations import Array
+from ocp.solution.determinacy import OFF, visibility
 from ocp.solution.scales import Scales
 
 
-def control_distance(law: ControlLaw, other: Array, scales: Scales) -> Array:
-    """Each node's and control's share of ∫|u - other| dt / ∫ max(|u|, |other|) dt.
+def control_distance(law: ControlLaw, other: Array, scales: Scales, rates: Array) -> tuple[Array, Array]:
+    """Each node's and control's share of ∫|u - other| dt / ∫ max(|u|, |other|) dt, and where the two differ unseen.
 
-    A node is left out if moving the control there by a tenth of its size, throughout the horizon, would
-    change the cost by less than 1e-5 through H's curvature and by less than 1e-4 through its slope.
+    A node is left out where H hardly shows the control, against the cost's `rates` by interval. The second result
+    marks the intervals in which that hides a difference.
     """
     grid, u = law.grid, law.at.u
-    span, nudge = grid.edges[-1] - grid.edges[0], 0.1 * scales.u
-    slope, curvature = (np.abs(values)[grid.groups] * span / scales.cost for values in (law.slope, law.curvature))
-    determined = (slope * nudge > 1e-4) | (curvature * nudge**2 / 2 > 1e-5)
+    seen = visibility(law.slope[grid.groups], law.curvature[grid.groups], scales, rates[:, None, None]) > 1
     other = other - 2 * np.pi * np.round((other - u) / (2 * np.pi)) * grid.model.periodic
-    weights = grid.weights[..., None]
+    weights, span = grid.weights[..., None], grid.edges[-1] - grid.edges[0]
     size = (weights * np.maximum(np.abs(u), np.abs(other))).sum(axis=(0, 1))
-    return np.asarray(weights * np.abs(u - other) * determined / np.maximum(size, 5e-2 * span * scales.u))
+    shares = weights * np.abs(u - other) * seen / np.maximum(size, 5e-2 * span * scales.u)
+    return shares, (~seen & (np.abs(u - other) > OFF * scales.u)).any(axis=1)

@@ -11,19 +11,24 @@ from ocp.indirect.law import ControlLaw
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.solution import polynomials
+from ocp.solution.determinacy import Stretch, cost_rates, covered, slices, stretches
 from ocp.solution.scales import scales_of
 from ocp.solution.solution import Solution
 
 
 @dataclass(frozen=True)
 class Gaps:
-    """Relative differences. `where` names the control that differs most, and when."""
+    """Relative differences. `where` names the control that differs most, and when.
+
+    The control gap leaves out what is `uncompared`: the cost hardly sees a control there, and the two may differ.
+    """
 
     cost: float = np.nan
     control: float = np.nan
     state: float = np.nan
     costate: float = np.nan
     where: str = ""
+    uncompared: tuple[Stretch, ...] = ()
 
 
 @np.errstate(all="ignore")
@@ -32,18 +37,21 @@ def gaps_between(model: Model, trusted: Solution, other: Solution) -> Gaps:
     a = trusted._details.trajectory
     b = other._details.trajectory.stretched(model.t0, trusted.tf)
     scales = scales_of(model, a)
-    grid = Grid(model, np.union1d(a.edges, b.edges), nodes=polynomials.gauss(5), step_linear=False)
+    grid = Grid(model, slices(model, np.union1d(a.edges, b.edges)), nodes=polynomials.gauss(5), step_linear=False)
     edges, s = grid.edges, grid.nodes
     assert a.lam is not None and b.lam is not None and a.mu is not None and a.nu is not None
     at = grid.points(a.x.on(edges, s), a.u.on(edges, s), a.v)
     duals = a.lam.on(edges, (1.0,) if model.discrete else s), a.mu.on(edges, s), a.nu
-    distance = control_distance(ControlLaw(grid, at, duals, scales.u), b.u.on(edges, s), scales)
+    law, rates = ControlLaw(grid, at, duals, scales.u), cost_rates(model, a, scales, edges)
+    distance, unseen = control_distance(law, b.u.on(edges, s), scales, rates)
+    undetermined = covered(model, at.t, trusted.undetermined + other.undetermined)
+    distance *= ~undetermined
 
     def relative(first: Array, second: Array, floor: Array) -> float:
         size = np.tensordot(grid.weights, np.maximum(np.abs(first), np.abs(second)))
         return float((np.tensordot(grid.weights, np.abs(first - second)) / (size + floor * grid.weights.sum())).max())
 
-    costs = [cost for one in (trusted, other) for cost in (one.cost, one.stats["claimed_cost"])]
+    costs = [a.cost, a.cost + trusted.stats["cost_drift"], b.cost, b.cost + other.stats["cost_drift"]]
     totals, where = distance.sum(axis=(0, 1)), ""
     if totals.size:
         worst = spread("", "", distance[..., totals.argmax()], at.t, 0)
@@ -54,4 +62,5 @@ def gaps_between(model: Model, trusted: Solution, other: Solution) -> Gaps:
         state=relative(at.x, b.x.on(edges, s), 1e-3 * scales.x),
         costate=relative(a.lam.on(edges, s), b.lam.on(edges, s), 1e-3 * scales.objective / scales.x),
         where=where,
+        uncompared=stretches(model, edges, unseen | undetermined.any(axis=1)),
     )

@@ -9,11 +9,16 @@ import numpy as np
 from ocp.checks.conditions import Condition, conditions_along, spread
 from ocp.checks.costates import with_costates, with_costates_by_interval
 from ocp.errors import SolveError
+from ocp.files.spelling import printable
+from ocp.interrupts import interruptible
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
 from ocp.solution import grids
 from ocp.solution.confirmation import UNSTABLE, growth
+from ocp.solution.descent import UNCHALLENGED, cheapest_rival
+from ocp.solution.determinacy import listed, untested
+from ocp.solution.finishing import objection_to
 from ocp.solution.guess import has_same_shape
 from ocp.solution.integration import integrate
 from ocp.solution.packaging import package
@@ -57,7 +62,8 @@ class Verification:
 
     def __repr__(self) -> str:
         head = f"The control costs {self.cost:.8g} and {'meets' if self.ok else 'fails'} Pontryagin's conditions."
-        return "\n".join([head, *(f"  {failure}" for failure in self.failures), *[self.note] * bool(self.note)])
+        lines = [head, *(f"  {failure}" for failure in self.failures), self.note]
+        return printable("\n".join(lines).rstrip())
 
     def _repr_html_(self) -> str:
         from ocp.report.html import fragment
@@ -65,6 +71,7 @@ class Verification:
         return fragment(self)
 
 
+@interruptible()
 def verify(p: Problem, controls: Controls, tol: float = 1e-4) -> Verification:
     """Integrate states and costates under `controls` (as for `simulate`), and test Pontryagin's conditions.
 
@@ -75,6 +82,29 @@ def verify(p: Problem, controls: Controls, tol: float = 1e-4) -> Verification:
 
 def verify_model(model: Model, controls: Controls, tol: float = 1e-4) -> Verification:
     """`verify`, for a model already compiled."""
+    check = _by_conditions(model, controls, tol)
+    if check.solution is None:
+        return check
+    path, notes, more = check.solution._details.trajectory, [check.note], []
+    horizon = model.t0, float(path.edges[-1])
+    if objection := objection_to(model, path, tol):
+        more.append(Condition("smoothness", "the number of switches that the conditions miss", 1, 0, *horizon))
+        notes.append(f"It cannot be shown to be optimal: {objection}.")
+    elif check.ok:
+        scales = scales_of(model, path)
+        rival = cheapest_rival(model, path, scales, tol)
+        if rival is None:
+            notes.append(UNCHALLENGED)
+        else:
+            subject = f"the share of the cost that changing {rival.what} saves in simulation"
+            more.append(Condition("challenge", subject, rival.saving, tol / 5, *horizon))
+        if unseen := untested(model, path, scales):
+            notes.append(f"The cost hardly depends on {listed(unseen)}, so that was not tested.")
+    return replace(check, conditions=(*check.conditions, *more), note=" ".join(filter(None, notes)))
+
+
+def _by_conditions(model: Model, controls: Controls, tol: float) -> Verification:
+    """Pontryagin's conditions under one long integration, or if that is too sensitive, under many short ones."""
     u, v = read_controls(model, controls)
     claimed = None
     if isinstance(controls, Solution) and has_same_shape(model, controls) and controls.tf == u.edges[-1]:

@@ -2,23 +2,20 @@
 
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
 
 from ocp.direct.ipopt import INFEASIBLE
 from ocp.errors import SolveError, Unbounded
 from ocp.model.model import Model
-from ocp.model.symbols import nodes
 from ocp.solution.confirmation import violations
 from ocp.solution.scales import Scales, scales_of
 from ocp.solution.simulation import follow
 from ocp.solution.trajectory import Trajectory, node_times, quadrature
 
 ADVICE = "Try a guess nearer the answer, bounds on the controls, or another method."
-KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_IF_ELSE_ZERO, ca.OP_SIGN)
 SMOOTH = (
-    "The equations have a kink (fabs, fmin, fmax, sign or if_else), on which an optimum cannot rest. Smooth it, "
-    "or restate it: write |u| as a + b with u = a - b and a, b >= 0, and a limit as a constraint."
+    "An optimum cannot rest on one. Smooth it, or restate it: write |u| as a + b with u = a - b and a, b >= 0, "
+    "and a limit as a constraint."
 )
 
 
@@ -70,10 +67,8 @@ def _explanation(model: Model, status: str, last: Trajectory, breakdown: SolveEr
             "controls' bounds or lengthen the horizon. If it should be feasible, give a guess that meets it."
         )
     trouble = f" At the last iterate {listed}." if missed else ""
-    kinked = any(
-        node.is_op(op) for node in nodes(ca.vertcat(model.eq.f, model.eq.Q, model.eq.E, model.eq.g)) for op in KINKS
-    )
-    advice = SMOOTH if kinked else ADVICE
+    kinks = [f"{switch.text!r} in {switch.place}" for switch in model.switches.steered]
+    advice = f"There is a kink, {kinks[0]}. {SMOOTH}" if kinks and not model.switches.hidden else ADVICE
     return f"IPOPT stopped without an optimum ({status}).{trouble}{_undefined(model, last)} {advice}"
 
 

@@ -77,7 +77,7 @@ class DirectSolve:
         model, method = self.model, self.method
         referee = Referee(model, self.tol, method.max_intervals)
         guess, scales, edges = start, scales_of(model, start), self._first_edges(start, attempt)
-        self.windows, self.lean = Windows(model), method.refine
+        self.windows, self.lean, self.hopeful = Windows(model), method.refine, True
         for left in reversed(range(5 if start.lam is None else 0)):
             candidate, scales = self._rough(guess, scales, edges, wary=not attempt)
             guess = candidate.trajectory
@@ -166,23 +166,37 @@ class DirectSolve:
         return method.adapt(self.model, edges, guess) if method.refine and not self.model.discrete else edges
 
     def _solve(self, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Candidate:
-        """Solve one program, again without the guards if they are what makes a coarse mesh infeasible."""
+        """Solve one program, again without the guards if they are what makes it infeasible."""
         if self.guarded:
             try:
                 candidate = self._program(mesh, guess, scales, stage)
             except _Stopped as stopped:
-                if stage.warm or stopped.status not in INFEASIBLE or not self.model.probes.nonnegative.any():
+                suspect = (
+                    self._unproved(self.model.probes.nonnegative) if stage.warm else self.model.probes.nonnegative.any()
+                )
+                if stopped.status not in INFEASIBLE or not suspect:
                     raise
             else:
-                return self._off_guards(mesh, candidate, scales) if stage.warm and self.touched else candidate
+                return self._off_guards(mesh, candidate, scales) if stage.warm and candidate.guarded else candidate
+        self.hopeful = False
         candidate = self._program(mesh, guess, scales, replace(stage, floor=2.0))
         self.guarded = self.method.refine
         return candidate
 
+    def _unproved(self, states: Array | list[int]) -> bool:
+        """Whether the guard on any of these states rests on samples alone."""
+        return self.hopeful and not self.model.signs.nonnegative[states].all()
+
     def _off_guards(self, mesh: Mesh, held: Candidate, scales: Scales) -> Candidate:
-        """The answer without the guards that it touched, unless lifting them lets the mesh be exploited."""
+        """The answer without the guards that it touched, unless lifting them lets the mesh be exploited.
+
+        That is known only of a state proved to stay non-negative. Any other may truly be better off below zero.
+        """
+        mesh = replace(mesh, edges=held.trajectory.edges)
+        if self._unproved(held.guarded):
+            self.hopeful = False
+            return self._solve(mesh, self._solve(mesh, held.trajectory, scales, ROUGH).trajectory, scales, WARM)
         with contextlib.suppress(_Stopped):
-            mesh = replace(mesh, edges=held.trajectory.edges)
             free = self._program(mesh, held.trajectory, scales, replace(WARM, floor=1e-2))
             if held.trajectory.cost - free.trajectory.cost < 1e-3 * scales.cost:
                 return free
@@ -190,7 +204,9 @@ class DirectSolve:
 
     def _program(self, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Candidate:
         transcribe = transcribe_steps if self.model.discrete else self.method.transcribe
-        transcription = transcribe(self.model, mesh, guess, scales, replace(stage, lean=self.lean))
+        transcription = transcribe(
+            self.model, mesh, guess, scales, replace(stage, lean=self.lean, hopeful=self.hopeful)
+        )
         tol = float(np.clip(self.tol * 1e-2, 1e-11, 1e-7)) if stage.warm else ROUGH_TOL
         # A warm start that needs many iterations has lost its way, and a cold one does better.
         iterations = min(self.method.max_iterations, 150) if stage.warm else self.method.max_iterations
@@ -205,7 +221,6 @@ class DirectSolve:
             self.deadline.remaining,
             self.verbose,
         )
-        self.touched = transcription.touches_guard(answer)
         self.solver_seconds += time.perf_counter() - began
         self.iterations, self.programs = self.iterations + answer.iterations, self.programs + 1
         with np.errstate(all="ignore"):

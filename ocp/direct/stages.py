@@ -17,6 +17,7 @@ class Stage:
     floor: float
     margin: float
     cost_weight: float  # the scaled size of the cost: large keeps the barrier's share small, but hurts a cold start
+    hopeful: bool = True  # also guard the states that samples, but no proof, show to stay non-negative
     lean: bool = True  # leave out the states that nothing weighed depends on, if the scheme can
     local: bool = False  # start with a small barrier, which finds the optimum nearest to the guess, if it is near
 

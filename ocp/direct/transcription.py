@@ -90,10 +90,6 @@ class Transcription(ABC):
         room = np.where(self.solved, 0.0, np.inf)
         return self.program.rows(multiplier, scale, -room, room)
 
-    def touches_guard(self, answer: Answer) -> bool:
-        """Whether a guard holds a state back."""
-        return bool((answer.values[self.x] < 0.9 * self.guards).any())
-
     def read(self, answer: Answer) -> Candidate:
         """The trajectory that an answer stands for."""
         model, eq = self.model, self.model.eq
@@ -112,7 +108,8 @@ class Transcription(ABC):
             mu=Piecewise(edges, self.nodes, answer.multipliers[self.path_rows] / mass),
             nu=nu,
         )
-        return Candidate(trajectory, shares, self.solved)
+        touched = (answer.values[self.x] < 0.9 * self.guards).any(axis=(0, 1))
+        return Candidate(trajectory, shares, self.solved, np.flatnonzero(touched).tolist())
 
     def _add_constants(self) -> None:
         model, mesh = self.model, self.mesh
@@ -133,8 +130,11 @@ class Transcription(ABC):
         guess = self.guess.x.on(self.mesh.edges, self.state_nodes)
         nearby = np.abs(np.nan_to_num(self.guess.x.on(self.mesh.edges, (0.0, 1.0)))).max(axis=1, keepdims=True)
         guard, margin = -stage.dip * nearby - stage.floor * scale, stage.margin * scale
-        lower = np.where(model.probes.nonnegative & (model.x_lower <= 0), guard, model.x_lower - margin)
-        self.guards = np.where(model.probes.nonnegative & (model.x_lower <= 0) & self.solved, guard, -np.inf)
+        guarded = model.probes.nonnegative & (model.x_lower <= 0)
+        if not stage.hopeful:
+            guarded &= model.signs.nonnegative
+        lower = np.where(guarded, guard, model.x_lower - margin)
+        self.guards = np.where(guarded & self.solved, guard, -np.inf)
         bounds = (np.where(self.solved, bound, np.nan_to_num(guess)) for bound in (lower, model.x_upper + margin))
         self.x = self.program.unknowns(guess, scale, *bounds)
         start = model.initial_state(self.guess.v)

@@ -16,6 +16,7 @@ from ocp.solution import grids
 from ocp.solution.arcs import arcs_of
 from ocp.solution.confirmation import violations
 from ocp.solution.guess import Starts
+from ocp.solution.quantities import user_cost
 from ocp.solution.refinement import Candidate, Outcome, Referee
 from ocp.solution.scales import Scales, scales_of
 from ocp.solution.trajectory import Trajectory
@@ -36,7 +37,6 @@ class IndirectSolve:
         self.model, self.method, self.tol, self.deadline, self.verbose = model, method, tol, deadline, verbose
         self.sweeper = Sweeper(method.max_sweeps, 15 if method.newton else method.max_sweeps, deadline)
         self.newton_iterations = 0
-        self.lowest = np.inf  # the lowest cost that a sweep reached on a grid fit to be trusted
         self.sweepable = model.eq.nv == 0 and model.eq.nq == 1
 
     def run(self, starts: Starts) -> Outcome:
@@ -100,9 +100,7 @@ class IndirectSolve:
             guess, used = candidate.trajectory, scales
             scales, edges = scales_of(model, guess), guess.edges
             if self.verbose:
-                print(
-                    f"{len(edges) - 1} intervals, cost {model.eq.sign * guess.cost:.10g}, {self.sweeper.sweeps} sweeps"
-                )
+                print(f"{len(edges) - 1} intervals, cost {user_cost(model, guess):.10g}, {self.sweeper.sweeps} sweeps")
             if scales.distance(used) > (1e4 if rough else 100):
                 continue
             self._refuse_by_result(guess, scales, 0.05 if rough else self.tol)
@@ -112,9 +110,6 @@ class IndirectSolve:
                 continue
             verdict = referee.review(candidate, scales, method.refine)
             if isinstance(verdict, Outcome):
-                # Newton's method is content with a saddle, and a sweep that got lower shows it to be one.
-                if guess.cost > self.lowest + 0.1 * scales.objective:
-                    raise SolveError("Pontryagin's conditions hold at the point found, but it is no optimum.", guess)
                 return verdict
             edges = verdict
         raise self._failure("The indirect method did not settle", guess, scales_of(model, start))
@@ -127,7 +122,6 @@ class IndirectSolve:
                 return grid.candidate(swept)
             if swept is not None and np.isfinite(swept.lam).all():
                 guess = grid.candidate(swept).trajectory
-                self.lowest = min(self.lowest, guess.cost)
             if not self.method.newton or self.deadline.remaining <= 0 or guess.cost < -1e9 * scales.objective:
                 raise self._failure(f"The sweep had not converged after {self.sweeper.sweeps} sweeps", guess, scales)
             self.sweeping, scales = False, scales_of(self.model, guess)

@@ -81,7 +81,10 @@ class Passes:
         size = np.maximum(self.x_scale, np.nan_to_num(np.abs(x_edges)).max(axis=0))
         jumps = (np.abs(x[:, 0] - x_edges[:-1]) / size).max(axis=1) + 0 * costs
         # Across a long step of fast growth, Newton's method can find the root on the wrong side of zero.
-        jumps = np.maximum(jumps, (-x_edges[1:] / size * model.probes.nonnegative).max(axis=1)) * (not model.discrete)
+        below = -x_edges[1:] / size * model.probes.nonnegative
+        if below.max() > 1e-6:
+            jumps = np.maximum(jumps, (below * model.signs.nonnegative).max(axis=1))
+        jumps *= not model.discrete
         sound = np.isfinite(x_edges).all() and np.isfinite(cost)
         return Forward(controls, x, x_edges, float(cost) if sound else np.nan, jumps)
 

@@ -6,6 +6,7 @@
 `v` holds the constants to be chosen: variables, free initial values, and last a free final time. `p` holds
 the given ones: parameters, numeric initial values, and last a fixed final time. `d` holds the signals.
 A maximisation is negated. In discrete time f is the next state less the current one, and ∫ is a sum.
+Added terms of the cost that nothing chosen can change are kept apart, in `fixed`, so that they drown nothing.
 No values are built in, so problems that differ only in values share one `Equations` and its kernels.
 """
 
@@ -21,9 +22,10 @@ from ocp.errors import ProblemError
 from ocp.model.declarations import Array, Constraint, Free, Objective
 from ocp.model.kernel import Kernel
 from ocp.model.statement import Statement
-from ocp.model.symbols import WAVES, column, depends, is_periodic, operations, text
+from ocp.model.symbols import WAVES, column, depends, is_periodic, operations, split_fixed, text
 
 T = TypeVar("T")
+AT_THE_START, AT_THE_LAST_STEP = " at the start", " at the last step"  # end the names of a path constraint's end rows
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,18 @@ class Equations:
             Row(c.name, c.equality, depends(c.residual, self.u), bound) for c, bound in zip(path, bounds, strict=True)
         ]
         ends = self._end_constraints(s, path)
-        self.end_rows = [Row(c.name, c.equality) for c in ends]
-        self.E = column([self.sign * objective.terminal, *(c.residual for c in ends)])
-        self.Q = column([self.sign * objective.running, *(c.integrand for c in ends)])
+        at_start = {f"{row.name}{AT_THE_START}": row.bound for row in self.path_rows}
+        self.end_rows = [Row(c.name, c.equality, bound=at_start.get(c.name)) for c in ends]
+        running, terminal = self.sign * objective.running, self.sign * objective.terminal
+        chosen, fixed_running = column([self.x, self.u, self.v]), ca.SX(0)
+        if self.free_time:
+            chosen = column([chosen, self.t, self.d])
+        else:
+            running, fixed_running = split_fixed(running, chosen)
+        terminal, fixed_terminal = split_fixed(terminal, chosen)
+        self.fixed = column([fixed_running, fixed_terminal])
+        self.E = column([terminal, *(c.residual for c in ends)])
+        self.Q = column([running, *(c.integrand for c in ends)])
         self.ng, self.nq = self.g.numel(), self.Q.numel()
         self.outputs = column(s.outputs.values())
         self.u_bounds, self.x_bounds = (
@@ -114,11 +125,11 @@ class Equations:
             if row.on_control or not depends(c.residual, self.x):
                 continue
             if s.discrete:
-                ends.append(Constraint(f"{c.name} at the last step", "final", c.residual, c.equality))
+                ends.append(Constraint(f"{c.name}{AT_THE_LAST_STEP}", "final", c.residual, c.equality))
             first = [ca.SX(float(signal.piece(np.array(s.t0))[0])) for signal in s.signals.values()]
             at_start = ca.substitute(c.residual, column([self.x, s.t, self.d]), column([self.x0, s.t0, *first]))
             if depends(at_start, self.v):
-                ends.append(Constraint(f"{c.name} at the start", "final", at_start, c.equality))
+                ends.append(Constraint(f"{c.name}{AT_THE_START}", "final", at_start, c.equality))
         return ends
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:
@@ -195,6 +206,14 @@ class Equations:
         for _ in range(self.nx):
             reached[columns[reached[rows]]] = True
         return reached
+
+    def moved_by(self, control: int) -> Array:
+        """Which states a control moves, directly or through other states."""
+        rows, columns = self.slopes.patterns[0]
+        reached = np.arange(self.nx + self.nu + self.nv) == self.nx + control
+        for _ in range(self.nx):
+            reached[rows[reached[columns]]] = True
+        return reached[: self.nx]
 
     @cached_property
     def in_path_constraints(self) -> Array:

@@ -112,7 +112,7 @@ class Model:
 
     def inside(self, s: Array) -> Array:
         """Fractions moved just off an interval's ends, where a test such as t < 5 could go either way."""
-        return np.clip(s, 1e-9, 1 - 1e-9) if self.timetable.timed else s
+        return np.clip(s, 1e-9, 1 - 1e-9) if self.switches.in_time and not self.discrete else s
 
     def final_point(self, x: Array, v: Array) -> Points:
         """The point at which terminal terms are evaluated."""
@@ -123,12 +123,18 @@ class Model:
         """A kernel of (t, x, u, v, p, d, ...) at some points."""
         return kernel(at.t[..., None], at.x, at.u, at.v, self.p, at.d, *duals)
 
-    def breaks(self, tf: float) -> Array:
-        """The times inside the horizon at which every mesh must have an edge."""
-        times = [self.timetable.times(tf), *(signal.breaks for signal in self.statement.signals.values())]
+    def fixed_jumps(self, tf: float) -> Array:
+        """The times at which a held control changes, or a signal steps."""
+        times = [signal.breaks for signal in self.statement.signals.values() if signal.interpolation == "previous"]
         for hold in self.hold[self.hold > 0]:
             count = whole((tf - self.t0) // hold, "The number of holds", MAX_INTERVALS, least=0)
             times.append(self.t0 + hold * np.arange(1, count + 1))
+        return np.concatenate([[], *times])
+
+    def breaks(self, tf: float) -> Array:
+        """The times inside the horizon at which every mesh must have an edge."""
+        corners = (signal.breaks for signal in self.statement.signals.values())
+        times = [self.timetable.times(tf), self.fixed_jumps(tf), *corners]
         close = 1e-11 * (tf - self.t0)
         found = np.unique(np.concatenate(times))
         found = found[(found > self.t0 + close) & (found < tf - close)]

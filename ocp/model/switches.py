@@ -93,14 +93,14 @@ def places(eq: Equations) -> list[tuple[str, ca.SX]]:
     names += ["the running cost", *ends, "the terminal cost", *ends]
     names += [f"the constraint {row.name!r}" for row in eq.path_rows]
     names += [f"the initial value of {name!r}" for name in states]
-    expressions = ca.vertcat(eq.stated, eq.Q, ca.substitute(eq.E, eq.t, eq.tf), eq.g, eq.x0)
-    return list(zip(names, ca.vertsplit(expressions), strict=True))
+    expressions = ca.vertcat(eq.stated, eq.Q, ca.substitute(eq.E, eq.t, eq.tf), eq.g, eq.x0, eq.fixed[0])
+    return list(zip([*names, "the running cost"], ca.vertsplit(expressions), strict=True))
 
 
 def _rough_places(eq: Equations) -> list[tuple[str, ca.SX]]:
     """The places that hold any switch or kink. Most models have none, and are not walked."""
     rough = {*JUMPS, *KINKS, *LOGIC}
-    if not operations(ca.vertcat(eq.stated, eq.Q, eq.E, eq.g, eq.x0)) & rough:
+    if not operations(ca.vertcat(eq.stated, eq.Q, eq.E, eq.g, eq.x0, eq.fixed)) & rough:
         return []
     return [(place, whole) for place, whole in places(eq) if operations(whole) & rough]
 
@@ -115,6 +115,7 @@ class Switches:
         self.kinds |= {eq.v[k].name(): "variable" for k in range(eq.nv) if model.v_lower[k] < model.v_upper[k]}
         self.moving = ca.vertcat(eq.t, eq.d, eq.x, eq.u, eq.v)
         self.all = eq.cached(("switches", *self.kinds), self._find)
+        self.in_time = any("time" in switch.on for switch in self.all)
 
     def _find(self) -> tuple[Switch, ...]:
         eq = self.model.eq

@@ -72,6 +72,31 @@ def depends(expression: Any, symbols: ca.SX) -> bool:
     return bool(symbols.numel()) and bool(ca.depends_on(ca.SX(expression), symbols))
 
 
+def split_fixed(expression: ca.SX, moving: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """A scalar as the sum of a part that holds `moving` symbols, and the added terms that hold none."""
+    parts: dict[int, tuple[ca.SX, ca.SX]] = {}
+    zero, symbols = ca.SX(0), {symbol.element_hash() for symbol in moving.nonzeros()}
+    for node in nodes(expression):
+        operands = [] if node.is_leaf() else [parts[node.dep(k).element_hash()] for k in range(node.n_dep())]
+        still = [rest is zero for rest, _ in operands]
+        if all(still) and node.element_hash() not in symbols:
+            split = zero, node
+        elif all(fixed is zero for _, fixed in operands):
+            split = node, zero
+        elif node.op() in (ca.OP_ADD, ca.OP_SUB):
+            split = tuple(ca.SX.binary(node.op(), a, b) for a, b in zip(*operands, strict=True))
+        elif node.op() in (ca.OP_NEG, ca.OP_TWICE):
+            split = tuple(ca.SX.unary(node.op(), part) for part in operands[0])
+        elif node.op() in (ca.OP_MUL, ca.OP_IF_ELSE_ZERO) and still[0]:
+            split = tuple(ca.SX.binary(node.op(), node.dep(0), part) for part in operands[1])
+        elif node.op() in (ca.OP_MUL, ca.OP_DIV) and still[1]:
+            split = tuple(ca.SX.binary(node.op(), part, node.dep(1)) for part in operands[0])
+        else:
+            split = node, zero
+        parts[node.element_hash()] = (node, zero) if split[1].is_zero() and not all(still) else split
+    return parts[expression.element_hash()]
+
+
 def is_periodic(expression: ca.SX, angle: ca.SX) -> bool:
     """Whether `angle` appears only in sines, cosines and tangents of whole multiples of it."""
     exposed = {angle.element_hash()}

@@ -39,6 +39,13 @@ class Timetable:
         """Every time from the start to `tf` at which a branch changes."""
         return np.unique(np.concatenate([[], *(times for times in self.by_switch(tf) if times is not None)]))
 
+    def chosen_times(self, v: Array) -> Array:
+        """The times of the switches that the chosen constants move, for a simulation to stop at."""
+        model = self.model
+        moved = [s for s in model.switches.all if s.on == {"time", "variable"} and s.jumps and not model.discrete]
+        found = (self.locate(switch, model.final_time(v), v) for switch in moved)
+        return np.concatenate([[], *(times for times in found if times is not None)])
+
     def by_switch(self, tf: float) -> list[Array | None]:
         """The times of each of `timed`; None for one that could not be located."""
         if tf not in self._found:
@@ -150,7 +157,7 @@ class Timetable:
             if lone.any() and not is_path_constraint:  # a constraint is tested at that instant, on the answer
                 lone_terms.append(f"A term of {switch.place} acts only at the instant t = {times[lone][0]:g}")
         if lone_terms:
-            warnings.warn(f"{lone_terms[0]}, so it has no effect. Give its window a length.", stacklevel=4)
+            warnings.warn(f"{lone_terms[0]}, so it has no effect. Give its window a length.", stacklevel=5)
 
     def _holds_alone(self, switch: Switch, times: Array) -> Array:
         """At which of its times a gap is zero, without being so on either side."""

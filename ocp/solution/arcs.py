@@ -10,11 +10,12 @@ from ocp.solution import polynomials
 from ocp.solution.trajectory import Piecewise, node_times
 
 NEAR = 1e-3  # of a control's size
+RESIDUE = 1e-10  # of its range
 BRIEF = 2e-3  # of the horizon
 
 
 class Arc(NamedTuple):
-    """A stretch of time over which a control is "lower", "interior", "singular" or "upper"."""
+    """A stretch of time over which a control is "lower", "interior", "singular", "upper" or "undetermined"."""
 
     kind: str
     start: float
@@ -28,6 +29,8 @@ def arcs_of(u: Piecewise, k: int, bounds: tuple[float, float], flat: Array) -> l
     middles = tuple((np.array(cuts[1:]) + cuts[:-1]) / 2)
     times, values = node_times(u.edges, cuts), u.local(middles)[..., k]
     near = NEAR * min(upper - lower, 2 * np.abs(values).max() or np.inf)
+    if upper - lower < np.inf:  # a control that never leaves zero has no size but its rounding
+        near = max(near, RESIDUE * (upper - lower))
     inner = np.where(flat, "singular", "interior")[:, None]
     kinds = np.where(values - lower <= near, "lower", np.where(upper - values <= near, "upper", inner)).ravel()
     starts, ends = times[:, :-1].ravel(), times[:, 1:].ravel()
@@ -37,6 +40,15 @@ def arcs_of(u: Piecewise, k: int, bounds: tuple[float, float], flat: Array) -> l
         arcs.append(Arc(str(kind), float(starts[cells[0]]), float(ends[cells[-1]])))
     level = u.values[..., k] @ polynomials.weights(u.nodes)
     return _without_transitions(arcs, u.edges, level, {"lower": lower, "upper": upper})
+
+
+def overlaid(arcs: list[Arc], top: Arc) -> list[Arc]:
+    """`arcs`, with `top` in place of whatever it covers."""
+    before = [arc._replace(end=min(arc.end, top.start)) for arc in arcs if arc.start < top.start]
+    after = [arc._replace(start=max(arc.start, top.end)) for arc in arcs if arc.end > top.end]
+    if before and before[-1].kind == top.kind:
+        top = top._replace(start=before.pop().start)
+    return [*before, top, *after]
 
 
 def _without_transitions(arcs: list[Arc], edges: Array, level: Array, bound: dict[str, float]) -> list[Arc]:

@@ -9,6 +9,7 @@ from ocp.model.model import Model
 from ocp.solution import grids
 from ocp.solution.integration import Flow, integrate
 from ocp.solution.polynomials import Nodes
+from ocp.solution.quantities import user_cost
 from ocp.solution.scales import Scales
 from ocp.solution.simulation import interpolation_error, totals_of
 from ocp.solution.trajectory import Trajectory, quadrature
@@ -49,6 +50,21 @@ def violations(model: Model, trajectory: Trajectory, totals: Array, scales: Scal
     g = model.evaluate(model.eq.values, at)[2].reshape(-1, model.eq.ng)
     g = np.where(model.path_equality, np.abs(g), np.maximum(g, 0)) / scales.path
     return ends, g.max(axis=0), at.t.ravel()[g.argmax(axis=0)]
+
+
+def instant_violations(model: Model, trajectory: Trajectory, scales: Scales) -> tuple[Array, Array]:
+    """By path constraint: its largest relative violation at the very instant of a switch in time, and when.
+
+    The solvers impose a constraint on either side of a switch, and so never one that holds only at it.
+    """
+    edges = trajectory.edges
+    at = replace(trajectory.points(model, (0.0, 1.0)), t=np.column_stack([edges[:-1], edges[1:]]))
+    g = model.evaluate(model.eq.values, at)[2]
+    g = np.where(model.path_equality, np.abs(g), np.maximum(g, 0)) / scales.path
+    # A control may jump there too, and then either of its values will do.
+    g = np.vstack([g[:1, 0], np.fmin(g[:-1, 1], g[1:, 0]), g[-1:, 1]])
+    g = np.nan_to_num(g) * np.isin(edges, model.timetable.times(edges[-1]))[:, None]
+    return g.max(axis=0), edges[g.argmax(axis=0)]
 
 
 def confirm(model: Model, claimed: Trajectory, scales: Scales, tol: float, solved: Array | bool) -> Confirmation:
@@ -95,8 +111,9 @@ def _compare(
     simulated = replace(claimed, x=flow.x, cost=float(totals[0]))
     ends, path, _ = violations(model, simulated, totals, scales)
     drift = (np.abs(flow.x.values - claimed.x.on(flow.x.edges, flow.x.nodes)) / scales.x).max(axis=(0, 1)) * solved
-    sign, rows = model.eq.sign, [*model.eq.end_rows, *model.eq.path_rows]
-    faults = [f"the method's cost was {sign * claimed.cost:.8g} but its control costs {sign * totals[0]:.8g}"]
+    rows, cost = [*model.eq.end_rows, *model.eq.path_rows], user_cost(model, simulated)
+    own_figure = cost + model.eq.sign * (claimed.cost - totals[0])
+    faults = [f"the method's cost was {own_figure:.8g} but its control costs {cost:.8g}"]
     faults += [f"the constraint {row.name!r} is not met on re-simulation" for row in rows]
     faults += [f"the state {name!r} differs on re-simulation" for name in model.state_names]
     # The re-simulated states are the ones returned, so the method's own need only be near them.

@@ -11,7 +11,7 @@ SHORTEST = 1e-10  # of the horizon
 def first_edges(model: Model, tf: float, count: int, graded: bool = True) -> Array:
     """About `count` intervals, shorter toward both ends if `graded`, with an edge at every break."""
     if model.discrete:
-        return np.arange(tf + 1)
+        return np.arange(model.t0, tf + 1)
     s = np.linspace(0, 1, count + 1)
     s = (1 - np.cos(np.pi * s)) / 2 if graded else s
     return with_edges(np.append(model.t0 + (tf - model.t0) * s[:-1], tf), model.breaks(tf))

@@ -11,7 +11,6 @@ from ocp.model.declarations import Array, Free
 from ocp.model.model import Model
 from ocp.solution import grids
 from ocp.solution.profiles import Profile, fit, profile_of
-from ocp.solution.scales import scales_of
 from ocp.solution.simulation import follow
 from ocp.solution.solution import Solution
 from ocp.solution.trajectory import Piecewise, Trajectory, node_times
@@ -32,6 +31,7 @@ class Starts:
         s = model.statement
         self.model, self.simulate_states, self.random = model, simulate_states or random, random
         self.breakdown: SolveError | None = None
+        self.only: Trajectory | None = None
         self.previous = guess if isinstance(guess, Solution) else None
         declared = {name: d.guess for group in (s.states, s.controls, s.variables) for name, d in group.items()}
         if isinstance(s.end, Free):
@@ -45,7 +45,17 @@ class Starts:
                 raise unknown_name(name, "state, control or variable", declared)
         self.given = {name: g for name, g in {**declared, **(guess or {})}.items() if g is not None}
 
+    @classmethod
+    def at(cls, model: Model, trajectory: Trajectory) -> "Starts":
+        """Just this start, to be kept close to."""
+        starts = cls(model, None, random=True)
+        starts.only = trajectory
+        return starts
+
     def __iter__(self) -> Iterator[Trajectory]:
+        if self.only is not None:
+            yield self.only
+            return
         model = self.model
         v = self._constants()
         if self.previous is not None and has_same_shape(model, self.previous):
@@ -59,29 +69,6 @@ class Starts:
         for level in (0.9, 0.1):
             if model.movable.any() and (trajectory := self._simulated(self._controls(v, level, {}), v)):
                 yield trajectory
-
-    def nudged(self, answer: Trajectory) -> "Starts | None":
-        """A start slightly and unevenly off `answer`, if any control never left its guess; else None.
-
-        Every method stops at once on a saddle or a maximum that a symmetric guess happens to sit on.
-        """
-        model, s = self.model, (0.0,) if self.model.discrete else (0.2, 0.8)
-        first = self.fallback().stretched(model.t0, answer.edges[-1]).u.on(answer.edges, s)
-        ended = answer.u.on(answer.edges, s)
-        inner = (first > model.u_lower) & (first < model.u_upper)
-        unmoved = (inner & np.isclose(ended, first, rtol=1e-7, atol=1e-10)).all(axis=(0, 1))
-        if self.previous is not None or not unmoved.any():
-            return None
-        size, span = 1e-2 * scales_of(model, answer).u * unmoved, answer.edges[-1] - model.t0
-
-        def moved(k: int) -> Profile:
-            return Profile(
-                lambda t: answer.u(t)[..., k] + size[k] * np.cos((t - model.t0) / span * (7 + k) ** 0.5 + 0.5)
-            )
-
-        return Starts(
-            model, self.given | {name: moved(k) for k, name in enumerate(model.control_names)}, simulate_states=True
-        )
 
     def fallback(self) -> Trajectory:
         """Something to report as the last iterate when nothing could be started."""
@@ -108,7 +95,7 @@ class Starts:
         model = self.model
         default = inside(model.u_lower, model.u_upper, level, resting=(level - 0.5) * 2.5)
         profiles = [self._profile(n, given.get(n, d), v) for n, d in zip(model.control_names, default, strict=True)]
-        u = fit(model, profiles, model.final_time(v), tol=1e-3)
+        u = fit(model, profiles, v, tol=1e-3)
         return replace(u, limits=np.array([model.u_lower, model.u_upper]))
 
     def _simulated(self, u: Piecewise, v: Array) -> Trajectory | None:

@@ -1,20 +1,22 @@
 """Making a `Solution`, which needs no model, from a trajectory, which does."""
 
 import platform
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ocp.model.declarations import Array
-from ocp.model.equations import Equations
-from ocp.model.kernel import Kernel
 from ocp.model.model import Model, Points
-from ocp.solution import grids, polynomials
+from ocp.solution import grids
 from ocp.solution.accuracy import constrained_controls
+from ocp.solution.determinacy import Stretch
+from ocp.solution.quantities import Quantities, user_cost
 from ocp.solution.scales import scales_of
+from ocp.solution.sensitivity import parameter_slopes, with_whole_prices
 from ocp.solution.solution import Details, Solution, frozen
-from ocp.solution.trajectory import Piecewise, Trajectory, quadrature
+from ocp.solution.trajectory import Trajectory
 from ocp.version import __version__
 
 SAMPLES = 400
@@ -32,33 +34,41 @@ def versions() -> dict[str, str]:
 
 @np.errstate(all="ignore")
 def package(
-    model: Model, trajectory: Trajectory, method: str, status: str, error: float, stats: dict[str, Any]
+    model: Model,
+    trajectory: Trajectory,
+    method: str,
+    status: str,
+    error: float,
+    stats: dict[str, Any],
+    undetermined: tuple[Stretch, ...] = (),
 ) -> Solution:
     """Evaluate all that a user may ask of a trajectory, and freeze it."""
     eq, edges, solved = model.eq, trajectory.edges, trajectory.lam is not None
     times = edges if model.discrete else _report_times(model, trajectory)
-    s = (0.0,) if model.discrete else polynomials.lobatto(10)
-    at = trajectory.points(model, s)
-    derived = _derived(model, at)
-    if solved:
-        kernel = eq.hamiltonian_kernel("H", lambda: [eq.sign * (eq.H + eq.discrete * ca.dot(eq.lam, eq.x))])
-        derived = np.concatenate([derived, model.evaluate(kernel, at, *trajectory.duals(model, s))[0]], axis=2)
-    curves = Piecewise(edges, s, derived)
-    sampled = curves(times)
+    trajectory = with_whole_prices(model, trajectory)
+    reported = eq.cached(("outputs", *model.switches.kinds), lambda: Quantities(model, ca.vertcat(eq.outputs, eq.d)))
+    curves = reported.along(model, trajectory)
     on_times = Points(times, trajectory.x(times), trajectory.u(times), trajectory.v, model.signal_pieces(times)[0])
-    sampled[:, : derived.shape[2] - solved] = _derived(model, on_times)
+    sampled = reported.at(model, on_times)
+    if solved:
+        H = eq.H + eq.fixed[0] + (ca.dot(eq.lam, eq.x) if eq.discrete else 0)
+        kernel, grid = eq.hamiltonian_kernel("H", lambda: [eq.sign * H]), (curves.nodes, curves.edges)
+        values = model.evaluate(kernel, trajectory.points(model, *grid), *trajectory.duals(model, *grid))[0]
+        curves = replace(curves, values=np.concatenate([curves.values, values], axis=2))
+        sampled = np.column_stack([sampled, curves(times)[:, -1]])
 
     flat = np.tile(eq.linear & (model.hold == 0) & solved & (not model.discrete), (len(trajectory.u.edges) - 1, 1))
     if flat.any() and eq.ng:
         holder = grids.containing(edges, trajectory.u.edges)
         flat &= ~constrained_controls(model, trajectory, scales_of(model, trajectory))[holder]
     facts = _facts(model) | {"sensitivity": _sensitivity(model, trajectory) if solved else {}}
+    facts["undetermined"] = undetermined
     details = Details(frozen(facts), trajectory, curves, times, sampled, flat)
     return Solution(
         model.statement.name,
         method,
         status,
-        eq.sign * float(trajectory.cost),
+        user_cost(model, trajectory),
         float(error),
         frozen(stats),
         details,
@@ -75,11 +85,6 @@ def _report_times(model: Model, trajectory: Trajectory) -> Array:
     times = grids.split(edges, np.maximum(np.ceil(np.diff(edges) / span * SAMPLES), 4))
     before = np.append(jumps, model.breaks(edges[-1]) if model.statement.signals else []) - 1e-9 * span
     return np.union1d(times, before[before > edges[0]])
-
-
-def _derived(model: Model, at: Points) -> Array:
-    eq = model.eq
-    return model.evaluate(eq.cached("outputs", lambda: Kernel(eq.point, [ca.vertcat(eq.outputs, eq.d)])), at)[0]
 
 
 def _number(value: float) -> float | None:
@@ -110,29 +115,7 @@ def _facts(model: Model) -> dict[str, Any]:
     }
 
 
-def _parameter_kernels(eq: Equations) -> tuple[Kernel, Kernel, Kernel]:
-    along = Kernel([*eq.point, *eq.duals], [eq.gradient(eq.H, eq.p), eq.H_u])
-    ends = ca.dot(eq.nu_symbols, eq.E) + ca.dot(eq.lam, eq.x0)
-    bounds = Kernel([eq.p], [ca.jacobian(bound, eq.p) for bound in eq.u_bounds])
-    return along, Kernel([*eq.point, *eq.duals], [eq.gradient(ends, eq.p)]), bounds
-
-
 def _sensitivity(model: Model, trajectory: Trajectory) -> dict[str, float | None]:
-    """The envelope theorem: the optimal cost moves with a parameter as the Lagrangian does."""
-    eq, names = model.eq, model.statement.parameters
-    if not names:
-        return {}
-    assert trajectory.lam is not None
-    along, ends, bounds = eq.cached("sensitivity", lambda: _parameter_kernels(eq))
-    s, weights = quadrature(model, trajectory.edges, 10)
-    at, (lam, mu, nu) = trajectory.points(model, s), trajectory.duals(model, s)
-    H_p, H_u = (np.where(np.isfinite(a), a, 0.0) for a in model.evaluate(along, at, lam, mu, nu))
-    end = model.final_point(trajectory.final_state, trajectory.v)
-    total = np.tensordot(weights, H_p) + model.evaluate(ends, end, trajectory.lam.local((0.0,))[0, 0], mu[0, 0], nu)[0]
-    # At a bound, H_u is that bound's multiplier. A held control's averages to it.
-    near = 1e-4 * np.maximum(np.abs(at.u).max(axis=(0, 1)), np.nan_to_num(model.u_upper - model.u_lower, posinf=0))
-    at_lower = (at.u - model.u_lower <= near) & (model.movable | (H_u > 0))
-    at_upper = (model.u_upper - at.u <= near) & ~at_lower
-    for k, (nonzeros, held) in enumerate(zip(bounds(model.p), (at_lower, at_upper), strict=True)):
-        total += np.tensordot(weights, H_u * held * model.in_use) @ bounds.matrix(k, nonzeros)
-    return {name: _number(eq.sign * value) for name, value in zip(names, total, strict=False)}
+    names = model.statement.parameters
+    slopes = parameter_slopes(model, trajectory) if names else np.zeros(0)
+    return {name: _number(model.eq.sign * slope) for name, slope in zip(names, slopes, strict=False)}

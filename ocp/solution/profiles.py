@@ -4,19 +4,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from ocp.errors import MAX_INTERVALS, ProblemError, finite, unknown_name
 from ocp.model import validation
 from ocp.model.declarations import Array, Signal
 from ocp.model.model import Model
-from ocp.model.symbols import depends
 from ocp.solution import grids, polynomials
+from ocp.solution.features import with_features
 from ocp.solution.trajectory import Piecewise, node_times
 
 NODES = polynomials.gauss(6)
-SCAN = 10_000
 PROBES = (1e-7, 0.3, 0.5, 0.7, 1 - 1e-7)
 
 
@@ -54,37 +52,7 @@ def profile_of(model: Model, given: Any, what: str, tf: float, steps: bool = Fal
     return Profile(lambda t: data.piece(t)[0], data.breaks)
 
 
-def _with_features(model: Model, edges: Array) -> Array:
-    """Edges that resolve whatever the equations do with time itself: an integrator can step over a brief pulse."""
-    eq = model.eq
-    if not eq.cached("uses time", lambda: depends(ca.vertcat(eq.f, eq.Q, eq.g), eq.t)):
-        return edges
-    probes = model.probes
-
-    def sample(t: Array) -> Array:
-        frozen = (
-            probes.size[0],
-            np.clip(probes.u[0], -1e3, 1e3),
-            probes.v[0],
-            model.p,
-            model.signal_pieces(edges[0])[0],
-        )
-        return np.nan_to_num(np.concatenate(eq.values(t[..., None], *frozen), axis=-1), posinf=0, neginf=0)
-
-    t = edges[0] + (edges[-1] - edges[0]) * (np.arange(SCAN) + 0.5) / SCAN
-    scanned = sample(t)
-    for _ in range(7):
-        miss = np.abs(Piecewise(edges, NODES, sample(node_times(edges, NODES)))(t) - scanned)
-        unresolved = (
-            np.histogram(t[(miss > 1e-2 * np.ptp(scanned, axis=0) + 1e-9 * np.abs(scanned)).any(axis=1)], edges)[0] > 0
-        )
-        if not unresolved.any() or len(edges) > 500:
-            break
-        edges = grids.split(edges, np.where(unresolved, 3, 1))
-    return edges
-
-
-def fit(model: Model, profiles: Sequence[Profile], tf: float, tol: float) -> Piecewise:
+def fit(model: Model, profiles: Sequence[Profile], v: Array, tol: float) -> Piecewise:
     """Polynomials that follow the profiles, with an edge at each jump, known or found."""
 
     def sample(t: Array) -> Array:
@@ -93,13 +61,16 @@ def fit(model: Model, profiles: Sequence[Profile], tf: float, tol: float) -> Pie
             values[..., k] = profile.at(t)
         return values
 
+    tf = model.final_time(v)
     opaque = any(profile.opaque for profile in profiles)
     edges = grids.first_edges(model, tf, 256 if opaque and tol < 1e-6 else 10, graded=not opaque)
     if model.discrete:
         return Piecewise(edges, (0.0,), sample(edges[:-1, None]))
-    breaks = np.concatenate([model.breaks(tf), *(profile.breaks for profile in profiles)])
+    breaks = np.concatenate(
+        [model.breaks(tf), model.timetable.chosen_times(v), *(profile.breaks for profile in profiles)]
+    )
     edges = grids.with_edges(edges, breaks[(breaks > model.t0) & (breaks < tf - 1e-12 * (tf - model.t0))])
-    edges = _with_features(model, edges)
+    edges = with_features(model, edges, v)
     unchecked = np.full(len(edges) - 1, opaque)
     size = np.zeros(len(profiles))
     while unchecked.any():

@@ -10,10 +10,14 @@ from ocp.model.model import Model
 from ocp.solution import grids
 from ocp.solution.accuracy import Estimate, estimate
 from ocp.solution.confirmation import confirm, growth
+from ocp.solution.determinacy import Stretch
+from ocp.solution.quantities import user_cost
+from ocp.solution.runaway import refuse_runaway
 from ocp.solution.scales import Scales
 from ocp.solution.trajectory import Trajectory
 
 MAX_ROUNDS = 25
+WORK = ("iterations", "programs", "solver_seconds", "sweeps", "newton_iterations")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,7 @@ class Candidate:
     trajectory: Trajectory
     shares: Array
     solved: Array | bool = True  # which states the method solved for
+    guarded: list[int] = field(default_factory=list)  # the states that a guard of the method's own held back
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,15 @@ class Outcome:
     error: float
     worst: str
     stats: dict[str, Any] = field(default_factory=dict)
+    undetermined: tuple[Stretch, ...] = ()
+
+    def refused(self, reason: str, error: float = np.inf) -> "Outcome":
+        """This outcome, not to be called optimal for a reason that no finer grid cures."""
+        return replace(self, error=error, worst=reason, stats=self.stats | {"refused": True})
+
+    def after(self, earlier: "Outcome") -> "Outcome":
+        """This outcome, with the work of an earlier one added to its counts."""
+        return replace(self, stats=self.stats | {k: self.stats[k] + earlier.stats[k] for k in WORK if k in self.stats})
 
 
 class Referee:
@@ -48,6 +62,8 @@ class Referee:
         """The outcome, or finer edges to solve on."""
         self.rounds += 1
         trajectory = candidate.trajectory
+        if self.rounds == 1:
+            refuse_runaway(self.model, trajectory, scales)
         errors = estimate(self.model, trajectory, scales, candidate.shares, candidate.solved)
         refine = refine and self.rounds < MAX_ROUNDS and not self.model.discrete
         finer = self._finer(trajectory, errors) if refine else None
@@ -70,6 +86,7 @@ class Referee:
     def improve(self, candidate: Candidate, scales: Scales) -> tuple[Array, bool]:
         """Better edges for a rough candidate, and whether it is too far off to start a tight solve from."""
         trajectory = candidate.trajectory
+        refuse_runaway(self.model, trajectory, scales)
         if self.model.discrete:
             return trajectory.edges, False
         errors = estimate(self.model, trajectory, scales, candidate.shares, candidate.solved)
@@ -107,7 +124,8 @@ class Referee:
         stats = {
             "intervals": len(trajectory.edges) - 1,
             "rounds": self.rounds,
-            "claimed_cost": self.model.eq.sign * float(trajectory.cost),
+            "claimed_cost": user_cost(self.model, trajectory),
+            "cost_drift": float(trajectory.cost - check.trajectory.cost),
             "resimulation": "piecewise" if check.piecewise else "whole",
         }
         worst = (
@@ -115,4 +133,7 @@ class Referee:
             if check.error >= shortfall
             else f"a better control would save about {shortfall:.0e} of the cost"
         )
+        if candidate.guarded and check.error + shortfall <= self.tol:
+            held = self.model.state_names[candidate.guarded[0]]
+            return Outcome(check.trajectory, np.inf, f"the solver had to keep {held!r} from going negative", stats)
         return Outcome(check.trajectory, check.error + shortfall, worst, stats)

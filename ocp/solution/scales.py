@@ -1,10 +1,12 @@
 """The typical size of everything in a problem, read off one trajectory. No absolute unit enters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ocp.model.declarations import Array
+from ocp.model.kernel import Kernel
 from ocp.model.model import Model, Points
 from ocp.solution.trajectory import Trajectory, quadrature
 
@@ -58,20 +60,27 @@ def scales_of(model: Model, trajectory: Trajectory) -> Scales:
         v[-1] = span
     peak = np.maximum(_size(at.x).max(axis=(0, 1)), _size(end.x))
     peak = np.maximum(peak, _size(eq.start(trajectory.v, model.p)[2]))
+    starts = slice(len(model.statement.variables), eq.nv - eq.free_time)
+    # A free initial value whose optimum is zero comes out as rounding, which is no scale.
+    peak[eq.free_starts] *= peak[eq.free_starts] > DORMANT * v[starts]
     u = _control_scales(model, at.u, peak, f_z[:, eq.nx : eq.nx + eq.nu] * span)
     x = _state_scales(peak, f_z, np.concatenate([u * model.movable, v]), span)
-    first = len(model.statement.variables)
-    v[first : first + len(eq.free_starts)] = x[eq.free_starts]
+    v[starts] = x[eq.free_starts]
     z = np.concatenate([x, u, v])
 
     _, running, path = model.evaluate(eq.values, at)
     terminal, e_x, e_v = (_size(values) for values in model.evaluate(eq.terminal, end))
     absolute = np.tensordot(weights, _size(running)) + terminal
+    if not eq.fixed.is_zero():  # they may cancel most of the rest, as in 1 - cos(x)
+        fixed = eq.cached("fixed terms", lambda: Kernel(eq.point, [eq.fixed]))
+        whole_running = running[..., 0] + model.evaluate(fixed, at)[0][..., 0]
+        whole_terminal = model.evaluate(eq.terminal, end)[0][0] + model.evaluate(fixed, end)[0][1]
+        absolute[0] = min(absolute[0], (weights * _size(whole_running)).sum() + _size(whole_terminal))
     linear = eq.terminal.matrix(1, e_x) @ x + eq.terminal.matrix(2, e_v) @ v
     # A budget is measured against itself; a condition on the final state, against what is in it.
     integral = np.array([not eq.Q[k].is_zero() for k in range(eq.nq)])
     totals = np.where(integral, np.maximum(absolute / 2, 1e-2 * (linear + q_z @ z)), linear)
-    spread = _cost_spread(model, at, end, weights, x, u, v)
+    spread = float(sum(part.sum() for part in cost_responses(model, at, end, weights, (x, u, v))))
     totals[0] = np.clip(absolute[0], 1e-6 * spread, max(100 * spread, 1e-4 * absolute[0]))
     path = np.where(g_z @ z > 0, g_z @ z, _size(path).max(axis=(0, 1)))
     return Scales(x, u, v, np.where(path > 0, path, 1.0), np.where(totals > 0, totals, 1.0), spread)
@@ -114,16 +123,25 @@ def _state_scales(peak: Array, f_z: Array, others: Array, span: float) -> Array:
     return np.where((scale > 1e-150) & (scale < 1e150), scale, 1.0)
 
 
-def _cost_spread(model: Model, at: Points, end: Points, weights: Array, x: Array, u: Array, v: Array) -> float:
-    step, rng = 0.03, np.random.default_rng(0)
+def cost_responses(model: Model, at: Points, end: Points, weights: Array, sizes: Sequence[Array]) -> list[Array]:
+    """By interval, how much the cost changes when the states move by their `sizes`; then the controls and constants."""
+    step, rng, (x, u, v) = 0.03, np.random.default_rng(0), sizes
     dx, dv = (step * size * rng.uniform(0.5, 1.5, len(size)) for size in (x, v))
     du = step * u * model.movable * np.where(at.u + step * u > model.u_upper, -1, 1)
-
-    def costs(inside: Points, last: Points) -> tuple[Array, Array]:
-        return model.evaluate(model.eq.values, inside)[1][..., 0], model.evaluate(model.eq.terminal, last)[0][0]
-
-    running, terminal = costs(at, end)
+    running, terminal = costs_at(model, at, end)
     moves = [(replace(at, x=at.x + dx), replace(end, x=end.x + dx))]
     moves += [(replace(at, u=at.u + du, v=at.v + dv), replace(end, v=end.v + dv))]
-    moved = [costs(*move) for move in moves]
-    return float(sum((weights * _size(r - running)).sum() + _size(e - terminal) for r, e in moved) / step)
+    moved = [costs_at(model, *move) for move in moves]
+    return [by_interval(weights, r - running, e - terminal) / step for r, e in moved]
+
+
+def costs_at(model: Model, at: Points, end: Points) -> tuple[Array, Array]:
+    """The running cost at some points, and the terminal cost."""
+    return model.evaluate(model.eq.values, at)[1][..., 0], model.evaluate(model.eq.terminal, end)[0][0]
+
+
+def by_interval(weights: Array, running: Array, terminal: Array) -> Array:
+    """The integral of |running| over each interval, with |terminal| added to the last."""
+    shares = (weights * _size(running)).sum(axis=1)
+    shares[-1] += _size(terminal)
+    return np.asarray(shares)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import Deadline, ProblemError, SolveError, finite, unknown_name
+from ocp.interrupts import interruptible
 from ocp.model import validation
 from ocp.model.declarations import Array, Free
 from ocp.model.model import Model
@@ -24,6 +25,7 @@ RTOL = 1e-11
 DENSE_TOL = 1e-7
 
 
+@interruptible()
 def simulate(p: Problem, controls: Controls = None) -> Solution:
     """Integrate a problem under given controls; those not named are off.
 
@@ -60,7 +62,7 @@ def read_controls(model: Model, controls: Controls) -> tuple[Piecewise, Array]:
         profile_of(model, given.get(name, control.off), f"The control {name!r}", tf, steps=bool(control.hold))
         for name, control in model.statement.controls.items()
     ]
-    return fit(model, profiles, tf, tol=1e-11), v
+    return fit(model, profiles, v, tol=1e-11), v
 
 
 def _constants(model: Model, given: Mapping[str, Any]) -> Array:

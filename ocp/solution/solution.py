@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from ocp.errors import ProblemError, unknown_name
+from ocp.files.spelling import printable
 from ocp.model.declarations import Array
-from ocp.solution.arcs import Arc, arcs_of
+from ocp.model.equations import AT_THE_LAST_STEP, AT_THE_START
+from ocp.solution.arcs import Arc, arcs_of, overlaid
+from ocp.solution.determinacy import Stretch
 from ocp.solution.polynomials import weights
 from ocp.solution.trajectory import Piecewise, Trajectory
 
@@ -146,7 +149,7 @@ class Solution:
         """A constraint's shadow price: the improvement in the objective for each unit that it is loosened.
 
         An equality is loosened by raising its right side. A path constraint has a price per unit of time,
-        returned on `.t` or at `t`.
+        returned on `.t` or at `t`; in discrete time, a price at each step.
         """
         _, mu, nu = self._duals()
         ends, paths = (self._details.facts[key] for key in ("end_constraints", "path_constraints"))
@@ -155,19 +158,41 @@ class Solution:
         if name not in paths:
             raise _missing(name, "constraint", [*ends, *paths])
         times = self._times(t)
+        k = paths.index(name)
         if name in self._details.facts["state_constraints"]:
-            # This multiplier is a measure, and only its mass in each interval is well determined.
-            mu = Piecewise(mu.edges, (0.0,), (weights(mu.nodes) @ mu.values)[:, None])
-        return mu(times)[..., paths.index(name)] if times.ndim else float(mu(times)[paths.index(name)])
+            prices = self._state_prices(name, weights(mu.nodes) @ mu.values[..., k, None], times)
+        else:
+            prices = mu(times)[..., k]
+        return prices if times.ndim else float(prices)
+
+    def _state_prices(self, name: str, means: Array, times: Array) -> Array:
+        """This multiplier is a measure, and only its mass in each interval is well determined."""
+        edges, facts = self._duals()[1].edges, self._details.facts
+        first, last = (
+            self.multiplier(name + end) if name + end in facts["end_constraints"] else 0.0
+            for end in (AT_THE_START, AT_THE_LAST_STEP)
+        )
+        means[0] += first / (edges[1] - edges[0])
+        prices = Piecewise(edges, (0.0,), means[:, None])(times)[..., 0]
+        return np.where(times == edges[-1], last, prices) if facts["discrete"] else prices
 
     def arcs(self, name: str) -> list[Arc]:
-        """When a control is at its lower bound, interior, singular or at its upper bound."""
+        """When a control is at its lower bound, interior, singular, at its upper bound, or undetermined."""
         if name not in self.controls:
             raise _missing(name, "control", self.controls)
         k, details = self.controls.index(name), self._details
         lower, upper = details.facts["bounds"][name]
         bounds = (-np.inf if lower is None else lower, np.inf if upper is None else upper)
-        return arcs_of(details.trajectory.u, k, bounds, details.flat[:, k])
+        arcs = arcs_of(details.trajectory.u, k, bounds, details.flat[:, k])
+        for stretch in self.undetermined:
+            if stretch.control == name:
+                arcs = overlaid(arcs, Arc("undetermined", stretch.start, stretch.end))
+        return arcs
+
+    @property
+    def undetermined(self) -> tuple[Stretch, ...]:
+        """Each (control, start, end) over which the cost hardly depends on the control, and so did not settle it."""
+        return tuple(Stretch(*stretch) for stretch in self._details.facts.get("undetermined", ()))
 
     def sensitivity(self) -> dict[str, float]:
         """The derivative of the optimal cost to every parameter, from the multipliers."""
@@ -202,7 +227,8 @@ class Solution:
         save(self, path)
 
     def __repr__(self) -> str:
-        return f"<Solution {self.name!r} by {self.method}: {self.status}, cost {self.cost:.8g}, error {self.error:.1e}>"
+        said = f"{self.status}, cost {self.cost:.8g}, error {self.error:.1e}"
+        return printable(f"<Solution {self.name!r} by {self.method}: {said}>")
 
     def _repr_html_(self) -> str:
         from ocp.report.html import fragment
@@ -227,7 +253,11 @@ class Solution:
     def _derived(self, times: Array) -> Array:
         if self._details.facts["discrete"]:
             return self._details.sampled[times.astype(int)]
-        return self._details.derived(times)
+        curves = self._details.derived
+        # Rounding must not move an indicator off its 0 or 1.
+        level = np.where(np.ptp(curves.values, axis=1, keepdims=True) == 0, curves.values[:, :1], np.nan)
+        exact = Piecewise(curves.edges, (0.0,), level)(times)
+        return np.where(np.isnan(exact), curves(times), exact)
 
     def _columns(self, times: Array, derived: Array) -> dict[str, Array]:
         path = self._details.trajectory

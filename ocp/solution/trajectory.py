@@ -1,5 +1,6 @@
 """Piecewise polynomials in time, and the set of them that a method returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,6 +56,7 @@ class Trajectory:
     """States, controls and constants, with the multipliers of the minimisation form if they are known.
 
     `mu` is the density of the path multipliers. `nu` is 1 for the cost, then the end multipliers.
+    `cost` leaves out the terms that nothing chosen can change.
     In discrete time the edges are the steps, and x and λ run from one step's value to the next.
     """
 
@@ -76,23 +78,32 @@ class Trajectory:
         """x(tf)."""
         return self.x.local((1.0,))[-1, 0]
 
-    def points(self, model: Model, s: Nodes) -> Points:
-        """The points at fractions `s` of every interval."""
-        return model.points(self.edges, np.array(s), self.x.local(s), self.u.on(self.edges, s), self.v)
+    def points(self, model: Model, s: Nodes, edges: Array | None = None) -> Points:
+        """The points at fractions `s` of every interval, or of the intervals between finer `edges`."""
+        edges = self.edges if edges is None else edges
+        return model.points(edges, np.array(s), self.x.on(edges, s), self.u.on(edges, s), self.v)
 
-    def duals(self, model: Model, s: Nodes) -> tuple[Array, Array, Array]:
+    def duals(self, model: Model, s: Nodes, edges: Array | None = None) -> tuple[Array, Array, Array]:
         """λ, μ and ν as H takes them. In discrete time that is the costate of the next step."""
         assert self.lam is not None and self.mu is not None and self.nu is not None
-        return self.lam.on(self.edges, (1.0,) if model.discrete else s), self.mu.on(self.edges, s), self.nu
+        edges = self.edges if edges is None else edges
+        return self.lam.on(edges, (1.0,) if model.discrete else s), self.mu.on(edges, s), self.nu
 
     def stretched(self, t0: float, tf: float) -> "Trajectory":
         """The same shapes over another horizon."""
         if (t0, tf) == (self.edges[0], self.edges[-1]):
             return self
+        return self._retimed(lambda edges: np.interp(edges, self.edges[[0, -1]], [t0, tf]))
 
+    def stretched_from(self, start: float, tf: float) -> "Trajectory":
+        """The same shapes, with the part after `start` stretched to end at `tf`."""
+        if tf == self.edges[-1]:
+            return self
+        return self._retimed(lambda t: np.where(t <= start, t, np.interp(t, [start, self.edges[-1]], [start, tf])))
+
+    def _retimed(self, clock: Callable[[Array], Array]) -> "Trajectory":
         def stretch(curve: Piecewise) -> Piecewise:
-            edges = t0 + (curve.edges - self.edges[0]) * (tf - t0) / (self.edges[-1] - self.edges[0])
-            return replace(curve, edges=np.append(edges[:-1], tf))
+            return replace(curve, edges=clock(curve.edges))
 
         lam, mu = (curve and stretch(curve) for curve in (self.lam, self.mu))
         return replace(self, x=stretch(self.x), u=stretch(self.u), lam=lam, mu=mu)

@@ -12,6 +12,7 @@ import numpy as np
 from ocp.checks.gaps import gaps_between
 from ocp.errors import Deadline, SolveError, whole
 from ocp.files.spelling import printable
+from ocp.interrupts import interruptible
 from ocp.model.problem import Problem, model_of
 from ocp.solution.scales import scales_of
 from ocp.solution.simulate import simulate
@@ -59,6 +60,7 @@ class Benchmark:
         return fragment(self)
 
 
+@interruptible()
 def benchmark(
     problems: Problem | str | Iterable[Problem | str],
     methods: Sequence[Method] | Mapping[str, Method] = tuple(METHODS),

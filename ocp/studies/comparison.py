@@ -11,6 +11,7 @@ import numpy as np
 from ocp.checks.crosscheck import CrossCheck, Examination
 from ocp.errors import MAX_STRATEGIES, Deadline, OutOfTime, ProblemError, SolveError, whole
 from ocp.files.spelling import printable
+from ocp.interrupts import interruptible
 from ocp.model.problem import Problem, model_of
 from ocp.solution.simulate import simulate
 from ocp.solution.solution import Solution
@@ -74,6 +75,7 @@ class Comparison:
         return fragment(self)
 
 
+@interruptible()
 def compare(
     p: Problem,
     strategies: Strategies = None,

@@ -11,15 +11,16 @@ from ocp.model.kernel import Kernel
 from ocp.model.model import Model, Points
 from ocp.model.statement import Statement
 from ocp.model.symbols import column
+from ocp.solution.quantities import Quantities
 from ocp.solution.solution import Solution
-from ocp.solution.trajectory import quadrature
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """A kernel of the three rates and of the terminal burden, and how to total them."""
+    """The three rates, the terminal burden, and how to total them."""
 
-    kernel: Kernel
+    rates: Quantities
+    terminal: Kernel
     grid: int | None
 
     @classmethod
@@ -30,13 +31,14 @@ class Ledger:
             raise ProblemError("grid= is for continuous time. In discrete time totals are sums over the steps already.")
         idle = ca.substitute(eq.Q[0], eq.u, ca.SX(ca.DM(model.off)))
         rates = [
-            idle if burden is None else quantity(s, burden, "burden"),
+            idle + eq.fixed[0] if burden is None else quantity(s, burden, "burden"),
             eq.Q[0] - idle if control_cost is None else quantity(s, control_cost, "control_cost"),
             np.nan if recovered is None else quantity(s, recovered, "recovered"),
         ]
-        terminal = eq.E[0] if burden is None else ca.SX(0)
+        terminal = eq.E[0] + eq.fixed[1] if burden is None else ca.SX(0)
         return cls(
-            Kernel(eq.point, [column(rates), terminal]),
+            Quantities(model, column(rates)),
+            Kernel(eq.point, [column([terminal])]),
             None if grid is None else whole(grid, "grid", MAX_STEPS),
         )
 
@@ -44,13 +46,13 @@ class Ledger:
         """The burden, the cost of the controls and the recovered, over the horizon."""
         path = solution._details.trajectory
         if self.grid is None:
-            s, weights = quadrature(model, path.edges, 12)
-            at = path.points(model, s)
+            totals = self.rates.totals(model, path)
         else:
-            t, weights = np.linspace(model.t0, solution.tf, self.grid, endpoint=False), np.ones(self.grid)
-            at = Points(t, path.x(t), path.u(t), path.v, model.signal_pieces(t)[0])
-        totals = np.tensordot(weights, model.evaluate(self.kernel, at)[0], weights.ndim)
-        totals[0] += model.evaluate(self.kernel, model.final_point(path.final_state, path.v))[1][0]
+            t = np.linspace(model.t0, solution.tf, self.grid, endpoint=False)
+            totals = self.rates.at(model, Points(t, path.x(t), path.u(t), path.v, model.signal_pieces(t)[0])).sum(
+                axis=0
+            )
+        totals[0] += model.evaluate(self.terminal, model.final_point(path.final_state, path.v))[0][0]
         return dict(zip(("burden", "control_cost", "recovered"), totals.tolist(), strict=True))
 
 

@@ -7,7 +7,7 @@ import hashlib
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -16,6 +16,7 @@ from ocp.checks.crosscheck import COST_SLACK, TRUSTED
 from ocp.model.declarations import Free
 from ocp.model.kernel import Kernel
 from ocp.model.model import Model
+from ocp.model.problem import model_of
 from ocp.model.symbols import column, constants
 from ocp.studies.job import Job, Result
 
@@ -31,19 +32,28 @@ def was_cut_short(result: Result) -> bool:
     return any(TIME_OUT.search(str(text)) for text in said)
 
 
-def contradiction(job: Job, stored: Iterable[Result]) -> str | None:
-    """What, if anything, comes out otherwise when the cheapest, the middle and the dearest case are solved again."""
+class Change(NamedTuple):
+    """Something that comes out otherwise today. It is `foreign` if another problem could be the reason."""
+
+    said: str
+    foreign: bool
+
+
+def changes(job: Job, stored: Iterable[Result]) -> Iterator[Change]:
+    """What comes out otherwise when the cheapest, the middle and the dearest case are solved again."""
+    model = model_of(job.problem)
+    # Smooth equations that match at the samples are the same. No sample falls on a whole step.
+    hideable = model.discrete or bool(model.switches.all)
     solved = sorted((old for old in stored if old["row"].get("status") == "optimal"), key=lambda r: r["row"]["cost"])
     for k in sorted({0, len(solved) // 2, len(solved) - 1}) if solved else ():
         old = solved[k]
         # The case ended once before, and a time-out now would show nothing.
         new = replace(job, time_limit=None).run(old["values"])
-        for difference in _differences(job, old, new):
-            return f"for the values {old['values']}, {difference}"
-    return None
+        for said, in_numbers in _differences(job, old, new):
+            yield Change(f"for the values {old['values']}, {said}", in_numbers and hideable)
 
 
-def _differences(job: Job, old: Result, new: Result) -> Iterator[str]:
+def _differences(job: Job, old: Result, new: Result) -> Iterator[tuple[str, bool]]:
     # Near an optimum the cost is flat, so all else is known only to about the root of its accuracy.
     tight, loose = COST_SLACK * job.tol, job.tol**0.5
 
@@ -53,21 +63,24 @@ def _differences(job: Job, old: Result, new: Result) -> Iterator[str]:
     pairs = [(old["row"], new["row"]), *zip(old.get("strategies", ()), new.get("strategies", ()), strict=False)]
     for was, now in ((was, now) for was, now in pairs if was["status"] in SETTLED):
         if now["status"] != was["status"]:
-            yield f"the status {was['status']!r} is now {now['status']!r}"
+            yield f"the status {was['status']!r} is now {now['status']!r}", False
         if was.get("verdict") in TRUSTED and now.get("verdict") not in TRUSTED:
-            yield f"the verdict {was['verdict']!r} is now {now.get('verdict')!r}"
+            yield f"the verdict {was['verdict']!r} is now {now.get('verdict')!r}", False
         for name, share in {"cost": tight, **dict.fromkeys(TOTALS, loose)}.items():
-            if name in was and apart(was[name], now[name], share):
-                yield f"the {name} {was[name]:.8g} is now {now[name]:.8g}"
+            if name in was and name in now and apart(was[name], now[name], share):
+                yield f"the {name} {was[name]:.8g} is now {now[name]:.8g}", True
     for name in job.problem.states:
-        if apart(old["curves"][name], new["curves"][name], loose):
-            yield f"{name!r} now takes another course"
+        if new["curves"] and apart(old["curves"][name], new["curves"][name], loose):
+            yield f"{name!r} now takes another course", True
 
 
 def sampled_fingerprint(model: Model) -> dict[str, Any]:
     """A problem's names and numbers, and what its equations give at some fixed points, as format 1 has them."""
     s, eq = model.statement, model.eq
-    expressions = column([eq.f, eq.Q, eq.E, eq.g, eq.x0, eq.outputs, *eq.u_bounds])
+    assert s.objective is not None
+    Q, E = ca.SX(eq.Q), ca.SX(eq.E)
+    Q[0], E[0] = eq.sign * s.objective.running, eq.sign * s.objective.terminal
+    expressions = column([eq.f, Q, E, eq.g, eq.x0, eq.outputs, *eq.u_bounds])
     symbols = ca.vertcat(*eq.point)
     # An irrational rotation needs no random generator, whose stream could change.
     place = (np.arange(1, PROBES + 1)[:, None] * np.sqrt(np.arange(2, symbols.numel() + 2) + 0.1)) % 1

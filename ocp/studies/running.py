@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ocp.errors import MAX_CASES, Deadline, ProblemError, unknown_name, whole
 from ocp.files.readers import read_cases
+from ocp.interrupts import interruptible
 from ocp.model.problem import Problem, model_of, statement_of
 from ocp.solving import Method, method_of, tolerance_of
 from ocp.studies.comparison import Strategies, strategies_of
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 TASKS = ("solve", "crosscheck", "compare")
 
 
+@interruptible()
 def study(
     p: Problem,
     values: Any,

@@ -3,20 +3,21 @@
 import contextlib
 import hashlib
 import json
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ocp.errors import ProblemError
+from ocp.errors import AccuracyWarning, ProblemError
 from ocp.files.export import write_atomically
 from ocp.model.problem import model_of, statement_of
 from ocp.solution.packaging import versions
 from ocp.solving import method_of
 from ocp.studies.fingerprint import fingerprint
 from ocp.studies.job import Job, Result
-from ocp.studies.old_stores import contradiction, same, sampled_fingerprint, was_cut_short
+from ocp.studies.old_stores import changes, same, sampled_fingerprint, was_cut_short
 
 FORMAT = "ocp-study"
 VERSION = 2
@@ -59,11 +60,20 @@ class Store:
             return
         self._compare(found, {"problem": sampled_fingerprint(model_of(job.problem)), "settings": wanted["settings"]})
         keys = sorted(path.stem.removeprefix("case-") for path in self.folder.glob("case-*.json"))
-        if contradicted := contradiction(job, filter(None, map(self.read, keys))):
+        changed = list(changes(job, filter(None, map(self.read, keys))))
+        if foreign := [change.said for change in changed if change.foreign]:
             raise ProblemError(
                 f"The store {self.folder} was made for another problem or other settings, or holds answers that this "
-                f"version of ocp corrects: {contradicted}. Use another folder; this one is left as it was."
+                f"version of ocp corrects: {foreign[0]}. Use another folder; this one is left as it was."
             )
+        if changed:
+            warnings.warn(
+                f"The store {self.folder} is reused as it is, but it holds answers that this version of ocp "
+                f"corrects: {changed[0].said}. Use another folder to solve its cases again.",
+                AccuracyWarning,
+                stacklevel=6,
+            )
+            return
         # From now on it is known by its declarations. One that cannot be written to is confirmed each time.
         with contextlib.suppress(OSError):
             self._write_manifest(found | {"declarations": wanted["declarations"]})

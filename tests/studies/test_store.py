@@ -185,15 +185,17 @@ def test_an_old_store_is_refused_by_its_samples(old):
 
 
 @pytest.mark.parametrize(("column", "now"), [("status", "inaccurate"), ("verdict", "inconclusive"), ("burden", 0.6)])
-def test_an_old_store_is_refused_if_its_answers_no_longer_stand(column, now, old, monkeypatch):
+def test_an_old_store_opens_with_a_warning_if_its_answers_no_longer_stand(column, now, old, monkeypatch):
     def run(self, values, run=job.Job.run):
         result = run(self, values)
         result["strategies"][1][column] = now
         return result
 
     monkeypatch.setattr(job.Job, "run", run)
-    with pytest.raises(ocp.ProblemError, match=f"corrects.*the {column} .* is now"):
-        ocp.study(lq(), {"r": [1]}, store=old("store_v1"), task="compare")
+    folder = old("store_v1")
+    for _ in range(2):
+        with pytest.warns(ocp.AccuracyWarning, match=f"corrects.*the {column} .* is now"):
+            assert ocp.study(lq(), {"r": [1]}, store=folder, task="compare").reused == 1
 
 
 @pytest.mark.parametrize("where", ["reason", "note"])

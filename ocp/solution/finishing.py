@@ -1,0 +1,86 @@
+"""What lies between a method's convergence and the word "optimal"."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.errors import ProblemError, SolveError
+from ocp.model.model import Model
+from ocp.model.timetable import at_one_time
+from ocp.solution.confirmation import confirm, instant_violations
+from ocp.solution.descent import Solver, descend
+from ocp.solution.determinacy import determinacy, stretches
+from ocp.solution.guess import Starts
+from ocp.solution.quantities import user_cost
+from ocp.solution.refinement import WORK, Outcome
+from ocp.solution.scales import scales_of
+from ocp.solution.tails import spliced, tail_model, tail_start, tail_starts
+from ocp.solution.trajectory import Trajectory
+
+MOST_TAILS = 30  # each is a thousand times fainter than the one before
+
+
+def objection_to(model: Model, path: Trajectory, tol: float) -> str | None:
+    """Why no test by derivatives or by simulation can show this trajectory to be optimal, if so."""
+    objection = model.switches.objection or model.timetable.objection(path.edges[-1])
+    if objection or not (model.eq.ng and model.timetable.timed):
+        return objection
+    for row, miss, t in zip(model.eq.path_rows, *instant_violations(model, path, scales_of(model, path)), strict=True):
+        if miss > tol:
+            return (
+                f"the constraint {row.name!r} asks for something at one instant only (t = {t:g}), which no method "
+                f"imposes. {at_one_time(t).removesuffix('.')}"
+            )
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Finisher:
+    """Solves, and goes on until the answer is a minimum to its end.
+
+    Without `descends` a saddle is only named, and without `refines` a faded tail is only marked.
+    """
+
+    solver: Solver
+    tol: float
+    descends: bool
+    refines: bool
+
+    def run(self, model: Model, starts: Starts, tails_left: int = MOST_TAILS) -> Outcome:
+        """The outcome from one start."""
+        outcome = self.solver(model, starts)
+        if outcome.error <= self.tol and not model.switches.hidden:
+            outcome = descend(model, outcome, self.tol, self.solver if self.descends else None)
+        if objection := objection_to(model, outcome.trajectory, 2 * max(self.tol, outcome.error)):
+            return outcome.refused(objection)
+        if not np.isfinite(user_cost(model, outcome.trajectory)):
+            return outcome.refused("its cost is not a finite number")
+        if outcome.error > self.tol:
+            return outcome
+        return self._to_the_end(model, outcome, tails_left if self.refines else 0)
+
+    def _to_the_end(self, model: Model, outcome: Outcome, tails_left: int) -> Outcome:
+        """The outcome with a faded tail solved again, and with whatever is still undetermined marked."""
+        path, scales = outcome.trajectory, scales_of(model, outcome.trajectory)
+        found = determinacy(model, path, scales)
+        outcome = replace(outcome, undetermined=stretches(model, found.edges, found.unsettled))
+        start = tail_start(model, path, scales, found) if tails_left else None
+        if start is None:
+            return outcome
+        try:
+            rest = tail_model(model, path, start)
+            tail = self.run(rest, tail_starts(rest, path), tails_left - 1)
+        except (ProblemError, SolveError):
+            return outcome
+        if tail.error > self.tol:
+            return outcome
+        whole = confirm(model, spliced(model, path, tail.trajectory, scales), scales, self.tol / 2, True)
+        if whole.error > self.tol:
+            return outcome
+        head = stretches(model, found.edges, found.unsettled & (found.edges[:-1, None] < start))
+        stats = tail.after(outcome).stats | {key: value for key, value in outcome.stats.items() if key not in WORK}
+        stats |= {"tails": 1 + tail.stats.get("tails", 0), "intervals": len(whole.trajectory.u.edges) - 1}
+        error = max(outcome.error, whole.error)
+        return replace(
+            outcome, trajectory=whole.trajectory, error=error, stats=stats, undetermined=head + tail.undetermined
+        )

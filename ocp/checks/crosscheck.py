@@ -165,8 +165,9 @@ class Examination:
     def _ranked(self, direct: Solution, indirect: Solution) -> tuple[Solution, Solution]:
         """Better and worse: by true cost if both are feasible and differ in it, else by how well each is known."""
         feasible = not self.model.constrained or direct.status == indirect.status == "optimal"
-        saving = self.model.eq.sign * (direct.cost - indirect.cost)
-        if feasible and abs(saving) > self.tol * abs(direct.cost) and max(direct.error, indirect.error) < float("inf"):
+        cost = direct._details.trajectory.cost  # as a minimisation, and without any constant
+        saving, size = cost - indirect._details.trajectory.cost, min(abs(cost), abs(direct.cost))
+        if feasible and abs(saving) > self.tol * size and max(direct.error, indirect.error) < float("inf"):
             return (indirect, direct) if saving > 0 else (direct, indirect)
         if direct.status == indirect.status == "optimal":
             vague = [sum(end - start for _, start, end in one.undetermined) for one in (direct, indirect)]
@@ -185,6 +186,9 @@ class Examination:
             return self._result(
                 "disagree", self._cause(direct, best, worse, gaps, same_cost), direct, indirect, best, gaps
             )
+        for one in (one for one in (direct, indirect) if one.stats.get("refused")):
+            said = f"The two methods reach the same answer, but it cannot be called optimal: {one.stats['limited_by']}."
+            return self._result("inconclusive", said, direct, indirect, best, gaps)
         said = "The direct and the indirect method, each on its own, reached the same cost"
         if gaps.uncompared:
             said += f". The cost hardly depends on {listed(gaps.uncompared)}, where the control is undetermined and "

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.errors import ProblemError, SolveError
+from ocp.errors import ProblemError, SolveError, Unbounded
 from ocp.model.model import Model
 from ocp.model.timetable import at_one_time
 from ocp.solution.confirmation import confirm, instant_violations
@@ -63,21 +63,22 @@ class Finisher:
         """The outcome with a faded tail solved again, and with whatever is still undetermined marked."""
         path, scales = outcome.trajectory, scales_of(model, outcome.trajectory)
         found = determinacy(model, path, scales)
-        outcome = replace(outcome, undetermined=stretches(model, found.edges, found.unsettled))
         start = tail_start(model, path, scales, found) if tails_left else None
         if start is None:
-            return outcome
+            return replace(outcome, undetermined=stretches(model, found.edges, found.unsettled))
+        late = found.edges[:-1, None] >= start
+        unhelped = replace(outcome, undetermined=stretches(model, found.edges, found.unsettled | (found.faint & late)))
         try:
             rest = tail_model(model, path, start)
             tail = self.run(rest, tail_starts(rest, path), tails_left - 1)
+        except Unbounded:
+            return unhelped.refused(f"from t = {start:.4g} on, the objective seems to improve without limit")
         except (ProblemError, SolveError):
-            return outcome
-        if tail.error > self.tol:
-            return outcome
+            return unhelped
         whole = confirm(model, spliced(model, path, tail.trajectory, scales), scales, self.tol / 2, True)
-        if whole.error > self.tol:
-            return outcome
-        head = stretches(model, found.edges, found.unsettled & (found.edges[:-1, None] < start))
+        if max(tail.error, whole.error) > self.tol:
+            return unhelped
+        head = stretches(model, found.edges, found.unsettled & ~late)
         stats = tail.after(outcome).stats | {key: value for key, value in outcome.stats.items() if key not in WORK}
         stats |= {"tails": 1 + tail.stats.get("tails", 0), "intervals": len(whole.trajectory.u.edges) - 1}
         error = max(outcome.error, whole.error)

@@ -222,7 +222,9 @@ class _Field:
                 costs[other] = model.eq.sign * solution.cost
         winner = min(costs, key=costs.__getitem__, default=None)
         beaten = winner is not None and (
-            best is None or model.eq.sign * best.cost > costs[winner] + 3 * self.tol * abs(best.cost)
+            best is None
+            or model.eq.sign * best.cost
+            > costs[winner] + 3 * self.tol * min(abs(best.cost), abs(best._details.trajectory.cost))
         )
         return winner if beaten else None
 

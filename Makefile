@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
 
-.PHONY: run test lint bench figures
+.PHONY: run test lint mutants hunt bench figures
 
 run: .venv/.installed
 	$(BIN)/ocp check hassan2024 --plot out/hassan2024.png
@@ -14,6 +14,12 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+mutants: .venv/.installed-dev
+	$(BIN)/python -m tests.mutate
+
+hunt: .venv/.installed-dev
+	$(BIN)/python -m tests.verdicts.hunt 0 1999
 
 bench: .venv/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks --peers $(PEERS)/python

@@ -33,6 +33,7 @@ def with_term(term, horizon=10):
         ("if_else(x > 2, x - 2 + 1e-6*y, 0)", "x > 2", {"state"}),
         ("if_else(x > 2, fmax(y - 1e9, 0), 0)", "x > 2", {"state"}),
         ("if_else(x**2 > 4, x - 2, 0)", "x**2 > 4", {"state"}),
+        ("if_else(exp(x) + x > 4, 1, 0)", "exp(x) + x > 4", {"state"}),
         ("pw_const(x, DM([2]), DM([0, 1]))", "x >= 2", {"state"}),
     ],
 )
@@ -64,7 +65,7 @@ def test_kinks_and_jumps_out_of_reach_are_not_hidden(term):
     assert not with_term(term).switches.hidden
 
 
-@pytest.mark.parametrize("rate", [lambda x: -ca.sign(x), lambda x: -ca.sqrt(x)])
+@pytest.mark.parametrize("rate", [lambda x: -ca.sign(x), lambda x: -(x**0.9)])
 def test_a_state_that_can_reach_zero_reaches_a_switch_there(rate):
     p, x, u = scalar(5, initial=1)
     p.dynamics(x=rate(x))

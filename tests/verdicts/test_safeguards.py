@@ -8,6 +8,8 @@ import pytest
 import ocp
 from ocp.checks.crosscheck import Examination
 from ocp.direct.transcription import Transcription
+from ocp.errors import Unbounded
+from ocp.indirect.driver import OutOfReach
 from ocp.model.problem import model_of
 from ocp.solution import finishing
 from ocp.solution.confirmation import confirm
@@ -57,13 +59,25 @@ def test_a_control_that_cannot_be_resimulated_is_not_confirmed():
     assert "could not be re-simulated" in confirmed(p, replace(path_of(lq()), lam=None)).worst
 
 
-def test_resimulation_in_pieces_checks_that_they_join():
+@pytest.mark.parametrize("spoilt", ["a state", "priced states", "the cost", "the mesh"])
+def test_resimulation_in_pieces_checks_that_they_join(spoilt):
     p = lq(50, a=1)
     path = path_of(p)
     assert confirmed(p, path).piecewise
-    values = path.x.values.copy()
-    values[-3, 0] += 1e-4
-    assert confirmed(p, replace(path, x=replace(path.x, values=values))).error > 1e-6
+    values, lam = path.x.values.copy(), path.lam
+    if spoilt == "a state":
+        values[-3, -1] += 1e-4
+    if spoilt == "priced states":
+        values[-9:-1, -1] += 5e-7
+        lam = shifted(lam, 10)
+    path = replace(path, x=replace(path.x, values=values), lam=lam, cost=path.cost + 1e-4 * (spoilt == "the cost"))
+    if spoilt == "the mesh":  # a scheme would have damped the growth across so long an interval
+        edges = np.append(path.edges[path.edges < 30], [40, 50])
+        still = [replace(c, edges=edges, values=c.on(edges, c.nodes)) for c in (path.x, path.u)]
+        for curve in still:
+            curve.values[-2:] = 0
+        path = replace(path, x=still[0], u=still[1])
+    assert confirmed(p, path).error > 1e-6
 
 
 def test_stable_dynamics_are_never_resimulated_in_pieces():
@@ -107,6 +121,16 @@ def test_a_guard_that_a_coarse_mesh_touches_is_lifted():
     assert solution.status == "optimal" and solution.cost == pytest.approx(1.1875)
 
 
+def test_newtons_method_must_reach_the_minimum_of_h():
+    p, x, u = scalar(bounds=(-2, 2), guess=1)
+    v = p.variable("v")
+    p.dynamics(x=u)
+    p.minimize(running=(u**2 - 1) ** 2 + u / 2, terminal=v**2)
+    lowest = np.polyval([1, 0, -2, 0.5, 1], np.roots([4, 0, -4, 0.5])).min()
+    solution = ocp.solve(p, ocp.Sweep(refine=False))
+    assert solution.status == "optimal" and solution.cost == pytest.approx(lowest)
+
+
 def test_a_tail_that_does_not_fit_is_left_out_and_marked(monkeypatch):
     def spliced(*arguments, spliced=finishing.spliced):
         whole = spliced(*arguments)
@@ -116,6 +140,15 @@ def test_a_tail_that_does_not_fit_is_left_out_and_marked(monkeypatch):
     solution = ocp.solve(cases.discounted(horizon=300))
     assert solution.status == "optimal" and solution.cost == pytest.approx(50 / 9)
     assert solution.arcs("u")[-1].kind == "undetermined"
+
+
+def test_a_tail_that_is_unbounded_spoils_the_whole(monkeypatch):
+    def unbounded(*_):
+        raise Unbounded("The problem looks unbounded.")
+
+    monkeypatch.setattr(finishing, "tail_starts", unbounded)
+    with pytest.warns(ocp.AccuracyWarning, match="on, the objective seems to improve without limit"):
+        assert ocp.solve(cases.discounted(horizon=300)).status == "inaccurate"
 
 
 def test_agreement_needs_the_same_cost():
@@ -140,9 +173,13 @@ def test_agreement_needs_an_accurate_answer():
     assert Examination(model_of(lq()))._compared(one, one).verdict == "inconclusive"
 
 
-def second_opinion(p, direct, failure=None, **options):
-    from ocp.indirect.driver import OutOfReach
+def test_agreement_does_not_stand_if_either_answer_was_refused():
+    one = ocp.solve(lq())
+    other = replace(one, status="inaccurate", stats=one.stats | {"limited_by": "so", "refused": True})
+    assert Examination(model_of(lq()))._compared(one, other).verdict == "inconclusive"
 
+
+def second_opinion(p, direct, failure=None, **options):
     return Examination(model_of(p), **options)._without_second_opinion(direct, failure or OutOfReach("No."))
 
 
@@ -181,6 +218,24 @@ def test_verify_checks_the_bounds_of_controls_and_variables():
 def test_verify_checks_the_constraints():
     p = ocp.problems.load("fixed_endpoint")
     assert "violation" in only_failure(p, {"u": lambda t: 1.001 * (6 - 12 * t)})
+    p, optimum = lq(), ocp.solve(lq())
+    p.constrain(p["x"] >= 0.66)
+    path = replace(optimum._details.trajectory, mu=shifted(path_of(p).mu, -path_of(p).mu.values))
+    details = replace(ocp.solve(p)._details, trajectory=path)
+    assert "violation" in only_failure(p, replace(optimum, _details=details))
+
+
+@pytest.mark.parametrize("kind", ["constrain", "constrain_final"])
+def test_verify_fails_a_multiplier_of_the_wrong_sign(kind):
+    def problem(relation):
+        p, x, u = scalar()
+        p.dynamics(x=u)
+        p.minimize(running=(u - 1) ** 2)
+        getattr(p, kind)(relation(u if kind == "constrain" else x))
+        return p
+
+    check = ocp.verify(problem(lambda z: z <= 2), ocp.solve(problem(lambda z: z == 2)))
+    assert {failure.kind for failure in check.failures} == {"complementarity"}
 
 
 def test_verify_checks_the_fall_of_h_however_brief():

@@ -1,0 +1,209 @@
+"""Every condition that can deny "optimal", "agree", "verified" or `.ok`, or refuse a store, and how to switch it off.
+
+Under each source file, a row holds the text to replace, its replacement, a test file, and words in a test's name.
+"""
+
+from typing import NamedTuple
+
+
+class Mutant(NamedTuple):
+    file: str
+    old: str
+    new: str
+    tests: str
+    words: str
+
+
+SAFE, JUMPS, SADDLES, FAINT = (f"verdicts/test_{name}.py" for name in ("safeguards", "jumps", "saddles", "faint"))
+SWITCHES, VERIFY, HARD = "model/test_switches.py", "checks/test_verify.py", "test_hard_inputs.py"
+ADJOINT, STORE = "checks/test_adjoint.py", "studies/test_store.py"
+
+BY_FILE = {
+    "model/switches.py": [
+        ("switch.jumps and not self._is_harmless(switch)", "False", JUMPS, "named_and_never"),
+        ("if lowest[0] == highest[0]:", "if True:", SWITCHES, "found_and_named"),
+        ("return is_continuous(switch.whole, switch.node, constants)", "return True", SWITCHES, "found_and_named"),
+        ("c.element_hash() not in stepwise", "False", SWITCHES, "found_and_named"),
+    ],
+    "model/continuity.py": [
+        (
+            "if test.op() not in TESTS:\n        return False",
+            "if test.op() not in TESTS:\n        return True",
+            SWITCHES,
+            "found_and_named",
+        ),
+        ("if below is not above:", "if False:", SWITCHES, "found_and_named"),
+        (
+            "if root is None:\n            return False",
+            "if root is None:\n            return True",
+            SWITCHES,
+            "found_and_named",
+        ),
+    ],
+    "model/signs.py": [
+        ("<= 0 and self.nonnegative[k]", "<= 0 and model.probes.nonnegative[k]", FAINT, "stated_bound"),
+        ("not any(node.op() in ROOTS and", "not any(False and", SWITCHES, "can_reach_zero"),
+        ("keep & (np.diag(least) > -(TINY**4))", "keep", SWITCHES, "can_reach_zero"),
+    ],
+    "model/timetable.py": [
+        ("if times is None and switch.jumps:", "if False:", JUMPS, "cannot_be_located"),
+        ("self._holds_alone(switch, times) & ~guarding", "times < -np.inf", SWITCHES, "one_instant_is_refused"),
+    ],
+    "solution/confirmation.py": [
+        ("abs(totals[0] - claimed.cost) / scales.cost", "0.0", SAFE, "checks_the_cost"),
+        ("], ends, path, drift", "], 0 * ends, path, drift", SAFE, "resimulation_checks_the_constraints"),
+        ("], ends, path, drift", "], ends, 0 * path, drift", SAFE, "resimulation_checks_the_constraints"),
+        ("drift * np.sqrt(tol)", "drift * 0", SAFE, "checks_the_states"),
+        ("Confirmation(claimed, np.inf,", "Confirmation(claimed, 0.0,", SAFE, "cannot_be_resimulated"),
+        ("np.abs(defects / scales.x).max()", "0.0", SAFE, "resimulation_in_pieces"),
+        ("np.abs(weighted).sum() / scales.cost", "0.0", SAFE, "resimulation_in_pieces"),
+        ("max(parts.error, ", "max(", SAFE, "resimulation_in_pieces"),
+        ("exponents.sum() < UNSTABLE", "False", SAFE, "never_resimulated_in_pieces"),
+        ("exponents.max() > 3", "False", SAFE, "in_pieces"),
+    ],
+    "solution/refinement.py": [
+        (
+            "Outcome(check.trajectory, check.error + shortfall,",
+            "Outcome(check.trajectory, check.error,",
+            SAFE,
+            "could_be_better",
+        ),
+        ("if candidate.guarded and", "if False and", SAFE, "touches_a_guard"),
+    ],
+    "solution/runaway.py": [("if _gaining(np.array(costs), scales):", "if False:", FAINT, "grows_for_ever")],
+    "solution/descent.py": [
+        ("if not variation.is_clear_minimum():", "if False:", SADDLES, "no_minimum_is_left"),
+        ("doubtful = bool(model.switches.steered)", "doubtful = False", SADDLES, "no_minimum_is_left"),
+        ("variation.way_down(tol), True", "variation.way_down(tol), doubtful", SADDLES, "no_minimum_is_left"),
+        ("None, list(arc_removals(model, path))", "None, []", SADDLES, "needless_bang_arc"),
+        ("way = way and SecondVariation", "way = None and SecondVariation", SADDLES, "unstable_dynamics"),
+        ("if descent.saving <= tol:", "if True:", SADDLES, "textbook"),
+        ("challenge([*along_curvature(way), ", "challenge([", SADDLES, "verify_fails_a_saddle"),
+    ],
+    "solution/challenge.py": [("self.surprise() > SURPRISE", "False", JUMPS, "challenge_alone")],
+    "solution/finishing.py": [
+        ("model.switches.objection or ", "", JUMPS, "named_and_never"),
+        ("if miss > tol:", "if False:", JUMPS, "window_without_length"),
+        ("not np.isfinite(user_cost(model, outcome.trajectory))", "False", FAINT, "not_a_number"),
+        ("tails_left if self.refines else 0", "0", FAINT, "heavy_discount"),
+        ("max(tail.error, whole.error) > self.tol", "False", SAFE, "tail_that_does_not_fit"),
+        ("except Unbounded:", "except ZeroDivisionError:", SAFE, "tail_that_is_unbounded"),
+    ],
+    "direct/driver.py": [
+        ("if self._unproved(held.guarded):", "if False:", FAINT, "may_go_negative"),
+        ("< 1e-3 * scales.cost:", "< -np.inf:", SAFE, "coarse_mesh_touches"),
+        ("answer.status not in CONVERGED or ", "", HARD, "no_solution"),
+    ],
+    "direct/transcription.py": [("< 0.9 * self.guards", "< -np.inf", FAINT, "may_go_negative")],
+    "indirect/driver.py": [
+        ("misses * model.signs.binding_rows > slack", "misses < 0", FAINT, "stated_bound"),
+        ('arc.kind == "singular" and', "False and", HARD, "singular_arc"),
+        ("if not (grid.weights * fall).sum() > allowed * scales.objective:", "if True:", SAFE, "minimum_of_h"),
+    ],
+    "solving.py": [
+        ('"optimal" if best.error <= tol else "inaccurate"', '"optimal"', SAFE, "could_be_better"),
+        ("            _check_start(model, start)\n", "", HARD, "infeasible_path_constraint"),
+    ],
+    "checks/crosscheck.py": [
+        ('"optimal" not in (direct.status, indirect.status)', "False", SAFE, "agreement_needs_an_accurate"),
+        ("gaps.cost <= COST_SLACK * self.tol", "True", SAFE, "same_cost"),
+        ("not gaps.control <= COST_SLACK", "False and COST_SLACK", SAFE, "same_controls"),
+        ('indirect) if one.stats.get("refused"))', "indirect) if False)", SAFE, "either_answer_was_refused"),
+        ("if rival is not None and", "if False and", JUMPS, "challenge_alone"),
+        ("if gaps.uncompared:", "if False:", FAINT, "undetermined_control"),
+        ('if compared.verdict == "disagree":', "if False:", SAFE, "was_helped"),
+        ('if direct.status != "optimal":', "if False:", SAFE, "verified_needs_an_accurate"),
+        ('"verified" if check.ok else "inconclusive"', '"verified"', SAFE, "verified_needs_pontryagins"),
+        ("elif method_of(self.indirect) != Sweep():", "elif False:", "checks/test_crosscheck.py", "are_inconclusive"),
+    ],
+    "checks/conditions.py": [
+        ("float(outside[..., k].max())", "0.0", SAFE, "bounds_of_controls"),
+        ("if model.hold[k]:", "if False:", VERIFY, "bounds_and_holds"),
+        ("zip(model.v_names, excess,", "zip(model.v_names, 0 * excess,", SAFE, "bounds_of_controls"),
+        ("[*ends, *along]", "[*0 * ends, *along]", SAFE, "verify_checks_the_constraints"),
+        ("[*ends, *along]", "[*ends, *0 * along]", SAFE, "verify_checks_the_constraints"),
+        ("np.maximum(fall, 0)", "0", SAFE, "fall_of_h"),
+        ("distance[..., k]", "0 * distance[..., k]", FAINT, "heavy_discount"),
+        ("np.abs(slope) * np.clip", "0 * np.clip", VERIFY, "fails_transversality"),
+        ("waste[..., k]", "0 * waste[..., k]", SAFE, "price_of_slack"),
+        ("(abs(nu[k] * totals[k]) + ", "(", VERIFY, "left_unspent"),
+        (" + np.maximum(-mass, 0) * scales.path", "", SAFE, "wrong_sign"),
+        (" + max(-nu[k], 0) * scales.totals[k]", "", SAFE, "wrong_sign"),
+    ],
+    "checks/verify.py": [
+        ("if objection := objection_to(model, path, tol):", "if objection := None:", JUMPS, "does_not_reach"),
+        ("subject, rival.saving,", "subject, 0.0,", SADDLES, "verify_fails_a_saddle"),
+        ('error", np.inf, tol', 'error", 0.0, tol', SAFE, "cannot_be_simulated"),
+        ("mismatch.max(axis=1), path.edges", "0 * mismatch.max(axis=1), path.edges", SAFE, "verify_in_pieces"),
+        ('intervals", shares,', 'intervals", 0 * shares,', SAFE, "verify_in_pieces"),
+    ],
+    "checks/adjoint.py": [
+        ("not self.wrong and not self.undecided", "not self.undecided", ADJOINT, "far_from_the_start"),
+        (" and not self.undecided", "", ADJOINT, "never_reached"),
+        (" and not self.jumps", "", ADJOINT, "jump_in_the_dynamics"),
+        ('("the equation for", "the running cost")', '("the running cost",)', ADJOINT, "jump_in_the_dynamics"),
+        ('("the equation for", "the running cost")', '("the equation for",)', ADJOINT, "jump_in_the_running_cost"),
+    ],
+    "checks/identity.py": [
+        ("if algebra.numerator(part):", "if False:", ADJOINT, "far_from_the_start"),
+        ("failing = nonzero | (", "failing = (", ADJOINT, "far_from_the_start"),
+        (" | (undefined & np.isnan(given[here]))", "", ADJOINT, "undefined_where_the_true_one_is_not"),
+        ("exploration.complete and ", "", ADJOINT, "never_reached"),
+        (" and all(branch.seen.all() for branch in branches.values())", "", ADJOINT, "never_seen"),
+        ("if not branches:", "if False:", ADJOINT, "nowhere_defined"),
+        ("[a for a in arguments if not a.is_call()]", "[]", ADJOINT, "missing_term_is_named"),
+    ],
+    "checks/exploration.py": [
+        ("self.complete = not one_sided.size", "self.complete = True", ADJOINT, "never_reached"),
+        ("= domain, tests, False", "= domain, tests, True", ADJOINT, "cut_short"),
+    ],
+    "checks/algebra.py": [
+        (" and not a.stepped", "", ADJOINT, "denominator_that_vanishes"),
+        ("if lead > 0 or counts:", "if lead > 0:", ADJOINT, "tie_counts"),
+    ],
+    "checks/domain.py": [
+        ("PARAMETER_RANGE * abs(parameter.value) * varied", "1e-300", "checks/test_derivation.py", "equal_values_hide"),
+    ],
+    "studies/store.py": [
+        ("not self.folder.is_dir()", "False", STORE, "a_newer_store"),
+        ('not path.name.startswith(".")', "False", STORE, "not_made_for"),
+        ('found["format"] == FORMAT', "True", STORE, "a_newer_store"),
+        ('found["version"] <= VERSION', "True", STORE, "a_newer_store"),
+        ("if not whole:", "if False:", STORE, "a_newer_store"),
+        ("if differing:", "if False:", STORE, "not_made_for"),
+        ("self._compare(found, wanted)", "pass", STORE, "no_sample_meets"),
+        ("sampled_fingerprint(model_of(job.problem))", 'found["problem"]', STORE, "refused_by_its_samples"),
+        ("if change.foreign]", "if False]", STORE, "its_samples_miss"),
+        ("if changed:", "if False:", STORE, "no_longer_stand"),
+        ("if was_cut_short(result)", "if False", STORE, "old_store_kept"),
+    ],
+    "studies/old_stores.py": [
+        ('result["row"].get("reason")', "None", STORE, "old_store_kept"),
+        ('row.get("note")', "None", STORE, "old_store_kept"),
+        ('now["status"] != was["status"]', "False", STORE, "no_longer_stand"),
+        ('was.get("verdict") in TRUSTED', "False", STORE, "no_longer_stand"),
+        ('"cost": tight, ', "", STORE, "its_samples_miss"),
+        (", **dict.fromkeys(TOTALS, loose)", "", STORE, "no_longer_stand"),
+        ('apart(old["curves"][name], new["curves"][name], loose)', "False", STORE, "its_samples_miss"),
+    ],
+    "studies/fingerprint.py": [(", digests(expressions))", ")", STORE, "changes_the_fingerprint")],
+    "studies/running.py": [(' and result["lasting"]', "", STORE, "ran_out_of_time")],
+    "studies/job.py": [
+        ("not isinstance(error, OutOfTime)", "True", STORE, "ran_out_of_time"),
+        ('not solution.stats.get("timed_out")', "True", STORE, "as_time_ran_out"),
+        ("not check.timed_out", "True", STORE, "ran_out_of_time"),
+        ("not comparison.timed_out", "True", STORE, "ran_out_of_time"),
+        ("lasting=False", "lasting=True", STORE, "crash_is_not_kept"),
+    ],
+    "studies/comparison.py": [
+        ('self.solutions[NOTHING].stats.get("timed_out")', "False", STORE, "doing_nothing_obeys"),
+        ("isinstance(error, OutOfTime)", "False", STORE, "doing_nothing_obeys"),
+        ("timed_out = check.timed_out", "timed_out = False", STORE, "strategy_that_was_cut_short"),
+        ("timed_out |= again.timed_out", "pass", STORE, "strategy_that_was_cut_short"),
+    ],
+    "studies/dispatch.py": [
+        ('{error}", lasting=False', '{error}"', STORE, "cannot_take_the_job"),
+        ('case.", lasting=False', 'case."', "studies/test_study.py", "kills_a_dask_worker"),
+    ],
+}
+MUTANTS = [Mutant(file, *row) for file, rows in BY_FILE.items() for row in rows]

@@ -28,6 +28,8 @@ from ocp.solution.trajectory import Trajectory
 
 ROUGH_TOL = 1e-6
 FIRST_INTERVALS = 16
+LARGE = 5000  # unknowns: with fewer, even a factorisation that fills in takes only about a second
+QUICK = 0.3  # seconds an iteration: at twice the size, IPOPT will still look at the clock every few seconds
 
 
 @dataclass(eq=False)
@@ -45,7 +47,7 @@ class DirectSolve:
     def __init__(self, model: Model, method: DirectMethod, tol: float, deadline: Deadline, verbose: bool) -> None:
         self.model, self.method, self.tol, self.deadline, self.verbose = model, method, tol, deadline, verbose
         self.iterations, self.programs, self.solver_seconds = 0, 0, 0.0
-        self.guarded, self.first_stage = True, ROUGH
+        self.guarded, self.first_stage, self.quick_size = True, ROUGH, 0
 
     def run(self, starts: Starts) -> Outcome:
         """Try each start in turn. On failure the SolveError's `.solution` is the last trajectory."""
@@ -220,7 +222,10 @@ class DirectSolve:
             bool(self.model.signs.binding_rows.any()),
             self.deadline.remaining,
             self.verbose,
+            stoppable=transcription.program.size > max(LARGE, 2 * self.quick_size),
         )
+        if time.perf_counter() - began < QUICK * answer.iterations:
+            self.quick_size = max(self.quick_size, transcription.program.size)
         self.solver_seconds += time.perf_counter() - began
         self.iterations, self.programs = self.iterations + answer.iterations, self.programs + 1
         with np.errstate(all="ignore"):

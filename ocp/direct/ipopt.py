@@ -1,5 +1,6 @@
 """How IPOPT is called."""
 
+import math
 from typing import Any
 
 from ocp.direct.program import Answer, Program
@@ -11,7 +12,14 @@ INFEASIBLE = ("Infeasible_Problem_Detected", "Restoration_Failed", "Not_Enough_D
 
 
 def run_ipopt(
-    program: Program, tol: float, stage: Stage, max_iterations: int, path_rows: bool, seconds: float, verbose: bool
+    program: Program,
+    tol: float,
+    stage: Stage,
+    max_iterations: int,
+    path_rows: bool,
+    seconds: float,
+    verbose: bool,
+    stoppable: bool,
 ) -> Answer:
     """Solve a scaled program to the optimality tolerance `tol`."""
     ipopt: dict[str, Any] = {
@@ -60,7 +68,7 @@ def run_ipopt(
         "no_nlp_grad": True,
     }
     with interruptible() if verbose else quiet():
-        answer = program.solve(options, stage.warm, seconds)
+        answer = program.solve(options, stage.warm, seconds if stoppable else math.inf)
     if answer.status == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
     return answer

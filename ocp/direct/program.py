@@ -12,8 +12,6 @@ import numpy as np
 from ocp.direct.process import call, call_within
 from ocp.model.declarations import Array
 
-LARGE = 5000  # unknowns: with fewer, even a factorisation that fills in takes only about a second
-
 
 class Term:
     """A function of some unknowns `z` and some data, with its exact sparse derivatives."""
@@ -76,6 +74,11 @@ class Program:
         self._linear: list[list[Array]] = []
         self._uses: list[_Use] = []
 
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        return self._unknowns.size
+
     def unknowns(self, guess: Any, scale: Any, lower: Any = -np.inf, upper: Any = np.inf) -> Array:
         """Add unknowns, and return their numbers in the shape of the arguments."""
         return self._unknowns.add(guess, scale, lower, upper)
@@ -93,7 +96,7 @@ class Program:
         self._uses.append(_Use(term, unknowns, data, rows, np.broadcast_to(weight, rows.shape)))
 
     def solve(self, options: dict[str, Any], warm: bool, seconds: float = np.inf) -> Answer:
-        """Run IPOPT, from the guessed multipliers too if `warm`, for little more than `seconds`."""
+        """Run IPOPT, from the guessed multipliers too if `warm`. Given `seconds`, it is stopped soon after them."""
         guess, scale, lower, upper = self._unknowns.attributes()
         multipliers, row_scale, row_lower, row_upper = self._rows.attributes()
         kept = np.isfinite(row_lower) | np.isfinite(row_upper)
@@ -108,8 +111,7 @@ class Program:
             start["lam_x0"] = -np.nan_to_num(pull.full().ravel())
         bounds = {"lbg": (row_lower / row_scale)[kept], "ubg": (row_upper / row_scale)[kept]}
         inputs = start | bounds | {"lbx": lower / scale, "ubx": upper / scale}
-        stoppable = seconds < np.inf and len(scale) > LARGE
-        found = call_within(seconds, solver, inputs) if stoppable else call(solver, inputs)
+        found = call_within(seconds, solver, inputs) if seconds < np.inf else call(solver, inputs)
         if found is None:
             return Answer(np.clip(guess, lower, upper), multipliers, np.nan, "Maximum_WallTime_Exceeded", 0)
         multipliers = np.eye(1, len(kept))[0]

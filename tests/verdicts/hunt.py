@@ -49,7 +49,7 @@ def manufactured(rng):
     running = ca.exp(-rho * t) * (q * (x - target) ** 2 + u**2)
     along = ca.Function("along", [t], [ca.substitute(running, ca.vertcat(x, u), ca.vertcat(best_x, best_u)), best_u])
     cuts = np.linspace(0, T, 41)
-    cost = integrate.quad(lambda s: float(along(s)[0]), 0, T, points=cuts[1:-1], limit=500, epsrel=1e-9, epsabs=0)[0]
+    cost = integrate.quad(lambda s: float(along(s)[0]), 0, T, points=cuts[1:-1], limit=500, epsrel=1e-8, epsabs=0)[0]
     return stated(rng, p, running, 0, cost, lambda s: along(s[None])[1].full()[0])
 
 

@@ -141,6 +141,8 @@ class _Block:
         attempted = [k for k in attempted if self._mostly_numeric(k) and not SPREAD.search(titles[k])]
         likely = [k for k in titles if VALUE.search(titles[k]) and not SPREAD.search(titles[k])]
         rivals = [k for k in numeric if not (likely and SPREAD.search(titles[k]))]
+        if all(SPREAD.search(titles[k]) for k in rivals) and len(rivals) < sum(k > self.names_at for k in open_):
+            rivals = []  # a spread does not stand in for a value that was left blank
         for found in (
             [k for k in titles if str(self.header.at(k)).casefold() in ("value", "values")],
             [k for k in titles if titles[k] in ("value", "values")],
@@ -150,7 +152,11 @@ class _Block:
                 raise self._several_numbers(max(self.body, key=lambda row: sum(is_number(row.at(k)) for k in found)))
             if found:
                 return found[0]
-        return next((k for k in open_ if k > self.names_at), self.names_at + 1)
+        column = next((k for k in open_ if k > self.names_at and not SPREAD.search(titles[k])), self.names_at + 1)
+        if column in titles and column not in open_:
+            title = self.header.at(column)
+            raise self.table.error(self.header, f"no column holds values: {title!r} does not. Head one 'value'.")
+        return column
 
     def _mostly_numeric(self, column: int) -> bool:
         cells = [row.at(column) for row in self.body if row.at(column) != ""]

@@ -17,6 +17,9 @@ WORDY = ("note", "notes", "unit", "units", "description", "source", "comment", "
 LIKENESS = 0.75  # of a misspelt name to the right one: one slip in four letters
 YEAR = re.compile(r"(19|20)\d\d")
 
+# Brackets that make another quantity of a name: its value at a later time, or its logarithm.
+NO_UNIT = re.compile(r"\S\((t ?= ?)?(0*[1-9][\d.]*|0\.0*[1-9]\d*|T|tf)\)$|[(\[](log|ln\b).*[)\]]$")
+
 
 class Place(NamedTuple):
     """Where the number for a name stands, and the units that the table gives for it."""
@@ -44,7 +47,8 @@ class Table:
             return []
         if cell not in self._fits:
             plain = cell.removeprefix("'")
-            readings = (matches(text, self.known) for text in (cell, plain, split_unit(plain)[0]))
+            bare = plain if NO_UNIT.search(plain) else split_unit(plain)[0]
+            readings = (matches(text, self.known) for text in (cell, plain, bare))
             self._fits[cell] = next(filter(None, readings), [])
         return self._fits[cell]
 

@@ -90,6 +90,11 @@ def test_the_value_column_is_found_without_a_warning(lines, text):
         ('name,value | "mu (per 100,000)",12', "Does the model count"),
         ("name,value (thousands) | S,12", "Does the model count"),
         ("S 5 million", "Does the model count"),
+        ("name,mean,sd | beta,,0.1 | mu,,0.2", "is empty"),
+        ("name,ref | beta,12 | mu,14", "no column holds values"),
+        ("name,description,year | beta,contacts,2012", "no column holds values"),
+        ("name,value | I(10),14", "I.10."),
+        ("name,value | beta (log10),-3", "log10"),
     ],
 )
 def test_a_bad_or_doubtful_value_is_an_error(lines, message, text):

@@ -191,7 +191,7 @@ class Examination:
             return self._result("inconclusive", said, direct, indirect, best, gaps)
         said = "The direct and the indirect method, each on its own, reached the same cost"
         if gaps.uncompared:
-            said += f". The cost hardly depends on {listed(gaps.uncompared)}, where the control is undetermined and "
+            said += f". The cost hardly depends on {listed(gaps.uncompared)}, which is undetermined and "
             said += "was not compared. Whatever was compared matches."
         else:
             said += " and the same controls."

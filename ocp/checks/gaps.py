@@ -46,6 +46,7 @@ def gaps_between(model: Model, trusted: Solution, other: Solution) -> Gaps:
     distance, unseen = control_distance(law, b.u.on(edges, s), scales, rates)
     undetermined = covered(model, at.t, trusted.undetermined + other.undetermined)
     distance *= ~undetermined
+    idle = {s.control: s for s in trusted.undetermined + other.undetermined if s.control in model.v_names}.values()
 
     def relative(first: Array, second: Array, floor: Array) -> float:
         size = np.tensordot(grid.weights, np.maximum(np.abs(first), np.abs(second)))
@@ -62,5 +63,5 @@ def gaps_between(model: Model, trusted: Solution, other: Solution) -> Gaps:
         state=relative(at.x, b.x.on(edges, s), 1e-3 * scales.x),
         costate=relative(a.lam.on(edges, s), b.lam.on(edges, s), 1e-3 * scales.objective / scales.x),
         where=where,
-        uncompared=stretches(model, edges, unseen | undetermined.any(axis=1)),
+        uncompared=stretches(model, edges, unseen | undetermined.any(axis=1)) + tuple(idle),
     )

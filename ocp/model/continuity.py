@@ -49,7 +49,7 @@ def is_continuous(expression: ca.SX, test: ca.SX, constants: Mapping[str, float]
         return False
     order = list(nodes(expression))
     given = {name: _exact(float(value)) for name, value in constants.items()}
-    plain = _worked_out(order, given, {}, (0,))
+    plain = _worked_out(order, given, {}, {}, (0,))
     gap = _gap(test, plain)
     # Tests of the same gap, or of a multiple of it, turn together.
     turning: dict[int, int] = {}
@@ -59,23 +59,42 @@ def is_continuous(expression: ca.SX, test: ca.SX, constants: Mapping[str, float]
             ratio = sp.cancel(other / gap) if other.free_symbols == gap.free_symbols else sp.nan
             if ratio.is_Rational and ratio != 0:
                 turning[node.element_hash()] = 1 if ratio > 0 else -1
+    if test.element_hash() not in turning:  # a number that is used as a condition has no sides to compare
+        return False
     sides = (0, 1) if test.op() in (ca.OP_EQ, ca.OP_NE) else (-1, 1)
-    for root in _surfaces(gap):
-        if root is None:
-            return False
-        below, above = _worked_out(order, given | root, turning, sides)[expression.element_hash()]
-        if below is not above:
-            return False
-    return True
+
+    def agrees(symbols: Mapping[str, Any], equal: Mapping[Any, Any]) -> bool:
+        below, above = _worked_out(order, {**given, **symbols}, equal, turning, sides)[expression.element_hash()]
+        return below is above
+
+    # On the surface, the two things compared are the same. That alone settles a term such as (I/N - 0.05)**2.
+    first, second = sorted(_compared(test, plain), key=lambda side: side.is_number)
+    if not first.is_number and agrees({}, {first: second}):
+        return True
+    return all(root is not None and agrees(root, {}) for root in _surfaces(gap))
+
+
+def _compared(test: ca.SX, values: Mapping[int, list[Any]]) -> list[Any]:
+    operands = [values[test.dep(k).element_hash()][0] for k in range(test.n_dep())]
+    return [operands[-1], sp.S.Zero] if test.op() in (ca.OP_SIGN, ca.OP_COPYSIGN) else operands
 
 
 def _gap(test: ca.SX, values: Mapping[int, list[Any]]) -> Any:
-    operands = [values[test.dep(k).element_hash()][0] for k in range(test.n_dep())]
-    return operands[-1] if test.op() in (ca.OP_SIGN, ca.OP_COPYSIGN) else operands[0] - operands[1]
+    return operator.sub(*_compared(test, values))
 
 
 def _surfaces(gap: Any) -> Iterator[dict[str, Any] | None]:
     """Each sheet of gap = 0, solved for one symbol; None for one that cannot be."""
+    if sp.count_ops(gap) > LARGEST:
+        yield None
+        return
+    for factor in sp.Mul.make_args(sp.factor(sp.numer(sp.together(gap)))):
+        if factor.free_symbols:
+            yield from _sheets(factor.base if factor.is_Pow and factor.exp.is_positive else factor)
+
+
+def _sheets(gap: Any) -> Iterator[dict[str, Any] | None]:
+    """`_surfaces` for a gap that has no factors."""
     for symbol in sorted(gap.free_symbols, key=str):
         slope = sp.diff(gap, symbol) if not any(part.has(symbol) for part in gap.atoms(sp.Function)) else symbol
         if slope != 0 and not slope.has(symbol):
@@ -93,14 +112,21 @@ def _surfaces(gap: Any) -> Iterator[dict[str, Any] | None]:
 
 
 def _worked_out(
-    order: list[ca.SX], given: Mapping[str, Any], turning: Mapping[int, int], sides: tuple[int, ...]
+    order: list[ca.SX],
+    given: Mapping[str, Any],
+    equal: Mapping[Any, Any],
+    turning: Mapping[int, int],
+    sides: tuple[int, ...],
 ) -> dict[int, list[Any]]:
-    """Each node's value from each of the `sides`. Values that are proved equal become one object."""
+    """Each node's value from each of the `sides`. Values that are proved equal become one object.
+
+    Symbols take their `given` values, and a node that comes out as a key of `equal` takes that key's value.
+    """
     values: dict[int, list[Any]] = {}
     for node in order:
         key = node.element_hash()
         if node.is_leaf():
-            values[key] = [_leaf(node, given)] * len(sides)
+            values[key] = [equal.get(leaf := _leaf(node, given), leaf)] * len(sides)
             continue
         operands = [values[node.dep(k).element_hash()] for k in range(node.n_dep())]
         if key in turning:
@@ -110,6 +136,7 @@ def _worked_out(
             found = [_applied(node, [operand[0] for operand in operands])] * len(sides)
         else:
             found = [_applied(node, [operand[k] for operand in operands]) for k in range(len(sides))]
+        found = [equal.get(value, value) for value in found]
         if found[0] is not found[-1] and _equal(found[0], found[-1]):
             found = [found[0]] * len(sides)
         values[key] = found

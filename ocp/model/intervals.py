@@ -12,6 +12,7 @@ import numpy as np
 
 from ocp.model.declarations import Array
 from ocp.model.symbols import nodes
+from ocp.model.tables import Table
 
 Range = tuple[Any, Any]  # a lower and an upper bound
 Box = Mapping[str, Range]  # by the names of symbols; one that is left out can be anything
@@ -152,33 +153,37 @@ RULES: dict[int, Callable[..., Range]] = {
 }
 
 
+def _rule(node: ca.SX) -> Callable[..., Range]:
+    if node.is_output():
+        return lambda called: called
+    if node.is_call() and (table := Table.of(node)):
+        return table.bounds
+    return RULES.get(node.op(), lambda *_: ANYTHING)
+
+
 class Enclosure:
     """A dense column of expressions, read once, to be bounded over many boxes."""
 
     def __init__(self, expression: ca.SX) -> None:
         place: dict[int, int] = {}
-        self._steps: list[tuple[int, Any]] = []
+        self._steps: list[tuple[Callable[..., Range] | None, Any]] = []
         for node in nodes(expression):
             place[node.element_hash()] = len(self._steps)
             if node.is_leaf():
-                self._steps.append((node.op(), float(node) if node.is_constant() else node.name()))
+                self._steps.append((None, float(node) if node.is_constant() else node.name()))
             else:
-                self._steps.append((node.op(), [place[node.dep(k).element_hash()] for k in range(node.n_dep())]))
+                self._steps.append((_rule(node), [place[node.dep(k).element_hash()] for k in range(node.n_dep())]))
         self._outputs = [place[entry.element_hash()] for entry in expression.nonzeros()]
 
     @np.errstate(all="ignore")
     def __call__(self, box: Box) -> tuple[Array, Array]:
         """The lower and the upper bounds, with the expressions on the last axis."""
         found: list[Range] = []
-        for operation, given in self._steps:
-            if operation == ca.OP_CONST:
-                low, high = given, given
-            elif operation == ca.OP_PARAMETER:
-                low, high = box.get(given, ANYTHING)
-            elif operation in RULES:
-                low, high = RULES[operation](*(found[k] for k in given))
+        for rule, given in self._steps:
+            if rule is not None:
+                low, high = rule(*(found[k] for k in given))
             else:
-                low, high = ANYTHING
+                low, high = box.get(given, ANYTHING) if isinstance(given, str) else (given, given)
             found.append((np.fmax(low, -np.inf), np.fmin(high, np.inf)))  # what is undefined could be anything
         shape = np.broadcast_shapes(*(np.shape(bound) for bounds in box.values() for bound in bounds))
         result = np.empty((2, *shape, len(self._outputs)))

@@ -10,7 +10,7 @@ import casadi as ca
 from ocp.model.equations import Equations
 from ocp.model.intervals import enclose
 from ocp.model.printing import written
-from ocp.model.symbols import nodes, operations
+from ocp.model.symbols import depends, nodes, operations
 
 if TYPE_CHECKING:
     from ocp.model.model import Model
@@ -120,7 +120,21 @@ class Switches:
     def _find(self) -> tuple[Switch, ...]:
         eq = self.model.eq
         rough = eq.cached("rough places", lambda: _rough_places(eq))
-        return tuple(switch for place, whole in rough for switch in self.within(whole, place))
+        found = tuple(switch for place, whole in rough for switch in self.within(whole, place))
+        return found + tuple(self._at_a_free_end()) if eq.free_time and eq.d.numel() else found
+
+    def _at_a_free_end(self) -> Iterator[Switch]:
+        """A signal that is read at a free final time moves with it, and so do its steps."""
+        eq, signals = self.model.eq, self.model.statement.signals
+        names = ["the terminal cost", *(f"the constraint {row.name!r}" for row in eq.end_rows)]
+        for place, whole in zip(names, ca.vertsplit(eq.E), strict=True):
+            yield from switches_in(whole, place, dict.fromkeys(signals, "variable"), self.moving)
+            for name, signal in signals.items():
+                if signal.interpolation == "previous" and depends(whole, signal.symbol):
+                    for t in signal.breaks.tolist():
+                        step = eq.tf < t
+                        text = f"{name} steps at tf = {t:g}"
+                        yield Switch(step, eq.tf - t, step, place, text, frozenset({"variable"}))
 
     def within(self, whole: ca.SX, place: str) -> Iterator[Switch]:
         """The switches of any scalar in this model's symbols."""

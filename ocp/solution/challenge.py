@@ -15,7 +15,7 @@ from ocp.model.model import Model
 from ocp.solution import polynomials
 from ocp.solution.confirmation import violations
 from ocp.solution.integration import integrate
-from ocp.solution.moves import Move, mixtures, waves
+from ocp.solution.moves import MOST_MOVES, Move, mixtures, waves
 from ocp.solution.scales import Scales
 from ocp.solution.sensitivity import constant_slopes
 from ocp.solution.simulation import totals_of
@@ -25,9 +25,8 @@ RTOL = 1e-9
 NOISE = 3e-8  # of the cost: the least difference between two such simulations that means anything
 REPRODUCED = 1e-5  # if a simulation misses the trajectory's own cost by more, the dynamics are too unstable for this
 PENALTY = 1e3  # on a squared relative violation, beside its price: a neighbour must be all but feasible
-SMALL, LARGE = 1e-3, 0.05  # steps, as shares of a size: to measure a slope, and to get past a flat spot
+SMALL = 1e-3  # of a size: the step by which a slope is measured
 SURPRISE = 1e-4  # of the cost: a slope this far from the costates' could hide a saving of about its square
-MOST_MOVES = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +98,6 @@ class Neighbourhood:
                 best = neighbour
         return best
 
-    def strides(self) -> list[Move]:
-        """Each control and constant by itself, both ways, far enough to leave a flat spot or a corner."""
-        single = list(islice(waves(self.model, self.path, self.scales, 1), MOST_MOVES + 1))
-        moves = single if len(single) <= MOST_MOVES else mixtures(self.model, self.path, self.scales, 4)
-        return [move.times(side * LARGE) for move in moves for side in (1, -1)]
-
     def _predicted(self, move: Move) -> float:
         """The first-order change in the priced cost, by the costates."""
         model, path, eq = self.model, self.path, self.model.eq
@@ -144,9 +137,9 @@ class Neighbourhood:
             found.append(self.best_of(move.times(length) for length in (0.03, 0.1, 0.3, 1, 3)))
         return max(found, key=lambda one: one.saving)
 
-    def challenge(self, more: Iterable[Move] = ()) -> Neighbour:
-        """The best neighbour found by strides and `more` moves, and by a search if the costates prove mistaken."""
-        best = self.best_of([*self.strides(), *more])
+    def challenge(self, moves: Iterable[Move]) -> Neighbour:
+        """The best neighbour found by these moves, and by a search if the costates prove mistaken."""
+        best = self.best_of(moves)
         if (self.model.movable.any() or self.model.eq.nv) and self.surprise() > SURPRISE:
             best = max(best, self.search(), key=lambda one: one.saving)
         return best

@@ -23,6 +23,7 @@ from ocp.solution.trajectory import Piecewise, Trajectory, node_times
 
 INTERVALS = 24  # at least: steps on so many miss the curvature of a smooth direction by about a thousandth
 ACTIVE = 1e-4  # of its size: a bound or constraint as near as this is active
+UNPRICED = 1e-9  # of the cost: a multiplier that is worth less is rounding
 STEP = 1e-6  # of its size: a bound holds if its slope outweighs the curvature over a step of this length
 SLIGHT = 1e-3  # of a move: a part of it that is no larger may cross a bound
 FLAT = 1e-4  # a relative curvature below which the terms of third order may decide
@@ -59,8 +60,10 @@ class Strictness:
 
     margin: float  # this share of every term of the Hessian is added, for errors in the costates and the grid
     hardness: float  # the weight on a squared move across an active constraint
+    touching: bool = True  # a constraint that is touched counts as active, even if it has no price
 
 
+LOOSE = Strictness(margin=0.0, hardness=1e5, touching=False)
 KEEN = Strictness(margin=0.0, hardness=1e5)
 CERTAIN = Strictness(margin=0.02, hardness=1e8)
 
@@ -114,7 +117,7 @@ class SecondVariation:
 
         slack = -g.max(axis=1) / scales.path
         price = np.abs(mu[:, 0]) * self.weights.sum(axis=1)[:, None] * scales.path / scales.cost
-        active = ((slack < ACTIVE) | (price > slack) | model.path_equality) & model.signs.binding_rows
+        active = (self._is_active(slack, price) | model.path_equality) & model.signs.binding_rows
         chunk = max(1, ENTRIES // (len(self.nodes) * (self.nw + eq.nx + eq.nu + eq.ng)) ** 2)
         parts = [
             self._intervals(rows, kernel.matrix(0, jacobians[rows]), kernel.matrix(1, hessians[rows]), active[rows])
@@ -123,6 +126,9 @@ class SecondVariation:
         self.steps, self.forms = (np.concatenate(part) for part in zip(*parts, strict=True))
         self._read_bounds(at.u, H_u)
         self.own = (bends.min(axis=1) * scales.u**2 * (edges[-1] - edges[0]) / scales.objective)[:, self.controls]
+
+    def _is_active(self, slack: Array, price: Array) -> Array:
+        return (price > np.maximum(slack, UNPRICED)) | ((slack < ACTIVE) & self.strictness.touching)
 
     def _read_bounds(self, u: Array, H_u: Array) -> None:
         """The one way in which each control can leave a bound, and the curvature that its slope there is worth."""
@@ -194,7 +200,7 @@ class SecondVariation:
         across[self.integrals, w["q"]] = 1
         running = model.evaluate(eq.values, path.points(model, self.nodes, self.edges))[1]
         slack = -(model.evaluate(eq.terminal, end)[0] + np.tensordot(self.weights, running)) / scales.totals
-        active = (slack < ACTIVE) | (np.abs(path.nu) * scales.totals / scales.cost > slack)
+        active = self._is_active(slack, np.abs(path.nu) * scales.totals / scales.cost)
         across = across[1:][active[1:] | model.end_equality]
         self.last = to_z.T @ self._scaled(hessian) @ to_z + self.hardness * across.T @ across
 

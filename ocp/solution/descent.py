@@ -8,9 +8,10 @@ import numpy as np
 from ocp.errors import OutOfTime, SolveError, Unbounded
 from ocp.model.model import Model
 from ocp.solution.challenge import NOISE, Neighbour, Neighbourhood
-from ocp.solution.curvature import CERTAIN, SecondVariation
+from ocp.solution.curvature import CERTAIN, LOOSE, SecondVariation
+from ocp.solution.determinacy import Stretch
 from ocp.solution.guess import Starts
-from ocp.solution.moves import Move, arc_removals
+from ocp.solution.moves import STRIDE, Move, arc_removals, strides, waves
 from ocp.solution.refinement import Outcome
 from ocp.solution.scales import Scales, scales_of
 from ocp.solution.trajectory import Trajectory
@@ -32,9 +33,15 @@ class Descent:
     evidence: str
 
 
-def along_curvature(move: Move | None) -> list[Move]:
-    """Steps of several lengths, both ways, in a direction of negative curvature."""
-    return [] if move is None else [move.times(side * length) for length in LENGTHS for side in (1, -1)]
+def along_curvature(model: Model, path: Trajectory, scales: Scales, tol: float) -> list[Move]:
+    """Steps of several lengths, both ways, in directions of negative curvature.
+
+    A constraint that is touched but has no price may be left on one side, so one direction ignores any such.
+    """
+    ways = [SecondVariation(model, path, scales, LOOSE).way_down(tol)]
+    if ways[0] and model.constrained:
+        ways.append(SecondVariation(model, path, scales).way_down(tol))
+    return [way.times(side * length) for way in ways if way for length in LENGTHS for side in (1, -1)]
 
 
 def _roomy(model: Model, scales: Scales) -> Scales:
@@ -53,19 +60,16 @@ def find_descent(model: Model, path: Trajectory, scales: Scales, tol: float) -> 
     corners of kinks, and the arcs of bang-bang controls.
     """
     scales = _roomy(model, scales)
-    variation, way, moves = SecondVariation(model, path, scales), None, list(arc_removals(model, path))
-    doubtful = bool(model.switches.steered)
-    if not variation.is_clear_minimum():
-        way, doubtful = variation.way_down(tol), True
-    if doubtful or moves:
-        neighbourhood = Neighbourhood(model, path, scales)
-        if neighbourhood.usable:
-            best = neighbourhood.best_of(
-                [*moves, *along_curvature(way), *(neighbourhood.strides() if doubtful else [])]
-            )
-            if best.saving > max(WORTHWHILE * tol, NOISE):
-                return Descent(best.trajectory, best.saving, str(best))
-    way = way and SecondVariation(model, path, scales, CERTAIN).way_down(tol)
+    clear = SecondVariation(model, path, scales, LOOSE).is_clear_minimum()
+    downward = [] if clear else along_curvature(model, path, scales, tol)
+    moves = [*arc_removals(model, path), *downward]
+    if not clear or model.switches.steered:
+        moves += strides(model, path, scales)
+    if moves and (neighbourhood := Neighbourhood(model, path, scales)).usable:
+        best = neighbourhood.best_of(moves)
+        if best.saving > max(WORTHWHILE * tol, NOISE):
+            return Descent(best.trajectory, best.saving, str(best))
+    way = SecondVariation(model, path, scales, CERTAIN).way_down(tol) if downward else None
     if way is None:
         return None
     start = replace(way.times(LENGTHS[2]).applied(model, path), cost=np.nan)
@@ -78,8 +82,21 @@ def cheapest_rival(model: Model, path: Trajectory, scales: Scales, tol: float) -
     neighbourhood = Neighbourhood(model, path, scales)
     if not neighbourhood.usable:
         return None
-    way = SecondVariation(model, path, scales).way_down(tol)
-    return neighbourhood.challenge([*along_curvature(way), *arc_removals(model, path)])
+    downward = along_curvature(model, path, scales, tol)
+    return neighbourhood.challenge([*strides(model, path, scales), *downward, *arc_removals(model, path)])
+
+
+def idle_constants(model: Model, path: Trajectory, scales: Scales) -> tuple[Stretch, ...]:
+    """The variables and free initial values that can move a good way without changing the simulated cost."""
+    scales, free = _roomy(model, scales), np.flatnonzero(model.v_lower < model.v_upper)
+    free = free[free < model.eq.nv - model.eq.free_time]
+    if not free.size or not (neighbourhood := Neighbourhood(model, path, scales)).usable:
+        return ()
+    idle = []
+    for k, move in zip(free, waves(model, path, scales, 0), strict=False):
+        if all(abs(neighbourhood.visit(move.times(side * STRIDE)).saving) < NOISE for side in (1, -1)):
+            idle.append(Stretch(model.v_names[k], model.t0, float(path.edges[-1])))
+    return tuple(idle)
 
 
 def descend(model: Model, outcome: Outcome, tol: float, solver: Solver | None) -> Outcome:

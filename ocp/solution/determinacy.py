@@ -25,7 +25,7 @@ SLICES = 200  # of the horizon, at least, on which all this is measured
 
 
 class Stretch(NamedTuple):
-    """A control, by name, over some time."""
+    """A control or a chosen constant, by name, over some time."""
 
     control: str
     start: float
@@ -63,7 +63,8 @@ def covered(model: Model, t: Array, found: tuple[Stretch, ...]) -> Array:
     """At some times, for each control: whether one of the stretches holds it."""
     inside = np.zeros((*t.shape, model.eq.nu), dtype=bool)
     for name, start, end in found:
-        inside[..., model.control_names.index(name)] |= (start <= t) & (t < end)
+        if name in model.control_names:
+            inside[..., model.control_names.index(name)] |= (start <= t) & (t < end)
     return inside
 
 

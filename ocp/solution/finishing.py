@@ -8,7 +8,7 @@ from ocp.errors import ProblemError, SolveError, Unbounded
 from ocp.model.model import Model
 from ocp.model.timetable import at_one_time
 from ocp.solution.confirmation import confirm, instant_violations
-from ocp.solution.descent import Solver, descend
+from ocp.solution.descent import Solver, descend, idle_constants
 from ocp.solution.determinacy import determinacy, stretches
 from ocp.solution.guess import Starts
 from ocp.solution.quantities import user_cost
@@ -57,7 +57,9 @@ class Finisher:
             return outcome.refused("its cost is not a finite number")
         if outcome.error > self.tol:
             return outcome
-        return self._to_the_end(model, outcome, tails_left if self.refines else 0)
+        idle = idle_constants(model, outcome.trajectory, scales_of(model, outcome.trajectory)) if model.eq.nv else ()
+        outcome = self._to_the_end(model, outcome, tails_left if self.refines else 0)
+        return replace(outcome, undetermined=outcome.undetermined + idle)
 
     def _to_the_end(self, model: Model, outcome: Outcome, tails_left: int) -> Outcome:
         """The outcome with a faded tail solved again, and with whatever is still undetermined marked."""

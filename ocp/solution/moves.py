@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ocp.solution.arcs import arcs_of
 from ocp.solution.scales import Scales
 from ocp.solution.trajectory import Piecewise, Trajectory
 
+STRIDE = 0.05  # of a size: far enough to leave a flat spot or a corner
+MOST_MOVES = 24  # that change one thing at a time
 MOST_ARCS = 4  # of a control's bang arcs, the shortest are tried without
 
 
@@ -91,6 +94,18 @@ def mixtures(model: Model, path: Trajectory, scales: Scales, count: int) -> Iter
     for _ in range(count):
         shapes = np.cos(np.pi * s * np.arange(6)) @ rng.normal(size=(6, eq.nu)) / 3
         yield _shaped(model, path, shapes, rng.uniform(-1, 1, eq.nv), scales)
+
+
+def strides(model: Model, path: Trajectory, scales: Scales) -> list[Move]:
+    """Each control and constant by itself, and then all together, both ways."""
+    eq, count = model.eq, len(path.edges) - 1
+    moves = list(islice(waves(model, path, scales, 1), MOST_MOVES + 1))
+    if len(moves) > MOST_MOVES:
+        moves = list(mixtures(model, path, scales, 4))
+    if len(moves) > 1:
+        for signs in (np.ones(eq.nu + eq.nv), (-1.0) ** np.arange(eq.nu + eq.nv)):
+            moves.append(_shaped(model, path, np.tile(signs[: eq.nu], (count, 1)), signs[eq.nu :], scales))
+    return [move.times(side * STRIDE) for move in moves for side in (1, -1)]
 
 
 def arc_removals(model: Model, path: Trajectory) -> Iterator[Move]:

@@ -9,10 +9,11 @@ from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.kernel import Kernel
 from ocp.model.model import Model
-from ocp.solution import polynomials
+from ocp.solution import grids, polynomials
 from ocp.solution.quantities import Quantities
-from ocp.solution.trajectory import Trajectory, node_times, quadrature
+from ocp.solution.trajectory import Trajectory, node_times
 
+QUADRATURE = 1e-5  # of the integral of |H_p|, in an interval's last Legendre coefficients
 AT_BOUND = 1e-4  # of a control's size, or of a bound's
 
 
@@ -68,9 +69,18 @@ def parameter_slopes(model: Model, path: Trajectory) -> Array:
     eq = model.eq
     assert path.lam is not None
     along, ends, bounds = eq.cached("sensitivity", lambda: _parameter_kernels(eq))
-    s, weights = quadrature(model, path.edges, 10)
-    at, (lam, mu, nu) = path.points(model, s), path.duals(model, s)
-    H_p, H_u = map(_finite, model.evaluate(along, at, lam, mu, nu))
+    s, edges = (0.0,) if model.discrete else polynomials.gauss(10), path.edges
+    while True:
+        at, (lam, mu, nu) = path.points(model, s, edges), path.duals(model, s, edges)
+        H_p, H_u = map(_finite, model.evaluate(along, at, lam, mu, nu))
+        weights = np.diff(edges)[:, None] * polynomials.weights(s)
+        # H_p can be singular where H is not, as beside the corner of sqrt(fmax(t - T, 0)).
+        error = np.diff(edges)[:, None] * np.abs(polynomials.to_legendre(s)[-2:] @ H_p).sum(axis=1)
+        rough = (error > QUADRATURE * np.tensordot(weights, np.abs(H_p))).any(axis=1)
+        finer = grids.split(edges, np.where(rough, 8, 1))
+        if model.discrete or not len(edges) < len(finer) < len(path.edges) + 500:
+            break
+        edges = finer
     end = model.final_point(path.final_state, path.v)
     total = np.tensordot(weights, H_p) + model.evaluate(ends, end, path.lam.local((0.0,))[0, 0], mu[0, 0], nu)[0]
     if not eq.fixed[0].is_zero():

@@ -191,7 +191,10 @@ class Solution:
 
     @property
     def undetermined(self) -> tuple[Stretch, ...]:
-        """Each (control, start, end) over which the cost hardly depends on the control, and so did not settle it."""
+        """Each (control, start, end) over which the cost hardly depends on the control, and so did not settle it.
+
+        A variable that the cost does not settle is listed too, over the whole horizon.
+        """
         return tuple(Stretch(*stretch) for stretch in self._details.facts.get("undetermined", ()))
 
     def sensitivity(self) -> dict[str, float]:

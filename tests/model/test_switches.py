@@ -34,6 +34,8 @@ def with_term(term, horizon=10):
         ("if_else(x > 2, fmax(y - 1e9, 0), 0)", "x > 2", {"state"}),
         ("if_else(x**2 > 4, x - 2, 0)", "x**2 > 4", {"state"}),
         ("if_else(exp(x) + x > 4, 1, 0)", "exp(x) + x > 4", {"state"}),
+        ("if_else(u*(x - 2) > 0, u, 0)", "u*(x - 2) > 0", {"state", "control"}),
+        ("if_else(x*y > 2*y, y, 0)", "2*y < x*y", {"state"}),
         ("pw_const(x, DM([2]), DM([0, 1]))", "x >= 2", {"state"}),
     ],
 )
@@ -53,6 +55,9 @@ def test_jumps_are_found_and_named(term, text, on):
         "if_else(x > 0, sqrt(x), 0)",
         "if_else(fabs(x - y) < a, (x - y)**2/2, a*(fabs(x - y) - a/2))",
         "sign(x)*x**2",
+        "if_else(x/(x + y) > a, (x/(x + y) - a)**2, 0)",
+        "if_else(x**3 > a, y*(x**3 - a), 0)",
+        "if_else(x/(1 + y) > a, x - a - a*y, 0)",
         "pw_lin(x, DM([0, 0.7, 1.1, 3]), DM([0, 1.3, 0.2, 3]))",
         "if_else(t < v, v - t, 0)",
         "if_else(x > 12, 5, 0)",
@@ -90,6 +95,7 @@ def test_a_control_that_is_left_out_steers_no_switch():
         ("(sin(t) > 0)*x", np.pi * np.arange(1, 4)),
         ("(fabs(t - 1) <= 1e-7)*x", [1 - 1e-7, 1, 1 + 1e-7]),
         ("((t - 2)*(t - 2.00001) < 0)*x", [2, 2.00001]),
+        ("(interpolant('f', 'linear', [[0, 2, 2.001, 2.002, 10]], [0, 0, 1, 0, 0])(t) > 0.5)*x", [2.0005, 2.0015]),
         ("(d > 0.5)*x", [4, 5, 6, 8]),
     ],
 )

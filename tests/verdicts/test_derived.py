@@ -32,6 +32,7 @@ def test_the_sensitivity_to_a_switching_time(method):
     [
         (lambda t, T: (t > T) * (t < T**2 + 1) * t, lambda t, T: 0),
         (lambda t, T: ca.fmod(t, 1.4 * T) < 0.3, lambda t, T: 0),
+        (lambda t, T: ca.fmax(t - T, 0) ** 0.5, lambda t, T: 0),
         (lambda t, T: ca.floor(t / (1.1 * T)), lambda t, T: 0),
         (lambda t, T: ca.fmax(t - T, 0), lambda t, T: ca.if_else(t > 3 * T, t, 0)),
     ],

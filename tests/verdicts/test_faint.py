@@ -122,6 +122,14 @@ def test_an_undetermined_control_is_called_so(make, start, tmp_path):
     assert "not tested" in ocp.verify(make(), solution).note
 
 
+def test_a_variable_that_the_cost_hardly_sees_is_called_so():
+    p = lq()
+    faint, plain = p.variable("faint", bounds=(0, 10)), p.variable("plain", bounds=(0, 10))
+    p.minimize(running=p["x"] ** 2 + p["u"] ** 2, terminal=1e-17 * (faint - 3) ** 2 + (plain + 1) ** 2)
+    check = ocp.crosscheck(p)
+    assert check.best.undetermined == (("faint", 0, 1),) and "hardly depends on 'faint'" in check.explanation
+
+
 def test_the_last_control_of_a_discrete_problem_may_be_undetermined():
     p = ocp.Problem("steps", steps=3)
     x, u = p.state("x", initial=1), p.control("u", bounds=(-0.6, 1))

@@ -117,3 +117,21 @@ def test_a_pulse_narrower_than_any_scan_is_felt(method):
     p.dynamics(x=u + 1e4 * ca.exp(-(((p.t - 41.2345) / 1e-4) ** 2)))
     p.minimize(running=u**2, terminal=100 * x**2)
     assert ocp.solve(p, method).cost == pytest.approx(np.pi * 100 / 10001, rel=1e-5)
+
+
+def test_a_brief_pulse_in_a_table_is_felt():
+    p, x, u = scalar(100)
+    pulse = ca.interpolant("pulse", "linear", [[0, 50.010, 50.011, 50.012, 100]], [0, 0, 1000, 0, 0])
+    p.dynamics(x=u + pulse(p.t))
+    p.minimize(running=u**2, terminal=x**2)
+    assert ocp.solve(p).cost == pytest.approx(1 / 101, rel=1e-5)
+
+
+@pytest.mark.parametrize("interpolation", ["previous", "linear"])
+def test_a_signal_that_is_read_at_a_free_final_time_can_jump(interpolation):
+    p, x, u = scalar(ocp.Free(1.5, (0.2, 3)), final=1)
+    fine = p.signal("fine", [0, 0.5, 3], [0, 1, 1], interpolation)
+    p.dynamics(x=u)
+    p.minimize(running=u**2 + 1, terminal=fine if interpolation == "previous" else fine > 0.9)
+    with pytest.warns(ocp.AccuracyWarning, match="the terminal cost jumps at the switch 'fine"):
+        assert ocp.solve(p).status == "inaccurate"

@@ -57,7 +57,15 @@ def resting_at(running, terminal, bounds):
     return p
 
 
+def flat_in_each_alone():
+    p = cases.twins()
+    a, b = 2 * p["a"] - 1, 2 * p["b"] - 1
+    p.minimize(running=a**4 + b**4, terminal=-3 * (2 * p["x"] - 1) ** 2 * (2 * p["y"] - 1) ** 2)
+    return p
+
+
 STATIONARY = {
+    "flat in each alone": (flat_in_each_alone, -1),
     "twins": (cases.twins, -1),
     "twins in a step": (lambda: cases.twins(discrete=True), -1),
     "held twins": (lambda: cases.twins(hold=0.5), -1),
@@ -126,6 +134,16 @@ def test_curvature_turns_negative_at_the_conjugate_point(final, critical, factor
 
     model, path = model_of(resting(-1)), ocp.solve(resting(1))._details.trajectory
     assert (SecondVariation(model, path, scales_of(model, path)).way_down(1e-6) is None) == (factor < 1)
+
+
+@pytest.mark.parametrize("limited", ["x", "u"])
+def test_a_saddle_that_touches_a_constraint_without_a_price_is_left(limited):
+    p, x, u = scalar(bounds=(-1, 1))
+    p.dynamics(x=u)
+    p.minimize(running=u**2 - 3 * x**2)
+    p.constrain(p[limited] >= 0)
+    assert ocp.solve(p, "indirect").cost == pytest.approx(ocp.solve(p).cost) and ocp.solve(p).cost < -0.1
+    assert not ocp.verify(p, {"u": 0}).ok
 
 
 def test_a_minimum_on_its_bounds_is_not_mistaken_for_a_saddle():

@@ -56,7 +56,8 @@ def test_a_control_that_cannot_be_resimulated_is_not_confirmed():
     p, x, u = scalar(initial=1)
     p.dynamics(x=u + 9 * x**2)
     p.minimize(running=u**2)
-    assert "could not be re-simulated" in confirmed(p, replace(path_of(lq()), lam=None)).worst
+    check = confirmed(p, replace(path_of(lq()), lam=None))
+    assert check.error == np.inf and "could not be re-simulated" in check.worst
 
 
 @pytest.mark.parametrize("spoilt", ["a state", "priced states", "the cost", "the mesh"])
@@ -86,9 +87,8 @@ def test_stable_dynamics_are_never_resimulated_in_pieces():
     p.minimize(running=u**2)
     path = path_of(p, ocp.Collocation(intervals=200, refine=False))
     # Each piece is out by too little to matter, but they add up.
-    p.minimize(running=1 + 1e-9 * x)
-    slower = replace(path, u=shifted(path.u, -1e-4), lam=shifted(path.lam, -path.lam.values), cost=5e-10)
-    assert confirmed(p, replace(slower, cost=5e-10 * (1 - 2e-5))).error > 1e-6
+    slower = replace(path, u=shifted(path.u, -1e-4), lam=shifted(path.lam, -path.lam.values), cost=(1 - 1e-4) ** 2)
+    assert confirmed(p, slower).error > 1e-6
 
 
 def test_a_control_that_simulates_truly_but_could_be_better_is_not_optimal():
@@ -112,13 +112,16 @@ def test_an_answer_that_touches_a_guard_is_not_optimal(monkeypatch):
         assert ocp.solve(p, ocp.Collocation(refine=False)).status == "inaccurate"
 
 
-def test_a_guard_that_a_coarse_mesh_touches_is_lifted():
-    p, x, u = scalar(initial=1, bounds=(0, 1))
-    p.dynamics({x: -60 * x, p.state("y", initial=0): u + 1e-9 * x})
-    p.minimize(running=(u - 0.5) ** 2 + 1, terminal=p["y"] / 2)
-    method = ocp.Collocation(intervals=12, degree=2, refine=False)
-    solution = ocp.solve(p, method, tol=0.1)
-    assert solution.status == "optimal" and solution.cost == pytest.approx(1.1875)
+def test_a_guard_that_is_touched_is_lifted(monkeypatch):
+    def read(self, answer, read=Transcription.read):
+        close = self.guards.max() > -1e-3
+        return replace(read(self, answer), guarded=[0] if close else [])
+
+    monkeypatch.setattr(Transcription, "read", read)
+    p, x, u = scalar(20, initial=1, bounds=(0, 1))
+    p.dynamics(x=-(1 + u) * x)
+    p.minimize(running=x + u**2)
+    assert ocp.solve(p, ocp.Collocation(intervals=40, refine=False)).status == "optimal"
 
 
 def test_newtons_method_must_reach_the_minimum_of_h():

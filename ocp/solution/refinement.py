@@ -67,11 +67,14 @@ class Referee:
         errors = estimate(self.model, trajectory, scales, candidate.shares, candidate.solved)
         refine = refine and self.rounds < MAX_ROUNDS and not self.model.discrete
         finer = self._finer(trajectory, errors) if refine else None
-        if finer is not None:
+        # A tightened aim is only a means: an answer whose estimates meet tol itself gets its chance to be confirmed.
+        if finer is not None and errors.pieces(trajectory.edges, self.tol, len(trajectory.x.nodes) - 1).max() > 1:
             return finer
         outcome = self._confirm(candidate, scales, errors)
         if outcome.error <= self.tol or not refine:
             return outcome
+        if finer is not None:
+            return finer
         if not np.all(candidate.solved):
             self.wants_all_states = True
             return trajectory.edges

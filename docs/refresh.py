@@ -17,7 +17,7 @@ for paper in ocp.problems.papers():
     account, lines = ocp.problems.reproduce(paper), ["## Control profiles", ""]
     for name, (caption, image) in account.figures.items():
         if name.startswith("controls"):
-            (FOLDER / f"{paper}_{name}.png").write_bytes(image)
+            ocp.files.write_atomically(FOLDER / f"{paper}_{name}.png", image)
             lines += [f"![{caption}]({paper}_{name}.png)", ""]
     claims = account.claims.assign(
         **{k: account.claims[k].map("{:.2g}".format).replace("nan", "") for k in ("difference", "tolerance")}

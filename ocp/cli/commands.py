@@ -12,6 +12,7 @@ from ocp.cli.arguments import Exit
 from ocp.cli.inputs import accounting_of, cases_of, problem_of, value_of, words
 from ocp.cli.terminal import print_json, print_table, save_outputs
 from ocp.errors import ProblemError
+from ocp.files.export import with_index
 from ocp.model.problem import statement_of
 from ocp.solution.solution import Solution
 
@@ -44,7 +45,7 @@ def _own_side(method: str) -> dict[str, Any]:
 
 
 def _records(table: Any) -> Any:
-    return table.reset_index(drop=table.index.name is None).to_dict("records")
+    return with_index(table).to_dict("records")
 
 
 def run_list(options: Namespace) -> Exit:

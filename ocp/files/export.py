@@ -29,13 +29,17 @@ def write_atomically(path: str | Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+def with_index(table: "pd.DataFrame") -> "pd.DataFrame":
+    """A table with its index as the first columns if that has a name. A bare row number is left out."""
+    return table.reset_index(drop=all(name is None for name in table.index.names), allow_duplicates=True)
+
+
 def write_csv(table: "pd.DataFrame", path: str | Path) -> None:
     """Write a table at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS) else cell
 
-    flat = table.reset_index() if any(name is not None for name in table.index.names) else table
-    text = flat.astype(object).map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+    text = with_index(table).astype(object).map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
     write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))

@@ -7,7 +7,7 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ocp.files.export import write_atomically
+from ocp.files.export import with_index, write_atomically
 from ocp.model.problem import Problem, model_of, statement_of
 from ocp.solution.packaging import versions
 
@@ -40,7 +40,7 @@ def cell_text(value: Any) -> str:
 
 def flattened(table: "pd.DataFrame") -> "pd.DataFrame":
     """A table with its index as a column if that has a name, and without its empty columns."""
-    flat = table.reset_index(allow_duplicates=True) if any(name is not None for name in table.index.names) else table
+    flat = with_index(table)
     return flat.loc[:, (flat.map(cell_text) != "").any() | flat.empty]
 
 

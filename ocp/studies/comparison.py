@@ -1,8 +1,9 @@
 """`compare`: every strategy solved, cross-checked and measured against doing nothing."""
 
 import contextlib
+import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +43,19 @@ class Comparison:
     solutions: dict[Any, Solution]
     checks: dict[Any, CrossCheck]
     strategies: dict[Any, tuple[str, ...]]
-    timed_out: bool = False
+    timed_out: bool
+    _problem: Problem
+
+    def retotalled(
+        self, burden: Any = None, *, control_cost: Any = None, recovered: Any = None, grid: int | None = None
+    ) -> "Comparison":
+        """The same answers, totalled as `compare` would with these arguments. Nothing is solved again."""
+        model = model_of(self._problem)
+        ledger = Ledger.of(model, burden, control_cost, recovered, grid)
+        rows = {label: row.to_dict() for label, row in self.table.iterrows()}
+        for label, solution in self.solutions.items():
+            rows[label] |= ledger.totals(model, solution)
+        return replace(self, table=_table(rows))
 
     def plot(self, *names: str) -> "Figure":
         """Each strategy's control profiles; or, given `names`, those quantities under every strategy."""
@@ -110,7 +123,7 @@ def compare(
     solutions = {label: field_.solutions[label] for label in order if label in field_.solutions}
     rows = {label: field_.row(label, ledger) for label in order}
     checks = {label: field_.checks[label] for label in chosen}
-    return Comparison(p.name, _table(rows), solutions, checks, chosen, bool(field_.cut_short))
+    return Comparison(p.name, _table(rows), solutions, checks, chosen, bool(field_.cut_short), copy.copy(p))
 
 
 def strategies_of(p: Problem, strategies: Strategies) -> dict[Any, tuple[str, ...]]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ocp.checks.crosscheck import Examination
 from ocp.errors import Deadline, OutOfTime, ProblemError, SolveError
+from ocp.files.export import with_index
 from ocp.model.problem import Problem, model_of
 from ocp.solution.solution import Solution
 from ocp.solving import Method, solve_model
@@ -81,7 +82,7 @@ class Job:
         notes = " ".join(f"{label}: {note}" for label, note in table["note"].items() if note)
         result = failed(notes) if best is None else _described(solved[best])
         result["row"] |= {"best": "" if best is None else str(best), "reason": notes}
-        return result | {"strategies": table.reset_index().to_dict("records"), "lasting": not comparison.timed_out}
+        return result | {"strategies": with_index(table).to_dict("records"), "lasting": not comparison.timed_out}
 
 
 def failed(reason: str, lasting: bool = True) -> Result:

@@ -76,7 +76,7 @@ class Account:
         for name, table in {"claims": self.claims, **self.tables}.items():
             ocp.files.write_csv(table, Path(folder) / f"{name}.csv")
         for name, (_, image) in self.figures.items():
-            (Path(folder) / f"{name}.png").write_bytes(image)
+            ocp.files.write_atomically(Path(folder) / f"{name}.png", image)
 
     def describe(self, page: "ocp.report.Page") -> None:
         """Add the account to a report."""

@@ -44,9 +44,7 @@ def account(progress: bool | None) -> Account:
     p.output("cost rate", p["A1"] * p["Eh"] + p["A2"] * p["Ih"] + p["A3"] * p["Jh"] + effort)
     comparison = ocp.compare(p, paper.STRATEGIES, burden="Ih", recovered="Rh", grid=STEPS, progress=progress)
     redone.add_strategies(p, comparison)
-    redone.tables["strategies_integrals"] = ocp.compare(
-        p, paper.STRATEGIES, burden="Ih", recovered="Rh", progress=progress
-    ).table
+    redone.tables["strategies_integrals"] = comparison.retotalled(burden="Ih", recovered="Rh").table
     figure = comparison.plot("Ih", "Jh", "cost rate")
     for axis in figure.axes:
         axis.set_yscale("symlog", linthresh=10)

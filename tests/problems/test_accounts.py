@@ -68,3 +68,17 @@ def test_elmansouri2023(redo):
 )
 def test_a_status_follows_from_the_numbers(ours, inputs, status):
     assert claims.number("a claim", "1.23", ours, inputs).status == status
+
+
+def test_a_failed_save_keeps_the_old_figure(tmp_path, monkeypatch):
+    from ocp.problems.accounts.account import Account
+
+    def full_disk(_):
+        raise OSError("no space left")
+
+    (tmp_path / "plot.png").write_bytes(b"old")
+    monkeypatch.setattr(ocp.files, "write_csv", lambda *_: None)
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        Account("paper", "", figures={"plot": ("", b"new")}).save(tmp_path)
+    assert (tmp_path / "plot.png").read_bytes() == b"old"

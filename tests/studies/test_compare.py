@@ -57,3 +57,11 @@ def test_strategies_that_coincide_tie():
 def test_too_many_subsets_are_refused_at_once():
     with pytest.raises(ocp.ProblemError, match="past the limit"):
         ocp.compare(ocp.problems.load("seir_groups"))
+
+
+def test_the_same_answers_can_be_totalled_another_way():
+    p = lq()
+    summed = ocp.compare(p, burden="x", grid=10)
+    again = summed.retotalled(burden=p["x"] ** 2, recovered="x")
+    assert again.table.equals(ocp.compare(p, burden=p["x"] ** 2, recovered="x").table)
+    assert again.solutions is summed.solutions and summed.table["burden"]["none"] == pytest.approx(10)

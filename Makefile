@@ -19,7 +19,7 @@ mutants: .venv/.installed-dev
 	$(BIN)/python -m tests.mutate
 
 hunt: .venv/.installed-dev
-	$(BIN)/python -m tests.verdicts.hunt 0 1999
+	$(BIN)/python -m tests.referee.hunt 0 1999
 
 bench: .venv/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks --peers $(PEERS)/python

@@ -57,7 +57,7 @@ def methods(out: Path, repeats: int) -> dict[str, pd.DataFrame]:
     (out / "work_precision.png").write_bytes(ocp.report.rendered(curves.plot()))
 
     def cell(row: Any) -> str:
-        flag = " (inaccurate)" * (row.status == "inaccurate")
+        flag = " (inaccurate)" if row.status == "inaccurate" else ""
         seconds = row.build_seconds + row.solve_seconds
         return "failed" if row.status == "failed" else f"{seconds:.2f} s, {row.cost_error:.0e}{flag}"
 

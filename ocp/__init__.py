@@ -21,8 +21,7 @@ if TYPE_CHECKING:
     from ocp.model.declarations import Free
     from ocp.model.problem import Problem
     from ocp.solution.simulate import simulate
-    from ocp.solution.solution import Solution
-    from ocp.solution.storage import load
+    from ocp.solution.solution import Solution, load
     from ocp.solving import solve
     from ocp.studies.benchmarking import benchmark
     from ocp.studies.comparison import compare
@@ -68,7 +67,7 @@ _HOMES = {
     "check_adjoint": "checks.adjoint",
     "compare": "studies.comparison",
     "crosscheck": "checks.crosscheck",
-    "load": "solution.storage",
+    "load": "solution.solution",
     "optimality_system": "checks.optimality",
     "simulate": "solution.simulate",
     "solve": "solving",

@@ -1,28 +1,36 @@
 """`solve`: the one entry to every method."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
+from ocp.direct import driver as direct
 from ocp.direct.collocation import Collocation
-from ocp.direct.driver import DirectSolve
 from ocp.direct.options import DirectMethod
 from ocp.direct.shooting import MultipleShooting
 from ocp.errors import AccuracyWarning, Deadline, ProblemError, SolveError, positive, unknown_name, whole
-from ocp.indirect.driver import IndirectSolve
+from ocp.indirect import driver as indirect
 from ocp.indirect.options import Sweep
 from ocp.interrupts import interruptible
+from ocp.journal import Journal
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
-from ocp.solution.finishing import Finisher
-from ocp.solution.guess import Guesses, Starts, inside
+from ocp.numerics.guess import Starts
+from ocp.numerics.quantities import user_cost
+from ocp.numerics.random_starts import random_starts
+from ocp.referee.finishing import Finisher
+from ocp.referee.refinement import Outcome
+from ocp.referee.task import Task
+from ocp.solution.guesses import Guesses, starts_from
 from ocp.solution.packaging import package
-from ocp.solution.quantities import user_cost
-from ocp.solution.refinement import Outcome
 from ocp.solution.solution import Solution
+
+DISTINCT = 3  # times tol: two answers to one optimum can be that far apart
+ROUNDED_START = 1e-8  # of its terms: a start typed on a constraint misses it by no more
 
 Method = str | DirectMethod | Sweep
 METHODS: dict[str, DirectMethod | Sweep] = {
@@ -43,14 +51,15 @@ def solve(
     starts: int = 1,
     seed: int = 0,
     time_limit: float | None = None,
-    verbose: bool = False,
+    verbose: int = False,
 ) -> Solution:
     """Find a locally optimal control, and confirm its cost by re-simulation.
 
     `tol` is the relative accuracy wanted of the cost and the constraints of the continuous problem.
     `guess` is a `Solution`, or a mapping from names to guesses. With `starts` above 1, the others are random
     (from `seed`), the best answer is returned, and its `.optima` lists the distinct costs found.
-    `time_limit` is in seconds. Raises `SolveError` on failure, and warns if `tol` was missed.
+    `time_limit` is in seconds. `verbose=True` prints each step, and `verbose=2` IPOPT's own log too.
+    Raises `SolveError` on failure, and warns if `tol` was missed.
     """
     deadline = Deadline(time_limit)
     model = model_of(p)
@@ -106,32 +115,23 @@ def solve_model(
     deadline: Deadline | None = None,
     starts: int = 1,
     seed: int = 0,
-    verbose: bool = False,
+    verbose: int = False,
 ) -> Solution:
     """`solve` without its warnings, for callers that report the status themselves."""
     options, tol, deadline = method_of(method), tolerance_of(tol), deadline or Deadline()
     count, seed = whole(starts, "starts", 10_000), whole(seed, "seed", 2**53, least=0)
-    name = "textbook" if isinstance(options, Sweep) and options.textbook else options.name
     if isinstance(options, Sweep) and guess is None and (options.textbook or options.start is not None):
         guess = dict.fromkeys(model.control_names, options.start or 0.0)
-    outcomes: list[Outcome] = []
-    failures: list[SolveError] = []
-    for start in _starts(
-        model, guess, count, seed, simulate_states=isinstance(options, Sweep) and not model.eq.end_rows
-    ):
-        try:
-            _check_start(model, start)
-            outcomes.append(_run(model, options, tol, deadline, verbose, start))
-        except SolveError as error:
-            failures.append(error)
+    name = "textbook" if isinstance(options, Sweep) and options.textbook else options.name
+    first = starts_from(model, guess, simulate_states=isinstance(options, Sweep) and not model.eq.end_rows)
+    results: list[Outcome | SolveError] = []
+    for start in chain([first], islice(random_starts(first, seed), count - 1)):
+        results.append(_from_one_start(Task(model, tol, deadline, Journal(verbose)), options, start))
         if deadline.remaining <= 0:
             break
+    outcomes = sorted((r for r in results if isinstance(r, Outcome)), key=lambda o: (o.error > tol, o.trajectory.cost))
     if not outcomes:
-        failure = deadline.error(failures[0].solution) if deadline.remaining <= 0 else failures[0]
-        last, objection = replace(failure.solution, lam=None, mu=None, nu=None), model.switches.objection
-        message = f"No optimum was found, and {objection}. {failure}" if objection else str(failure)
-        raise type(failure)(message, package(model, last, name, "failed", np.inf, {"seconds": deadline.elapsed}))
-    outcomes.sort(key=lambda outcome: (outcome.error > tol, outcome.trajectory.cost))
+        raise _failure(model, name, next(r for r in results if isinstance(r, SolveError)), deadline)
     best = outcomes[0]
     stats = best.stats | {"tol": tol, "options": repr(options), "seconds": deadline.elapsed}
     if deadline.remaining <= 0:
@@ -140,24 +140,38 @@ def solve_model(
         stats["limited_by"] = best.worst
     if count > 1:
         stats |= _census(model, [o for o in outcomes if o.error <= tol] or [best], tol)
-        stats |= {"starts": len(outcomes) + len(failures), "failed_starts": len(failures)}
+        stats |= {"starts": len(results), "failed_starts": len(results) - len(outcomes)}
     status = "optimal" if best.error <= tol else "inaccurate"
     return package(model, best.trajectory, name, status, best.error, stats, best.undetermined)
 
 
-def _run(
-    model: Model, options: DirectMethod | Sweep, tol: float, deadline: Deadline, verbose: bool, start: Starts
-) -> Outcome:
-    """One solve from one start, and all that must follow before its answer can be called optimal."""
+def _from_one_start(task: Task, options: DirectMethod | Sweep, start: Starts) -> Outcome | SolveError:
+    """One solve, with all that must follow before its answer can be called optimal, and with its record."""
+    if isinstance(options, Sweep):
+        # The textbook scheme is run to see where it stops, so it is judged but not helped.
+        solver, work, helped = partial(indirect.solve, options), indirect.WORK, not options.textbook
+    else:
+        solver, work, helped = partial(direct.solve, options), direct.WORK, True
+    journal = task.journal
+    try:
+        _check_start(task.model, start)
+        outcome = Finisher(solver, descends=helped, refines=helped and options.refine).run(task, start)
+    except SolveError as error:
+        journal.note(f"failed: {error}")
+        return type(error)(str(error), (error.solution, journal.lines))
+    journal.note("optimal" if outcome.error <= task.tol else f"inaccurate: {outcome.worst}")
+    return replace(
+        outcome, stats=outcome.stats | {kind: journal.total(kind) for kind in work} | {"steps": journal.lines}
+    )
 
-    def solver(problem: Model, starts: Starts) -> Outcome:
-        if isinstance(options, Sweep):
-            return IndirectSolve(problem, options, tol, deadline, verbose).run(starts)
-        return DirectSolve(problem, options, tol, deadline, verbose).run(starts)
 
-    # The textbook scheme is run to see where it stops, so it is judged but not helped.
-    helped = not (isinstance(options, Sweep) and options.textbook)
-    return Finisher(solver, tol, descends=helped, refines=helped and options.refine).run(model, start)
+def _failure(model: Model, method: str, error: SolveError, deadline: Deadline) -> SolveError:
+    """The error for a user, whose `.solution` is the last iterate as a `Solution`."""
+    (last, steps), objection = error.solution, model.switches.objection
+    error = deadline.error(last) if deadline.remaining <= 0 else error
+    message = f"No optimum was found, and {objection}. {error}" if objection else str(error)
+    last, stats = replace(last, lam=None, mu=None, nu=None), {"seconds": deadline.elapsed, "steps": steps}
+    return type(error)(message, package(model, last, method, "failed", np.inf, stats))
 
 
 def _check_start(model: Model, starts: Starts) -> None:
@@ -170,46 +184,18 @@ def _check_start(model: Model, starts: Starts) -> None:
     nonzeros = model.evaluate(model.eq.slopes, at)[2][0, 0]
     size = np.nan_to_num(np.abs(model.eq.slopes.matrix(2, nonzeros)[:, : model.eq.nx] * at.x)).sum(axis=1)
     for row, value, scale in zip(model.eq.path_rows, g, size, strict=True):
-        if not row.on_control and (abs(value) if row.equality else value) > 1e-8 * scale + 1e-14:
+        if not row.on_control and (abs(value) if row.equality else value) > ROUNDED_START * scale + 1e-14:
             message = (
                 f"The problem is infeasible: {row.name!r} is missed by {abs(value):.3g} at the start, t = {model.t0:g}."
             )
             raise SolveError(message, resting)
 
 
-def _starts(model: Model, guess: Guesses, count: int, seed: int, simulate_states: bool) -> Iterator[Starts]:
-    """The user's start, then random piecewise-linear controls and random constants."""
-    first = Starts(model, guess, simulate_states)
-    yield first
-    rng = np.random.default_rng(seed)
-    for _ in range(count - 1):
-        drawn: dict[str, Any] = {}
-        level = rng.uniform(0.02, 0.98, model.eq.nv)
-        centre = first.fallback().v
-        v = inside(
-            model.v_lower,
-            model.v_upper,
-            level,
-            resting=centre + (2 * level - 1) * np.maximum(np.abs(centre), 1),
-        )
-        drawn |= dict(zip(model.statement.variables, v, strict=False))
-        tf = model.final_time(centre)
-        if model.eq.free_time:
-            tf = drawn["tf"] = np.clip(
-                model.t0 + (tf - model.t0) * 4 ** (level[-1] - 0.5), model.v_lower[-1], model.v_upper[-1]
-            )
-        times = np.linspace(model.t0, tf, rng.integers(2, 7))
-        level = np.clip(rng.uniform(-0.25, 1.25, (len(times), model.eq.nu)), 0.01, 0.99)
-        u = inside(model.u_lower, model.u_upper, level, resting=4 * level - 2)
-        drawn |= {name: (times, u[:, k], "linear") for k, name in enumerate(model.control_names)}
-        yield Starts(model, drawn, random=True)
-
-
 def _census(model: Model, outcomes: list[Outcome], tol: float) -> dict[str, Any]:
     """The distinct costs among sorted outcomes, and how many starts reached each."""
     costs, hits = [outcomes[0].trajectory.cost], [0]
     for cost in (outcome.trajectory.cost for outcome in outcomes):
-        if cost - costs[-1] > 3 * tol * max(abs(cost), tol * abs(outcomes[-1].trajectory.cost)):
+        if cost - costs[-1] > DISTINCT * tol * max(abs(cost), tol * abs(outcomes[-1].trajectory.cost)):
             costs, hits = [*costs, cost], [*hits, 0]
         hits[-1] += 1
     best = user_cost(model, outcomes[0].trajectory)

@@ -14,7 +14,7 @@ class Mutant(NamedTuple):
     words: str
 
 
-SAFE, JUMPS, SADDLES, FAINT = (f"verdicts/test_{name}.py" for name in ("safeguards", "jumps", "saddles", "faint"))
+SAFE, JUMPS, SADDLES, FAINT = (f"referee/test_{name}.py" for name in ("safeguards", "jumps", "saddles", "faint"))
 SWITCHES, VERIFY, HARD = "model/test_switches.py", "checks/test_verify.py", "test_hard_inputs.py"
 ADJOINT, STORE = "checks/test_adjoint.py", "studies/test_store.py"
 
@@ -46,7 +46,7 @@ BY_FILE = {
         ("if times is None and switch.jumps:", "if False:", JUMPS, "cannot_be_located"),
         ("self._holds_alone(switch, times) & ~guarding", "times < -np.inf", SWITCHES, "one_instant_is_refused"),
     ],
-    "solution/confirmation.py": [
+    "referee/confirmation.py": [
         ("abs(totals[0] - claimed.cost) / scales.cost", "0.0", SAFE, "checks_the_cost"),
         ("], ends, path, drift", "], 0 * ends, path, drift", SAFE, "resimulation_checks_the_constraints"),
         ("], ends, path, drift", "], ends, 0 * path, drift", SAFE, "resimulation_checks_the_constraints"),
@@ -56,9 +56,9 @@ BY_FILE = {
         ("np.abs(weighted).sum() / scales.cost", "0.0", SAFE, "resimulation_in_pieces"),
         ("max(parts.error, ", "max(", SAFE, "resimulation_in_pieces"),
         ("exponents.sum() < UNSTABLE", "False", SAFE, "never_resimulated_in_pieces"),
-        ("exponents.max() > 3", "False", SAFE, "in_pieces"),
+        ("exponents.max() > DAMPED", "False", SAFE, "in_pieces"),
     ],
-    "solution/refinement.py": [
+    "referee/refinement.py": [
         (
             "Outcome(check.trajectory, check.error + shortfall,",
             "Outcome(check.trajectory, check.error,",
@@ -67,10 +67,10 @@ BY_FILE = {
         ),
         ("if candidate.guarded and", "if False and", SAFE, "touches_a_guard"),
     ],
-    "solution/runaway.py": [("if _gaining(np.array(costs), scales):", "if False:", FAINT, "grows_for_ever")],
-    "solution/descent.py": [
+    "referee/runaway.py": [("if _gaining(np.array(costs), scales):", "if False:", FAINT, "grows_for_ever")],
+    "referee/descent.py": [
         ("clear = SecondVariation(", "clear = True or SecondVariation(", SADDLES, "no_minimum_is_left"),
-        (" or model.switches.steered:", ":", SADDLES, "no_minimum_is_left"),
+        (" or model.switches.steered else", " else", SADDLES, "no_minimum_is_left"),
         ("if not clear or model", "if model", SADDLES, "no_minimum_is_left"),
         ("[*arc_removals(model, path), *downward]", "downward[:]", SADDLES, "needless_bang_arc"),
         ("if downward else None", "if False else None", SADDLES, "unstable_dynamics"),
@@ -78,29 +78,31 @@ BY_FILE = {
         ("if descent.saving <= tol:", "if True:", SADDLES, "textbook"),
         ("scales), *downward, *arc", "scales), *arc", SADDLES, "without_a_price"),
     ],
-    "solution/challenge.py": [("self.surprise() > SURPRISE", "False", JUMPS, "challenge_alone")],
-    "solution/finishing.py": [
+    "referee/challenge.py": [("self.surprise() > SURPRISE", "False", JUMPS, "challenge_alone")],
+    "referee/finishing.py": [
         ("model.switches.objection or ", "", JUMPS, "named_and_never"),
         ("if miss > tol:", "if False:", JUMPS, "window_without_length"),
         ("not np.isfinite(user_cost(model, outcome.trajectory))", "False", FAINT, "not_a_number"),
         ("tails_left if self.refines else 0", "0", FAINT, "heavy_discount"),
-        ("max(tail.error, whole.error) > self.tol", "False", SAFE, "tail_that_does_not_fit"),
+        ("max(tail.error, whole.error) > task.tol", "False", SAFE, "tail_that_does_not_fit"),
         ("except Unbounded:", "except ZeroDivisionError:", SAFE, "tail_that_is_unbounded"),
     ],
-    "direct/driver.py": [
+    "direct/runs.py": [
         ("if self._unproved(held.guarded):", "if False:", FAINT, "may_go_negative"),
-        ("< 1e-3 * scales.cost:", "< -np.inf:", SAFE, "touched_is_lifted"),
+        ("< EXPLOITED * scales.cost:", "< -np.inf:", SAFE, "touched_is_lifted"),
         ("answer.status not in CONVERGED or ", "", HARD, "no_solution"),
     ],
-    "direct/transcription.py": [("< 0.9 * self.guards", "< -np.inf", FAINT, "may_go_negative")],
-    "indirect/driver.py": [
+    "direct/transcription.py": [("< TOUCHING * self.guards", "< -np.inf", FAINT, "may_go_negative")],
+    "indirect/failures.py": [
         ("misses * model.signs.binding_rows > slack", "misses < 0", FAINT, "stated_bound"),
         ('arc.kind == "singular" and', "False and", HARD, "singular_arc"),
-        ("if not (grid.weights * fall).sum() > allowed * scales.objective:", "if True:", SAFE, "minimum_of_h"),
+    ],
+    "indirect/attempts.py": [
+        ("not (grid.weights * fall).sum() > allowed * scales.objective", "True", SAFE, "minimum_of_h")
     ],
     "solving.py": [
         ('"optimal" if best.error <= tol else "inaccurate"', '"optimal"', SAFE, "could_be_better"),
-        ("            _check_start(model, start)\n", "", HARD, "infeasible_path_constraint"),
+        ("        _check_start(task.model, start)\n", "", HARD, "infeasible_path_constraint"),
     ],
     "checks/crosscheck.py": [
         ('"optimal" not in (direct.status, indirect.status)', "False", SAFE, "agreement_needs_an_accurate"),

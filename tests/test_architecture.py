@@ -1,4 +1,6 @@
 import ast
+import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +10,14 @@ import pytest
 import ocp
 
 ROOT = Path(__file__).parent.parent
-LAYERS = "version errors interrupts model files solution direct indirect solving checks studies epi report cli".split()  # noqa: SIM905
+LAYERS = [
+    *("version", "errors", "interrupts", "model", "files", "journal", "numerics", "rewrites", "referee"),
+    *("direct", "indirect", "solution", "solving", "checks", "studies", "epi", "report", "cli"),
+]
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path.read_text(encoding="utf-8")
+    for path in (ROOT / "ocp").rglob("*.py")
+}
 
 
 def imported(nodes):
@@ -19,22 +28,48 @@ def imported(nodes):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def layers_used(layer, anywhere):
-    files = [*(ROOT / "ocp" / layer).rglob("*.py"), *(ROOT / "ocp").glob(f"{layer}.py")]
-    assert files
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in files]
-    names = {name for tree in trees for name in imported(ast.walk(tree) if anywhere else tree.body)}
-    return {name.split(".")[1] for name in names if name.startswith("ocp.")}
+def modules_used(module):
+    """All that a module imports, wherever and for whatever, except report/ from inside a function."""
+    tree = ast.parse(SOURCES[module])
+    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    lazy = {inner for function in functions for inner in ast.walk(function)}
+    names = {*imported(set(ast.walk(tree)) - lazy)}
+    names |= {name for name in imported(lazy) if not name.startswith("ocp.report.") or module.startswith("ocp.report")}
+    return {name if name in SOURCES else name.rpartition(".")[0] for name in names if name.startswith("ocp.")}
 
 
-@pytest.mark.parametrize(("one", "other"), [("direct", "indirect"), ("indirect", "direct")])
-def test_the_two_methods_never_import_each_other(one, other):
-    assert not layers_used(one, anywhere=True) & {other, "solving", "checks"}
+def layers_used(layer):
+    modules = [module for module in SOURCES if f"{module}.".startswith(f"ocp.{layer}.")]
+    assert modules
+    return {used.split(".")[1] for module in modules for used in modules_used(module) if used != "ocp"}
+
+
+def test_every_module_is_in_a_layer():
+    assert {module.split(".")[1] for module in SOURCES if module != "ocp"} == {*LAYERS, "__main__", "problems"}
 
 
 @pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_up(layer):
-    assert layers_used(layer, anywhere=False) <= set(LAYERS[: LAYERS.index(layer) + 1])
+def test_imports_run_one_way(layer):
+    assert layers_used(layer) <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+def test_the_two_methods_never_import_each_other():
+    assert "direct" not in layers_used("indirect")
+
+
+def test_there_is_no_import_circle():
+    graph = {module: modules_used(module) - {"ocp"} for module in SOURCES}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(SOURCES)
+
+
+def test_the_tests_mirror_the_packages():
+    packages = {path.parent.name for path in (ROOT / "ocp").glob("*/__init__.py")}
+    assert packages <= {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+
+
+def test_few_modules_name_a_kind_of_time():
+    naming = {module for module, text in SOURCES.items() if re.search(r"\.discrete\b|DISCRETE|CONTINUOUS", text)}
+    assert naming == {"ocp.model.time", "ocp.model.problem", "ocp.solution.details", "ocp.solution.packaging"}
 
 
 def test_the_package_knows_nothing_of_the_papers():

@@ -9,7 +9,7 @@ import threading
 import pytest
 
 import ocp
-from ocp.direct import driver, process
+from ocp.direct import process, runs
 from ocp.interrupts import quiet
 from tests.models import METHODS, lq
 
@@ -56,8 +56,8 @@ def test_other_threads_keep_their_standard_error(capsys):
 @pytest.mark.parametrize("method", ["collocation", ocp.MultipleShooting(integrator="implicit")])
 def test_a_large_program_gives_the_same_answer_from_its_own_process(method, monkeypatch):
     here = ocp.solve(lq(), method)
-    monkeypatch.setattr(driver, "LARGE", 0)
-    monkeypatch.setattr(driver, "QUICK", 0)
+    monkeypatch.setattr(runs, "LARGE", 0)
+    monkeypatch.setattr(runs, "QUICK", 0)
     monkeypatch.setattr(process, "call", lambda *_: pytest.fail("solved in this process"))
     assert ocp.solve(lq(), method, time_limit=600).cost == here.cost
 
@@ -66,8 +66,8 @@ def test_a_run_of_ipopt_that_outlasts_the_limit_is_stopped(monkeypatch):
     def stuck(command, run=subprocess.run, **options):
         return run([sys.executable, "-c", "import threading; threading.Event().wait()"], **options)
 
-    monkeypatch.setattr(driver, "LARGE", 0)
-    monkeypatch.setattr(driver, "QUICK", 0)
+    monkeypatch.setattr(runs, "LARGE", 0)
+    monkeypatch.setattr(runs, "QUICK", 0)
     monkeypatch.setattr(process, "GRACE", 0)
     monkeypatch.setattr(subprocess, "run", stuck)
     with pytest.raises(ocp.SolveError, match="time limit"):

@@ -116,7 +116,7 @@ def _hamiltonian(model: Model) -> ca.SX:
 
 def _adjoints(model: Model, H: ca.SX) -> dict[str, ca.SX]:
     slopes = model.eq.gradient(H, model.eq.x)
-    return dict(zip(model.state_names, ca.vertsplit(slopes if model.discrete else -slopes), strict=True))
+    return dict(zip(model.state_names, ca.vertsplit(model.time.choose(-slopes, slopes)), strict=True))
 
 
 def _jumps(model: Model) -> list[str]:

@@ -10,14 +10,19 @@ from ocp.indirect.grid import Grid
 from ocp.indirect.law import ControlLaw
 from ocp.model.declarations import Array
 from ocp.model.model import Model
-from ocp.solution import polynomials
-from ocp.solution.accuracy import active_constraints
-from ocp.solution.confirmation import violations
-from ocp.solution.determinacy import cost_rates
-from ocp.solution.grids import containing
-from ocp.solution.scales import Scales
-from ocp.solution.sensitivity import constant_slopes
-from ocp.solution.trajectory import Piecewise, Trajectory
+from ocp.numerics import polynomials
+from ocp.numerics.grids import containing
+from ocp.numerics.scales import Scales
+from ocp.numerics.sensitivity import constant_slopes
+from ocp.numerics.trajectory import Piecewise, Trajectory
+from ocp.referee.accuracy import active_constraints
+from ocp.referee.confirmation import violations
+from ocp.referee.determinacy import cost_rates
+
+# Limits, in multiples of the tolerance on feasibility.
+ON_THE_FALL = 0.1  # H's fall is quadratic in a control's error, so one that is 5% off must fail by this too
+ON_SLOPES = 10  # a slope or a drift within a hold is first order, and costs only about its square
+NEAR_BOUND = 1e-2  # of its size: nearer to a bound than this, a constant's slope counts only as far as it can move
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
         )
         if model.hold[k]:
             wander = np.abs(at.u - grid.mean(at.u)[grid.groups])[..., k] * grid.weights / (tf - model.t0) / scales.u[k]
-            yield spread("feasibility", f"the change of {name!r} within its holds", wander, at.t, 10 * tol)
+            yield spread("feasibility", f"the change of {name!r} within its holds", wander, at.t, ON_SLOPES * tol)
     excess = np.maximum(np.maximum(model.v_lower - path.v, path.v - model.v_upper), 0) / scales.v
     for name, size in zip(model.v_names, excess, strict=True):
         yield Condition("feasibility", f"the excess of {name!r} over its bounds", float(size), tol, tf, tf)
@@ -81,7 +86,7 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
     law = ControlLaw(grid, at, duals, scales.u)
     target, fall = law.minimiser()
     shares = grid.weights * np.maximum(fall, 0) / scales.cost
-    yield spread("minimum", "the integral of H - min H, relative to the cost,", shares, at.t, tol / 10)
+    yield spread("minimum", "the integral of H - min H, relative to the cost,", shares, at.t, ON_THE_FALL * tol)
     distance, _ = control_distance(law, target[grid.groups], scales, cost_rates(model, path, scales, path.edges))
     for k in np.flatnonzero(model.movable).tolist():
         subject = f"the distance of {model.control_names[k]!r} from the minimiser of H"
@@ -89,7 +94,7 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
 
     for name, size in zip(model.v_names, _transversality(model, path, scales), strict=True):
         t = model.t0 if name.endswith("(t0)") else tf
-        yield Condition("transversality", f"the cost's slope in {name!r}", float(size), 10 * tol, t, t)
+        yield Condition("transversality", f"the cost's slope in {name!r}", float(size), ON_SLOPES * tol, t, t)
 
     nodes, nu = priced.points(model, path.mu.nodes), path.nu
     mass = path.mu.values * (np.diff(priced.edges)[:, None] * polynomials.weights(path.mu.nodes))[..., None]
@@ -119,4 +124,4 @@ def _transversality(model: Model, path: Trajectory, scales: Scales) -> Array:
     """How much moving each chosen constant by its own size, within its bounds, would save to first order."""
     slope = constant_slopes(model, path)
     room = np.where(slope > 0, path.v - model.v_lower, model.v_upper - path.v)
-    return np.asarray(np.abs(slope) * np.clip(100 * room, 0, scales.v) / scales.objective)
+    return np.asarray(np.abs(slope) * np.clip(room / NEAR_BOUND, 0, scales.v) / scales.objective)

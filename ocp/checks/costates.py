@@ -1,6 +1,7 @@
 """Integrating the adjoint equations backward with CVODES, along any trajectory."""
 
 from dataclasses import replace
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -10,9 +11,8 @@ from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.kernel import run
 from ocp.model.model import Model
-from ocp.solution import grids
-from ocp.solution.determinacy import cost_rates
-from ocp.solution.integration import (
+from ocp.numerics import grids
+from ocp.numerics.integration import (
     OUTPUT_NODES,
     coefficients,
     cvodes,
@@ -20,24 +20,32 @@ from ocp.solution.integration import (
     interval_inputs,
     polynomial,
 )
-from ocp.solution.polynomials import Nodes
-from ocp.solution.scales import Scales
-from ocp.solution.simulation import interpolation_error
-from ocp.solution.trajectory import Piecewise, Trajectory
+from ocp.numerics.polynomials import Nodes
+from ocp.numerics.scales import Scales
+from ocp.numerics.simulation import interpolation_error
+from ocp.numerics.trajectory import Piecewise, Trajectory
+from ocp.referee.determinacy import cost_rates
 
 
-def _interval(eq: Equations, u_nodes: Nodes, x_nodes: Nodes, mu_nodes: Nodes) -> ca.Function:
+def _adjoint(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes], s: Any, lam: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """Symbols for an interval's data, and its length times H_x at the fraction `s`. `nodes` are u's, x's and μ's."""
+    given, h, at = interval_inputs(eq, nodes[0], s)
+    (x_series, x), (mu_series, mu) = polynomial("x", nodes[1], eq.nx, s), polynomial("mu", nodes[2], eq.ng, s)
+    H_x = ca.Function("H_x", [*eq.point, *eq.duals], [eq.gradient(eq.H, eq.x)])
+    return ca.vertcat(given, x_series, mu_series, eq.nu_symbols), h * H_x(*at._replace(x=x), lam, mu, eq.nu_symbols)
+
+
+def _step(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes]) -> ca.Function:
+    """`_interval` for one step of discrete time, which is exact."""
+    data, change = _adjoint(eq, nodes, 0.0, eq.lam)
+    return ca.Function("step", [eq.lam, ca.vertcat(data, ca.SX.sym("unit", eq.nx))], [eq.lam + change] * 2)
+
+
+def _interval(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes]) -> ca.Function:
     """(λ at the end, data) to λ at the start, and λ on the way there."""
     back, y, unit = ca.SX.sym("back"), ca.SX.sym("y", eq.nx), ca.SX.sym("unit", eq.nx)
-    s = 0.0 if eq.discrete else 1 - back
-    given, h, (t, *rest) = interval_inputs(eq, u_nodes, s)
-    (x_series, x), (mu_series, mu) = polynomial("x", x_nodes, eq.nx, s), polynomial("mu", mu_nodes, eq.ng, s)
-    data = ca.vertcat(given, x_series, mu_series, eq.nu_symbols, unit)
-    H_x = ca.Function("H_x", [*eq.point, *eq.duals], [eq.gradient(eq.H, eq.x)])
-    if eq.discrete:
-        earlier = y + H_x(t, x, *rest, y, mu, eq.nu_symbols)
-        return ca.Function("step", [y, data], [earlier, earlier])
-    rate = h * H_x(t, x, *rest, y * unit, mu, eq.nu_symbols) / unit
+    data, change = _adjoint(eq, nodes, 1 - back, y * unit)
+    data, rate = ca.vertcat(data, unit), change / unit
     lam, numbers = ca.MX.sym("lam", eq.nx), ca.MX.sym("data", data.numel())
     scale = numbers[-eq.nx :]
     along = cvodes({"t": back, "x": y, "p": data, "ode": rate}, 1e-10)(x0=lam / scale, p=numbers)["xf"]
@@ -56,7 +64,7 @@ def _backward(model: Model, path: Trajectory, edges: Array, scales: Scales, end:
     """From one `end` value, or from a row of `end` in each interval."""
     assert path.mu is not None and path.nu is not None
     eq, count, nodes = model.eq, len(edges) - 1, (path.u.nodes, path.x.nodes, path.mu.nodes)
-    interval = eq.cached(("costates", nodes), lambda: _interval(eq, *nodes))
+    interval = eq.cached(("costates", nodes), lambda: eq.time.choose(_interval, _step)(eq, nodes))
     shared = np.hstack([np.tile(path.nu, (count, 1)), _least_sizes(model, path, edges, scales)])
     curves = (coefficients(curve, edges) for curve in (path.x, path.mu))
     data = np.hstack([interval_data(model, edges, path.u, path.v), *curves, shared])
@@ -65,7 +73,7 @@ def _backward(model: Model, path: Trajectory, edges: Array, scales: Scales, end:
     starts, along = run(function, end if chained else end[::-1], data[::-1], may_fail=True)
     ends = np.vstack([end, starts.reshape(count, -1)[:-1]]) if chained else end[::-1]
     values = np.concatenate([ends[:, None], along.reshape(count, -1, eq.nx)], axis=1)[::-1, ::-1]
-    return Piecewise(edges, (0.0, 1.0) if model.discrete else OUTPUT_NODES, values)
+    return Piecewise(edges, model.time.stored_at(OUTPUT_NODES), values)
 
 
 def final_costate(model: Model, path: Trajectory) -> Array:
@@ -79,7 +87,7 @@ def with_costates(model: Model, path: Trajectory, scales: Scales) -> Trajectory:
     edges = path.edges
     for _ in range(12):
         lam = _backward(model, path, edges, scales, final_costate(model, path))
-        if model.discrete or not np.isfinite(lam.values).all():
+        if not model.time.divisible or not np.isfinite(lam.values).all():
             break
         least = _least_sizes(model, path, edges, scales)
         peak = np.abs(lam.values).max(axis=(0, 1)) * least / least.max(axis=0)

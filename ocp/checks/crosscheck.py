@@ -9,15 +9,15 @@ from ocp.checks.gaps import Gaps, gaps_between
 from ocp.checks.verify import Verification, verify_model
 from ocp.errors import Deadline, ProblemError, SolveError
 from ocp.files.spelling import printable
-from ocp.indirect.driver import OutOfReach
+from ocp.indirect.failures import OutOfReach
 from ocp.indirect.options import Sweep
 from ocp.interrupts import interruptible
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
-from ocp.solution.challenge import NOISE
-from ocp.solution.descent import UNCHALLENGED, cheapest_rival
-from ocp.solution.determinacy import listed
-from ocp.solution.scales import scales_of
+from ocp.numerics.scales import scales_of
+from ocp.referee.challenge import NOISE
+from ocp.referee.descent import UNCHALLENGED, cheapest_rival
+from ocp.referee.determinacy import listed
 from ocp.solution.solution import Solution
 from ocp.solving import Method, method_of, solve_model, tolerance_of, warn_of_unused
 
@@ -25,6 +25,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COST_SLACK = 10  # costs agree within this many times tol, and controls within as many times its root
+VERIFY_SLACK, VERIFY_TOL = 100, 1e-4  # verify's tolerance, in tol and at least: costates are rougher than the cost
+ROUGH_VERIFY_TOL = 1e-2  # for an inaccurate answer, to tell whether it is near any optimum
+FINER = 30  # times tighter: costates at a junction can need a finer mesh than the cost did
+WORTH_NAMING = 1e-2  # a control gap above the default limit of agreement
+EXPLAINS = 1e-2  # of the cost gap: an estimated error can be this far too kind, so it may be the cause
 TRUSTED = ("agree", "verified")
 SHARED_FAULT = (
     "Either a better optimum lies close by (try solve(p, starts=20)), or the derivatives that both methods use "
@@ -76,7 +81,7 @@ class CrossCheck:
         return printable("\n".join([*lines, f"  verdict   {self.verdict}", textwrap.fill(self.explanation, 100)]))
 
     def _repr_html_(self) -> str:
-        from ocp.report.html import fragment
+        from ocp.report.page import fragment
 
         return fragment(self)
 
@@ -205,11 +210,11 @@ class Examination:
     def _cause(self, direct: Solution, best: Solution, worse: Solution, gaps: Gaps, same_cost: bool) -> str:
         good, bad = ("direct", "indirect") if best is direct else ("indirect", "direct")
         keep = f"Use the {good} answer, which costs {best.cost:.8g} on re-simulation against {worse.cost:.8g}."
-        differ = f" The controls differ most in {gaps.where}." if gaps.control > 1e-2 else ""
+        differ = f" The controls differ most in {gaps.where}." if gaps.control > WORTH_NAMING else ""
         for role, one in ((bad, worse), (good, best)):
             if one.stats.get("refused"):
                 return f"The {role} answer cannot be called optimal: {one.stats['limited_by']}.{differ} {keep}"
-            if one.status == "inaccurate" and one.error > gaps.cost / 100:
+            if one.status == "inaccurate" and one.error > EXPLAINS * gaps.cost:
                 grid = "mesh" if role == "direct" else "grid"
                 cure = "Let it refine" if one.method != "textbook" else "Raise intervals or lower threshold"
                 return (
@@ -222,8 +227,9 @@ class Examination:
                 "there is a symmetry, a flat direction, or another local optimum of nearly the same cost. "
                 "Either answer serves; add a small cost or a bound to choose."
             )
-        check = verify_model(self.model, worse, 1e-4 if worse.status == "optimal" else 1e-2)
-        if not check.ok:
+        check = verify_model(self.model, worse, VERIFY_TOL if worse.status == "optimal" else ROUGH_VERIFY_TOL)
+        # That a cheaper control exists is known already.
+        if any(failure.kind != "challenge" for failure in check.failures):
             return f"The {bad} answer is not an optimum ({check.failures[0]}).{differ} {keep}"
         return (
             f"The {bad} method stopped at a worse local optimum: its answer also meets Pontryagin's conditions."
@@ -248,11 +254,10 @@ class Examination:
             fault = "cannot be called optimal" if direct.stats.get("refused") else "missed tol"
             said = f"{reason} The direct answer {fault}: {direct.stats['limited_by']}."
             return self._result("inconclusive", said, direct, helped, direct, gaps)
-        limit = max(100 * self.tol, 1e-4)
+        limit = max(VERIFY_SLACK * self.tol, VERIFY_TOL)
         check = verify_model(self.model, direct, limit)
         if not check.ok:
-            # Costates at a junction can need a finer mesh than the cost did.
-            finer = self._attempt(self.direct, direct, self.tol / 30)
+            finer = self._attempt(self.direct, direct, self.tol / FINER)
             if isinstance(finer, Solution) and finer.error <= self.tol:
                 again = verify_model(self.model, finer, limit)
                 if again.ok:

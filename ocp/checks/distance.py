@@ -4,8 +4,10 @@ import numpy as np
 
 from ocp.indirect.law import ControlLaw
 from ocp.model.declarations import Array
-from ocp.solution.determinacy import OFF, visibility
-from ocp.solution.scales import Scales
+from ocp.numerics.scales import Scales
+from ocp.referee.determinacy import OFF, visibility
+
+LEAST_SIZE = 5e-2  # of its range: a control that is mostly off is measured against this, and not against itself
 
 
 def control_distance(law: ControlLaw, other: Array, scales: Scales, rates: Array) -> tuple[Array, Array]:
@@ -19,5 +21,5 @@ def control_distance(law: ControlLaw, other: Array, scales: Scales, rates: Array
     other = other - 2 * np.pi * np.round((other - u) / (2 * np.pi)) * grid.model.periodic
     weights, span = grid.weights[..., None], grid.edges[-1] - grid.edges[0]
     size = (weights * np.maximum(np.abs(u), np.abs(other))).sum(axis=(0, 1))
-    shares = weights * np.abs(u - other) * seen / np.maximum(size, 5e-2 * span * scales.u)
+    shares = weights * np.abs(u - other) * seen / np.maximum(size, LEAST_SIZE * span * scales.u)
     return shares, (~seen & (np.abs(u - other) > OFF * scales.u)).any(axis=1)

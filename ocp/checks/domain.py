@@ -20,11 +20,10 @@ class Domain:
     """
 
     def __init__(self, model: Model, varied: bool = True) -> None:
-        s, self.discrete = model.statement, model.discrete
+        s, self.time = model.statement, model.time
         self.symbols = s.all_symbols()
         self.names = [symbol.name() for symbol in ca.vertsplit(self.symbols)]
-        ends = (model.v_lower[-1], model.v_upper[-1]) if model.eq.free_time else (model.p[-1],) * 2
-        self.box = {"t": (model.t0, ends[1] - model.discrete), "tf": ends}
+        self.box = {"t": (model.t0, model.tf_bounds[1] - model.time.step), "tf": model.tf_bounds}
         lowest = np.where(model.signs.nonnegative, np.maximum(model.x_lower, 0), model.x_lower)
         self.box |= dict(zip(s.states, zip(lowest, model.x_upper, strict=True), strict=True))
         for name, lower, upper in zip(s.controls, model.u_lower, model.u_upper, strict=True):
@@ -39,7 +38,7 @@ class Domain:
         self.box |= dict.fromkeys(costates, (-np.inf, np.inf))
         self._lower, self._upper = np.array([self.box[name] for name in self.names], dtype=float).T
 
-        self.flowing = {*s.states, *costates} if model.discrete else {*s.states, *costates, "t"}
+        self.flowing = {*s.states, *costates, "t"} if model.time.divisible else {*s.states, *costates}
         self.fixed = {name for name, (lower, upper) in self.box.items() if lower == upper}
         start = np.abs(np.nan_to_num(model.initial_state(np.clip(1.0, model.v_lower, model.v_upper))))
         sizes = dict(zip(s.states, np.where(start > 0, start, start.max() or 1.0), strict=True))
@@ -71,7 +70,7 @@ class Domain:
 
     def admitted(self, points: Array) -> Array:
         """The points that are within the ranges, with a discrete time at the nearest step."""
-        if self.discrete:
+        if not self.time.divisible:
             time = self.names.index("t")
             points[:, time] = self._lower[time] + np.round(points[:, time] - self._lower[time])
         return points[((self._lower <= points) & (points <= self._upper)).all(axis=1)]

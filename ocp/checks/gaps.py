@@ -10,9 +10,9 @@ from ocp.indirect.grid import Grid
 from ocp.indirect.law import ControlLaw
 from ocp.model.declarations import Array
 from ocp.model.model import Model
-from ocp.solution import polynomials
-from ocp.solution.determinacy import Stretch, cost_rates, covered, slices, stretches
-from ocp.solution.scales import scales_of
+from ocp.numerics import grids, polynomials
+from ocp.numerics.scales import scales_of
+from ocp.referee.determinacy import SLICES, Stretch, cost_rates, covered, stretches
 from ocp.solution.solution import Solution
 
 
@@ -37,11 +37,16 @@ def gaps_between(model: Model, trusted: Solution, other: Solution) -> Gaps:
     a = trusted._details.trajectory
     b = other._details.trajectory.stretched(model.t0, trusted.tf)
     scales = scales_of(model, a)
-    grid = Grid(model, slices(model, np.union1d(a.edges, b.edges)), nodes=polynomials.gauss(5), step_linear=False)
+    grid = Grid(
+        model,
+        grids.no_longer_than(model, np.union1d(a.edges, b.edges), SLICES),
+        nodes=polynomials.gauss(5),
+        step_linear=False,
+    )
     edges, s = grid.edges, grid.nodes
     assert a.lam is not None and b.lam is not None and a.mu is not None and a.nu is not None
     at = grid.points(a.x.on(edges, s), a.u.on(edges, s), a.v)
-    duals = a.lam.on(edges, (1.0,) if model.discrete else s), a.mu.on(edges, s), a.nu
+    duals = a.lam.on(edges, model.time.priced_at(s)), a.mu.on(edges, s), a.nu
     law, rates = ControlLaw(grid, at, duals, scales.u), cost_rates(model, a, scales, edges)
     distance, unseen = control_distance(law, b.u.on(edges, s), scales, rates)
     undetermined = covered(model, at.t, trusted.undetermined + other.undetermined)

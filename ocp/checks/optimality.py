@@ -5,33 +5,10 @@ from typing import Any
 
 import sympy as sp
 
+from ocp.checks.listing import Line, Section
 from ocp.checks.symbolic import Symbolic, number, symbol
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
-
-
-@dataclass(frozen=True)
-class Line:
-    """An equation. `form` says what its left side makes of `subject`; the right side is the sum of `terms`.
-
-    The forms are "plain", "rate", "current" (at step k), "next" (at step k + 1), "initial", "final",
-    "optimal" and "zero".
-    """
-
-    form: str
-    subject: Any
-    terms: tuple[Any, ...]
-    limits: tuple[Any, Any] = (None, None)
-    integrand: Any = 0
-
-
-@dataclass(frozen=True)
-class Section:
-    """Equations under a title, with remarks in which each {} stands for one of that remark's expressions."""
-
-    title: str
-    lines: tuple[Line, ...]
-    remarks: tuple[tuple[Any, ...], ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,12 +49,12 @@ def optimality_system(p: Problem) -> OptimalitySystem:
     system, s = Symbolic(model), model.statement
     H_terms = (system.priced_running, *(system.costates[name] * rate for name, rate in system.rates.items()))
     hamiltonian = symbol("H" if s.kind_of("H") is None else "ℋ")
-    sign = 1 if s.discrete else -1
+    sign = s.time.choose(-1, 1)
     adjoints = {name: tuple(sign * term for term in system.H_terms(name)) for name in s.states}
     ends = {name: system.derivative(system.priced_terminal, name) for name in s.states if s.states[name].final is None}
     laws = {name: _law(system, model, name) for name in s.controls if s.controls[name].in_use}
 
-    remarks: list[tuple[Any, ...]] = [("On the right, every costate is taken at step k + 1.",)] * s.discrete
+    remarks: list[tuple[Any, ...]] = s.time.choose([], [("On the right, every costate is taken at step k + 1.",)])
     if any(row.bound for row, binding in zip(model.eq.path_rows, model.signs.binding_rows, strict=True) if binding):
         remarks.append(("These hold while no state is at one of its bounds.",))
     prices = [
@@ -95,9 +72,7 @@ def optimality_system(p: Problem) -> OptimalitySystem:
         Section("Hamiltonian", (Line("plain", hamiltonian, H_terms),), tuple(prices)),
         Section(
             "Adjoint equations",
-            tuple(
-                Line("current" if s.discrete else "rate", system.costates[n], terms) for n, terms in adjoints.items()
-            ),
+            tuple(Line(s.time.choose("rate", "current"), system.costates[n], terms) for n, terms in adjoints.items()),
             tuple(remarks),
         ),
         _transversality(system, model, ends, hamiltonian, sp.Add(*H_terms)),
@@ -122,13 +97,13 @@ def model_section(system: Symbolic) -> Section:
     s = system.statement
     assert s.objective is not None
     lines = [
-        Line("next" if s.discrete else "rate", symbol(n), tuple(f.as_ordered_terms())) for n, f in system.rates.items()
+        Line(s.time.choose("rate", "next"), symbol(n), tuple(f.as_ordered_terms())) for n, f in system.rates.items()
     ]
     lines += [
         Line("plain", output, tuple(formula.as_ordered_terms())) for output, formula in system.definitions.items()
     ]
     parts = {
-        f"the {'sum' if s.discrete else 'integral'} of {{}}": system.running,
+        f"the {s.time.total} of {{}}": system.running,
         "{} at the final time": system.terminal,
     }
     parts = {words: part for words, part in parts.items() if part != 0} or parts
@@ -148,7 +123,7 @@ def _transversality(system: Symbolic, model: Model, ends: dict[str, Any], hamilt
     remarks: list[tuple[Any, ...]] = [
         ("{} is fixed at the final time, so {} is free there.", symbol(name), system.costates[name]) for name in fixed
     ]
-    for name in [*s.variables, *["tf"] * model.eq.free_time]:
+    for name in [*s.variables, *model.v_names[model.eq.in_v.final_time]]:
         slope = system.derivative(system.priced_terminal, name)
         for state, declared in s.states.items():
             for value, end, side in ((declared.initial, "t0", 1), (declared.final, "tf", -1)):

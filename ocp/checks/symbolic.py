@@ -1,6 +1,5 @@
 """A problem's equations in SymPy, for printing. Declared outputs keep their names."""
 
-import operator
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -8,6 +7,7 @@ import casadi as ca
 import sympy as sp
 
 from ocp.errors import ProblemError
+from ocp.model.continuity import ALGEBRA
 from ocp.model.model import Model
 from ocp.model.names import spelled
 from ocp.model.symbols import nodes
@@ -21,18 +21,7 @@ _SAME_NAME = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh
 OPERATIONS: dict[int, Callable[..., Any]] = {
     getattr(ca, f"OP_{name.upper()}"): getattr(sp, name) for name in _SAME_NAME.split()
 }
-OPERATIONS |= {
-    ca.OP_ADD: operator.add,
-    ca.OP_SUB: operator.sub,
-    ca.OP_MUL: operator.mul,
-    ca.OP_DIV: operator.truediv,
-    ca.OP_NEG: operator.neg,
-    ca.OP_POW: operator.pow,
-    ca.OP_CONSTPOW: operator.pow,
-    ca.OP_SQ: lambda a: a**2,
-    ca.OP_TWICE: lambda a: 2 * a,
-    ca.OP_INV: lambda a: 1 / a,
-    ca.OP_FABS: sp.Abs,
+OPERATIONS |= ALGEBRA | {
     ca.OP_CEIL: sp.ceiling,
     ca.OP_FMIN: sp.Min,
     ca.OP_FMAX: sp.Max,

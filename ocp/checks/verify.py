@@ -1,7 +1,6 @@
 """`verify`: testing any control against Pontryagin's conditions."""
 
 from dataclasses import asdict, dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,24 +13,26 @@ from ocp.interrupts import interruptible
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
-from ocp.solution import grids
-from ocp.solution.confirmation import UNSTABLE, growth
-from ocp.solution.descent import UNCHALLENGED, cheapest_rival
-from ocp.solution.determinacy import listed, untested
-from ocp.solution.finishing import objection_to
-from ocp.solution.guess import has_same_shape
-from ocp.solution.integration import integrate
+from ocp.numerics import grids
+from ocp.numerics.integration import integrate
+from ocp.numerics.profiles import columns_of
+from ocp.numerics.scales import scales_of
+from ocp.numerics.simulation import totals_of
+from ocp.numerics.trajectory import Piecewise, Trajectory
+from ocp.referee.confirmation import UNSTABLE, growth
+from ocp.referee.descent import UNCHALLENGED, cheapest_rival
+from ocp.referee.determinacy import listed, untested
+from ocp.referee.finishing import objection_to
+from ocp.solution.guesses import has_same_shape
 from ocp.solution.packaging import package
-from ocp.solution.profiles import Profile
-from ocp.solution.scales import scales_of
 from ocp.solution.simulate import RTOL, Controls, read_controls, simulated
-from ocp.solution.simulation import totals_of
 from ocp.solution.solution import Solution
-from ocp.solution.trajectory import Piecewise, Trajectory
 from ocp.solving import solve_model, tolerance_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+ON_SAVINGS = 0.2  # of tol: twice the limit on the fall of H, which bounds the saving in a convex problem
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +67,7 @@ class Verification:
         return printable("\n".join(lines).rstrip())
 
     def _repr_html_(self) -> str:
-        from ocp.report.html import fragment
+        from ocp.report.page import fragment
 
         return fragment(self)
 
@@ -97,7 +98,7 @@ def verify_model(model: Model, controls: Controls, tol: float = 1e-4) -> Verific
             notes.append(UNCHALLENGED)
         else:
             subject = f"the share of the cost that changing {rival.what} saves in simulation"
-            more.append(Condition("challenge", subject, rival.saving, tol / 5, *horizon))
+            more.append(Condition("challenge", subject, rival.saving, ON_SAVINGS * tol, *horizon))
         if unseen := untested(model, path, scales):
             notes.append(f"The cost hardly depends on {listed(unseen)}, so that was not tested.")
     return replace(check, conditions=(*check.conditions, *more), note=" ".join(filter(None, notes)))
@@ -151,17 +152,9 @@ def _with_multipliers(model: Model, path: Trajectory, claimed: Trajectory | None
 
 def _as_guess(model: Model, path: Trajectory) -> dict[str, Any]:
     """A trajectory as plain functions, so that the mesh of the solve need not copy a long table's."""
-    curves = ((model.state_names, path.x), (model.control_names, path.u))
-    guess: dict[str, Any] = {
-        name: Profile(partial(_column, curve, k), opaque=True)
-        for names, curve in curves
-        for k, name in enumerate(names)
-    }
+    guess: dict[str, Any] = columns_of(path.x, model.state_names, opaque=True)
+    guess |= columns_of(path.u, model.control_names, opaque=True)
     return guess | {name: v for name, v in zip(model.v_names, path.v, strict=True) if not name.endswith("(t0)")}
-
-
-def _column(curve: Piecewise, k: int, t: Array) -> Array:
-    return curve(t)[..., k]
 
 
 def _judge(model: Model, path: Trajectory, totals: Array, tol: float, more: list[Condition], note: str) -> Verification:

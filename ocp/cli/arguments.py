@@ -76,7 +76,7 @@ def parser() -> argparse.ArgumentParser:
     add("--starts", type=int, default=1, help="try this many seeded starts")
     add("--seed", type=int, default=0)
     add("--save", metavar="FILE.npz", help="save the solution")
-    add("--verbose", action="store_true", help="show the solver's log")
+    add("--verbose", action="count", default=0, help="show each step; given twice, IPOPT's log too")
     command("check", "solve directly and indirectly, and compare", "problem", "solver", "plot", "report")
     add = command(
         "verify", "test controls from a table against Pontryagin's conditions", "problem", "plot", "report"

@@ -53,7 +53,7 @@ def run_list(options: Namespace) -> Exit:
     rows = []
     for name in ocp.problems.names():
         p = ocp.problems.load(name)
-        time = "discrete" if statement_of(p).discrete else "continuous"
+        time = statement_of(p).time.name
         rows.append({"name": name, "states": len(p.states), "controls": len(p.controls), "time": time})
     if options.json:
         print_json(rows)
@@ -226,7 +226,8 @@ def run_study(options: Namespace) -> Exit:
         print(study)
         shown = table[[name for name in table if not name.startswith("final ") and name not in ("tf", "error")]]
         print_table(shown.rename_axis("case").head(20))
-        print(f"... and {len(table) - 20} more cases; --csv saves them all.\n" * (len(table) > 20), end="")
+        if len(table) > 20:
+            print(f"... and {len(table) - 20} more cases; --csv saves them all.")
     save_outputs(options, study.plot_bands if (table["status"] == "optimal").any() else None, table, study, p)
     verdicts = [*table.get("verdict", ()), *study.strategies.get("verdict", ())]
     return _code([*table["status"], *verdicts])

@@ -130,6 +130,6 @@ def save_outputs(options: Namespace, plot: Callable[[], "Figure"] | None, table:
         for item in contents:
             page.add(item)
         page.save(options.report)
-    for key in ("csv", "report", *["plot"] * (plot is not None)):
+    for key in ("csv", "report") if plot is None else ("csv", "report", "plot"):
         if given.get(key):
             print(f"saved {given[key]}", file=sys.stderr)

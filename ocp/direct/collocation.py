@@ -14,10 +14,10 @@ from ocp.direct.transcription import Clock, Transcription
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
-from ocp.solution import grids, polynomials
-from ocp.solution.polynomials import Nodes
-from ocp.solution.scales import Scales
-from ocp.solution.trajectory import Trajectory
+from ocp.numerics import grids, polynomials
+from ocp.numerics.polynomials import Nodes
+from ocp.numerics.scales import Scales
+from ocp.numerics.trajectory import Trajectory
 
 
 @dataclass(frozen=True, kw_only=True)

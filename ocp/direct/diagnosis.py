@@ -7,11 +7,13 @@ import numpy as np
 from ocp.direct.ipopt import INFEASIBLE
 from ocp.errors import SolveError, Unbounded
 from ocp.model.model import Model
-from ocp.solution.confirmation import violations
-from ocp.solution.scales import Scales, scales_of
-from ocp.solution.simulation import follow
-from ocp.solution.trajectory import Trajectory, node_times, quadrature
+from ocp.numerics.scales import Scales, scales_of
+from ocp.numerics.simulation import follow
+from ocp.numerics.trajectory import Trajectory, node_times, quadrature
+from ocp.referee.confirmation import violations
 
+FALLING, FALLEN = 1e6, 1e9  # times its size: a cost so low is unbounded, if IPOPT saw divergence, or whatever it saw
+MISSED = 1e-5  # a relative violation above the simulation's own error, and so worth naming
 ADVICE = "Try a guess nearer the answer, bounds on the controls, or another method."
 SMOOTH = (
     "An optimum cannot rest on one. Smooth it, or restate it: write |u| as a + b with u = a - b and a, b >= 0, "
@@ -25,8 +27,8 @@ def diagnose(model: Model, status: str, last: Trajectory, scales: Scales, breakd
     names = model.state_names + model.control_names
     growth = np.concatenate([last.x.values[:, 1:] / scales.x, replace(last.u, limits=None).values / scales.u], axis=2)
     growth = np.abs(np.nan_to_num(growth))
-    falling = last.cost < -1e6 * scales.objective
-    if falling and (status == "Diverging_Iterates" or last.cost < -1e9 * scales.objective):
+    falling = last.cost < -FALLING * scales.objective
+    if falling and (status == "Diverging_Iterates" or last.cost < -FALLEN * scales.objective):
         i, j, k = np.unravel_index(growth.argmax(), growth.shape)
         culprit = f"{names[k]!r} runs away, most near t = {node_times(last.edges, last.u.nodes)[i, j]:.4g}"
         if (np.abs(last.v) / scales.v).max(initial=0) > min(growth.max(), 1e6):
@@ -58,7 +60,7 @@ def _explanation(model: Model, status: str, last: Trajectory, breakdown: SolveEr
             [*[last.edges[-1]] * len(ends), *when],
             strict=True,
         )
-        if not miss <= 1e-5
+        if not miss <= MISSED
     ]
     listed = "; ".join(text for _, text in sorted(missed, reverse=True)[:3]).replace("is missed by nan", "gives NaN")
     if missed and status in INFEASIBLE:

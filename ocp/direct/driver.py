@@ -1,258 +1,169 @@
-"""The loop of a direct solve: start roughly, then rescale, refine and solve again until confirmed."""
+"""A direct solve: from each start in turn, solve roughly, then tightly on finer meshes until confirmed."""
 
 import contextlib
-import time
 from dataclasses import dataclass, replace
-
-import numpy as np
+from itertools import islice
 
 from ocp.direct.diagnosis import diagnose
-from ocp.direct.ipopt import CONVERGED, INFEASIBLE, run_ipopt
 from ocp.direct.mesh import Mesh, plain_mesh
 from ocp.direct.options import DirectMethod
-from ocp.direct.shooting import transcribe_steps
+from ocp.direct.runs import Runner, Stopped
 from ocp.direct.stages import LOCAL, NEAR, ROUGH, WARM, Stage
-from ocp.direct.switching import switching_mesh
+from ocp.direct.switching import with_switches_optimised
 from ocp.direct.windows import Windows
-from ocp.errors import Deadline, SolveError
+from ocp.errors import SolveError
 from ocp.model.declarations import Array
 from ocp.model.model import Model
-from ocp.solution import grids
-from ocp.solution.accuracy import constrained_controls
-from ocp.solution.branches import on_better_branch, unwrapped
-from ocp.solution.guess import Starts
-from ocp.solution.refinement import Candidate, Outcome, Referee
-from ocp.solution.scales import Scales, scales_of
-from ocp.solution.simulation import follow
-from ocp.solution.trajectory import Trajectory
+from ocp.numerics import grids
+from ocp.numerics.guess import Starts
+from ocp.numerics.scales import Scales, scales_of
+from ocp.numerics.simulation import follow
+from ocp.numerics.trajectory import Trajectory
+from ocp.referee.refinement import Candidate, Outcome, Referee, Rigour
+from ocp.referee.task import Task
 
-ROUGH_TOL = 1e-6
-FIRST_INTERVALS = 16
-LARGE = 5000  # unknowns: with fewer, even a factorisation that fills in takes only about a second
-QUICK = 0.3  # seconds an iteration: at twice the size, IPOPT will still look at the clock every few seconds
+WORK = ("iterations", "programs", "solver_seconds")
+MOST_STARTS = 4  # each failure can take hundreds of iterations, and later starts resemble the first
+SMOOTH_INTERVALS, SHARP_INTERVALS = 4, 16  # at least; bang and constrained arcs need some before refinement sees them
+MOST_ROUGH_MESHES, MOST_LAYINGS = 5, 12  # these loops need not settle, as when scales swing
+RESCALE = 100  # scales this far from those used make IPOPT's tolerance meaningless
+WANDERED = 1e3  # a simulation whose states grow so much larger than the program's has gone unstable
+TELLING = ("Diverging_Iterates", "Infeasible_Problem_Detected")  # of several failures, these say most
 
 
-@dataclass(eq=False)
-class _Stopped(Exception):
-    """IPOPT did not converge."""
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """All that one program hands to the next. `near` says that the guess is a tight answer itself."""
 
-    status: str
-    last: Trajectory
+    runner: Runner
+    guess: Trajectory
     scales: Scales
+    edges: Array
+    near: bool = False
 
+    @property
+    def model(self) -> Model:
+        """The problem."""
+        return self.runner.task.model
 
-class DirectSolve:
-    """One direct solve."""
+    def solved(self, mesh: Mesh, stage: Stage) -> tuple[Candidate, "Progress"]:
+        """The answer on a mesh, and the progress with that as its guess. The scales are still those used."""
+        candidate, runner = self.runner.solve(mesh, self.guess, self.scales, stage)
+        return candidate, replace(self, runner=runner, guess=candidate.trajectory, edges=candidate.trajectory.edges)
 
-    def __init__(self, model: Model, method: DirectMethod, tol: float, deadline: Deadline, verbose: bool) -> None:
-        self.model, self.method, self.tol, self.deadline, self.verbose = model, method, tol, deadline, verbose
-        self.iterations, self.programs, self.solver_seconds = 0, 0, 0.0
-        self.guarded, self.first_stage, self.quick_size = True, ROUGH, 0
+    def rescaled(self) -> "Progress":
+        """With the scales of the guess."""
+        return replace(self, scales=scales_of(self.model, self.guess))
 
-    def run(self, starts: Starts) -> Outcome:
-        """Try each start in turn. On failure the SolveError's `.solution` is the last trajectory."""
-        failures: list[_Stopped] = []
-        self.first_stage = LOCAL if starts.random else ROUGH
-        for start in starts:
-            try:
-                outcome = self._from(start, attempt=len(failures))
-            except _Stopped as stopped:
-                failures.append(stopped)
-                if self.deadline.remaining <= 0:
-                    raise self.deadline.error(stopped.last) from None
-                if len(failures) == 4:
-                    break
-                continue
-            counts = {
-                "iterations": self.iterations,
-                "programs": self.programs,
-                "solver_seconds": self.solver_seconds,
-            }
-            return replace(outcome, stats=outcome.stats | counts | self.scheme)
-        if not failures:
-            raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
-        telling = ("Diverging_Iterates", "Infeasible_Problem_Detected")
-        failure = next((f for f in failures if f.status in telling), failures[0])
-        raise diagnose(self.model, failure.status, failure.last, failure.scales, starts.breakdown)
-
-    def _from(self, start: Trajectory, attempt: int) -> Outcome:
-        model, method = self.model, self.method
-        referee = Referee(model, self.tol, method.max_intervals)
-        guess, scales, edges = start, scales_of(model, start), self._first_edges(start, attempt)
-        self.windows, self.lean, self.hopeful = Windows(model), method.refine, True
-        for left in reversed(range(5 if start.lam is None else 0)):
-            candidate, scales = self._rough(guess, scales, edges, wary=not attempt)
-            guess = candidate.trajectory
-            edges, far_off = referee.improve(candidate, scales) if method.refine else (guess.edges, False)
-            if not far_off or not left:
-                break
-            guess, scales = self._resimulated(guess, scales)
-            edges = grids.with_edges(guess.edges, edges[1:-1], crowding=0.5)
-        near = start.lam is not None
-        while True:
-            candidate, used, scales = self._accurate(guess, scales, edges, near)
-            near = True
-            guess, edges = candidate.trajectory, candidate.trajectory.edges
-            if (scales.distance(used) > 100 or self.windows.left(edges[-1])) and referee.rounds < 12:
-                referee.rounds += 1
-                continue
-            verdict = referee.review(candidate, scales, method.refine)
-            if isinstance(verdict, Outcome):
-                return self._sharpened(candidate.trajectory, scales, verdict)
-            edges, self.lean = verdict, not referee.wants_all_states
-
-    def _first_edges(self, start: Trajectory, attempt: int) -> Array:
-        model, tf = self.model, start.edges[-1]
-        if self.method.intervals is not None:
-            return grids.first_edges(model, tf, self.method.intervals, graded=False)
-        if model.discrete or start.lam is not None:
-            return start.edges
-        # Bang-bang structure and constrained arcs need some resolution before refinement can see them.
-        sharp = (model.eq.linear & model.movable).any() or model.signs.binding_rows.any()
-        longest = (tf - model.t0) / (FIRST_INTERVALS if sharp else 4) / (1 + attempt)
-        return grids.split(start.edges, np.ceil(np.diff(start.edges) / longest / (1 + 1e-9)))
-
-    def _rough(self, guess: Trajectory, scales: Scales, edges: Array, wary: bool) -> tuple[Candidate, Scales]:
-        """Solve loosely from a guess, again while the scales or the places of the breaks prove far off."""
-        for _ in range(6):
-            edges = self._adapted(edges, guess, self.method.sturdier())
-            mesh = plain_mesh(self.model, edges, guess, scales, None)
-            if wary:
-                # A free final time that collapses in the first steps seldom recovers.
-                mesh.knot_limits[0, -1] = max(mesh.knot_limits[0, -1], edges[0] + (edges[-1] - edges[0]) / 5)
-            candidate = self._solve(mesh, guess, scales, self.first_stage)
-            before, guess = (scales, edges[-1]), candidate.trajectory
-            scales, edges = scales_of(self.model, guess), guess.edges
-            shifted = abs(edges[-1] - before[1]) > 0.02 * (edges[-1] - edges[0]) and self.model.moves_past_breaks
-            if scales.distance(before[0]) < 1e4 and not shifted:
-                break
-        return candidate, scales
-
-    def _accurate(
-        self, guess: Trajectory, scales: Scales, edges: Array, near: bool
-    ) -> tuple[Candidate, Scales, Scales]:
-        """Solve tightly from a near answer. Returns it with the scales used and the scales found."""
-        model, edges = self.model, self._adapted(edges, guess, self.method)
-        mesh = plain_mesh(model, edges, guess, scales, self.windows.around(edges[-1]))
-        guess = on_better_branch(model, guess, edges)
-        # From a tight answer, with few bounds changing sides, a few Newton steps without a barrier are enough.
-        if near and not mesh.stepped[:, model.movable].any() and not model.signs.binding_rows.any():
-            with contextlib.suppress(_Stopped):
-                candidate = self._solve(mesh, guess, scales, NEAR)
-                return candidate, scales, scales_of(model, candidate.trajectory)
-        try:
-            candidate = self._solve(mesh, guess, scales, WARM)
-        except _Stopped:
-            if self.deadline.remaining <= 0:
-                raise
-            self.method = self.method.sturdier()
-            restarted = self._solve(mesh, *self._resimulated(guess, scales), ROUGH).trajectory
-            candidate = self._solve(replace(mesh, edges=restarted.edges), restarted, scales, WARM)
-        return candidate, scales, scales_of(model, candidate.trajectory)
-
-    def _resimulated(self, guess: Trajectory, scales: Scales) -> tuple[Trajectory, Scales]:
-        """The guess with the states that its control truly gives, which no coarse mesh has been exploited for."""
-        if self.model.eq.nq == 1 and not self.model.discrete:
+    def resimulated(self) -> "Progress":
+        """With the states that the guess's control truly gives, which no coarse mesh has been exploited for."""
+        model, guess = self.model, self.guess
+        if not model.eq.end_rows and model.time.divisible:
             with contextlib.suppress(SolveError):
-                simulated, _ = follow(
-                    self.model, guess.u, guess.v, rtol=1e-6, dense_tol=1e-3, most=len(guess.edges) + 100
-                )
-                sizes = scales_of(self.model, simulated)
-                if (sizes.x / scales.x).max() < 1e3:
-                    return simulated, sizes
-        return guess, scales
+                simulated, _ = follow(model, guess.u, guess.v, rtol=1e-6, dense_tol=1e-3, most=len(guess.edges) + 100)
+                sizes = scales_of(model, simulated)
+                if (sizes.x / self.scales.x).max() < WANDERED:
+                    return replace(self, guess=simulated, scales=sizes)
+        return self
 
-    def _adapted(self, edges: Array, guess: Trajectory, method: DirectMethod) -> Array:
-        if self.model.moves_past_breaks:
-            edges = grids.with_edges(edges, self.model.breaks(edges[-1]))
-        return method.adapt(self.model, edges, guess) if method.refine and not self.model.discrete else edges
+    def mesh(self, method: DirectMethod, window: tuple[float, float] | None = None) -> Mesh:
+        """A mesh on the edges, with any more that the breaks or the scheme need."""
+        model, edges = self.model, self.edges
+        if model.moves_past_breaks:
+            edges = grids.with_edges(edges, model.breaks(edges[-1]))
+        if method.refine and model.time.divisible:
+            edges = method.adapt(model, edges, self.guess)
+        return plain_mesh(model, edges, self.guess, self.scales, window)
 
-    def _solve(self, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Candidate:
-        """Solve one program, again without the guards if they are what makes it infeasible."""
-        if self.guarded:
-            try:
-                candidate = self._program(mesh, guess, scales, stage)
-            except _Stopped as stopped:
-                suspect = (
-                    self._unproved(self.model.probes.nonnegative) if stage.warm else self.model.probes.nonnegative.any()
-                )
-                if stopped.status not in INFEASIBLE or not suspect:
-                    raise
-            else:
-                return self._off_guards(mesh, candidate, scales) if stage.warm and candidate.guarded else candidate
-        self.hopeful = False
-        candidate = self._program(mesh, guess, scales, replace(stage, floor=2.0))
-        self.guarded = self.method.refine
-        return candidate
 
-    def _unproved(self, states: Array | list[int]) -> bool:
-        """Whether the guard on any of these states rests on samples alone."""
-        return self.hopeful and not self.model.signs.nonnegative[states].all()
+def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
+    """Try each start in turn. On failure the SolveError's `.solution` is the last trajectory."""
+    model, referee = task.model, Referee(task, method.max_intervals, method.refine)
+    failures: list[Stopped] = []
+    for name, start in islice(starts, MOST_STARTS):
+        task.journal.note(f"starting from {name}")
+        edges = _first_edges(model, method, start)
+        runner = Runner(task, method, lean=method.refine)
+        progress = Progress(runner, start, scales_of(model, start), edges, near=start.lam is not None)
+        try:
+            if not progress.near:
+                progress = _roughly(progress, referee, LOCAL if starts.local else ROUGH)
+            return _tightly(progress, referee)
+        except Stopped as stopped:
+            if task.out_of_time:
+                raise task.deadline.error(stopped.last) from None
+            failures.append(stopped)
+    if not failures:
+        raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
+    failure = next((f for f in failures if f.status in TELLING), failures[0])
+    raise diagnose(model, failure.status, failure.last, failure.scales, starts.breakdown)
 
-    def _off_guards(self, mesh: Mesh, held: Candidate, scales: Scales) -> Candidate:
-        """The answer without the guards that it touched, unless lifting them lets the mesh be exploited.
 
-        That is known only of a state proved to stay non-negative. Any other may truly be better off below zero.
-        """
-        mesh = replace(mesh, edges=held.trajectory.edges)
-        if self._unproved(held.guarded):
-            self.hopeful = False
-            return self._solve(mesh, self._solve(mesh, held.trajectory, scales, ROUGH).trajectory, scales, WARM)
-        with contextlib.suppress(_Stopped):
-            free = self._program(mesh, held.trajectory, scales, replace(WARM, floor=1e-2))
-            if held.trajectory.cost - free.trajectory.cost < 1e-3 * scales.cost:
-                return free
-        return held
+def _first_edges(model: Model, method: DirectMethod, start: Trajectory) -> Array:
+    if method.intervals is not None:
+        return grids.first_edges(model, start.edges[-1], method.intervals, graded=False)
+    if start.lam is not None:
+        return start.edges
+    sharp = (model.eq.linear & model.movable).any() or model.signs.binding_rows.any()
+    return grids.no_longer_than(model, start.edges, SHARP_INTERVALS if sharp else SMOOTH_INTERVALS)
 
-    def _program(self, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Candidate:
-        transcribe = transcribe_steps if self.model.discrete else self.method.transcribe
-        transcription = transcribe(
-            self.model, mesh, guess, scales, replace(stage, lean=self.lean, hopeful=self.hopeful)
-        )
-        tol = float(np.clip(self.tol * 1e-2, 1e-11, 1e-7)) if stage.warm else ROUGH_TOL
-        # A warm start that needs many iterations has lost its way, and a cold one does better.
-        iterations = min(self.method.max_iterations, 150) if stage.warm else self.method.max_iterations
-        self.scheme = {"integrator": transcription.integrator} if transcription.integrator else {}
-        began = time.perf_counter()
-        answer = run_ipopt(
-            transcription.program,
-            tol,
-            stage,
-            iterations,
-            bool(self.model.signs.binding_rows.any()),
-            self.deadline.remaining,
-            self.verbose,
-            stoppable=transcription.program.size > max(LARGE, 2 * self.quick_size),
-        )
-        if time.perf_counter() - began < QUICK * answer.iterations:
-            self.quick_size = max(self.quick_size, transcription.program.size)
-        self.solver_seconds += time.perf_counter() - began
-        self.iterations, self.programs = self.iterations + answer.iterations, self.programs + 1
-        with np.errstate(all="ignore"):
-            candidate = transcription.read(answer)
-        if answer.status not in CONVERGED or self.deadline.remaining <= 0:
-            raise _Stopped(answer.status, candidate.trajectory, scales)
-        return replace(candidate, trajectory=unwrapped(self.model, candidate.trajectory))
 
-    def _sharpened(self, claimed: Trajectory, scales: Scales, outcome: Outcome) -> Outcome:
-        """The outcome with its switching times optimised, if that is as accurate and no dearer."""
-        model = self.model
-        if model.discrete or not self.method.refine:
-            return outcome
-        mesh = switching_mesh(model, claimed, constrained_controls(model, claimed, scales))
-        referee = Referee(model, self.tol, self.method.max_intervals)
-        for _ in range(4):
-            if mesh is None:
-                break
-            try:
-                candidate = self._solve(mesh, claimed, scales, WARM)
-            except _Stopped:
-                break
-            claimed, verdict = candidate.trajectory, referee.review(candidate, scales)
-            if isinstance(verdict, Outcome):
-                no_dearer = verdict.trajectory.cost <= outcome.trajectory.cost + self.tol * scales.cost / 2
-                return verdict if verdict.error <= self.tol and no_dearer else outcome
-            holder = grids.containing(claimed.edges, verdict)
-            knots = np.searchsorted(verdict, claimed.edges[mesh.knots])
-            mesh = Mesh(verdict, knots, mesh.knot_limits, mesh.stepped[holder], mesh.pinned[holder])
-        return outcome
+def _roughly(progress: Progress, referee: Referee, stage: Stage) -> Progress:
+    """Solve loosely, again from a simulation on a finer mesh for as long as the answer exploits its mesh."""
+    for left in reversed(range(MOST_ROUGH_MESHES)):
+        candidate, progress = progress.solved(progress.mesh(progress.runner.method.sturdier()), stage)
+        progress = progress.rescaled()
+        edges, far_off = referee.improve(candidate, progress.scales)
+        if not far_off or not left:
+            break
+        progress = progress.resimulated()
+        progress = replace(progress, edges=grids.with_edges(progress.guess.edges, edges[1:-1], crowding=0.5))
+    return replace(progress, edges=edges)
+
+
+def _tightly(progress: Progress, referee: Referee) -> Outcome:
+    """Solve tightly, on the meshes that the referee asks for, and then optimise any switching times."""
+    model, journal = progress.model, referee.task.journal
+    rigour, windows = Rigour(), Windows(model)
+    while True:
+        windows = windows.around(progress.edges[-1])
+        mesh = progress.mesh(progress.runner.method, windows.current)
+        candidate, used = journal.first_that_works(TIGHT_ATTEMPTS, Stopped, progress, mesh)
+        progress = replace(used.rescaled(), near=True)
+        unsound = progress.scales.distance(used.scales) > RESCALE or windows.left(progress.edges[-1])
+        if unsound and rigour.rounds < MOST_LAYINGS:
+            rigour = replace(rigour, rounds=rigour.rounds + 1)
+            continue
+        verdict = referee.review(candidate, progress.scales, rigour)
+        if isinstance(verdict, Outcome):
+            return with_switches_optimised(progress.runner, referee, progress.guess, progress.scales, verdict)
+        runner, rigour = replace(progress.runner, lean=not verdict.rigour.all_states), verdict.rigour
+        progress = replace(progress, runner=runner, edges=verdict.edges)
+
+
+def _by_newton_steps(progress: Progress, mesh: Mesh) -> tuple[Candidate, Progress] | None:
+    """From a tight answer, with few bounds changing sides, a few steps without a barrier are enough."""
+    model = progress.model
+    smooth = not mesh.stepped[:, model.movable].any() and not model.signs.binding_rows.any()
+    return progress.solved(mesh, NEAR) if progress.near and smooth else None
+
+
+def _by_warm_start(progress: Progress, mesh: Mesh) -> tuple[Candidate, Progress]:
+    return progress.solved(mesh, WARM)
+
+
+def _by_cold_start(progress: Progress, mesh: Mesh) -> tuple[Candidate, Progress] | None:
+    runner = progress.runner
+    if runner.task.out_of_time:
+        return None
+    _, rough = replace(progress.resimulated(), runner=replace(runner, method=runner.method.sturdier())).solved(
+        mesh, ROUGH
+    )
+    return replace(rough, scales=progress.scales).solved(replace(mesh, edges=rough.edges), WARM)
+
+
+TIGHT_ATTEMPTS = (
+    ("Newton steps without a barrier", _by_newton_steps),
+    ("a warm start", _by_warm_start),
+    ("a cold start from a simulation, with a sturdier scheme", _by_cold_start),
+)

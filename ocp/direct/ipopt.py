@@ -9,12 +9,14 @@ from ocp.interrupts import interruptible, quiet
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 INFEASIBLE = ("Infeasible_Problem_Detected", "Restoration_Failed", "Not_Enough_Degrees_Of_Freedom")
+NEWTON_STEPS = 10  # without a barrier: if they have not converged by then, bounds are changing sides
 
 
 def run_ipopt(
     program: Program,
-    tol: float,
     stage: Stage,
+    *,
+    tol: float,
     max_iterations: int,
     path_rows: bool,
     seconds: float,
@@ -55,7 +57,7 @@ def run_ipopt(
         ipopt |= {"compl_inf_tol": tol * 1e-4, "acceptable_compl_inf_tol": tol * 1e-2}
         ipopt["acceptable_iter"] = 8 if path_rows else 2
         if stage.local:
-            ipopt |= {"mu_strategy": "monotone", "mu_init": tol * 1e-4, "max_iter": min(max_iterations, 10)}
+            ipopt |= {"mu_strategy": "monotone", "mu_init": tol * 1e-4, "max_iter": min(max_iterations, NEWTON_STEPS)}
     elif stage.local:
         ipopt |= {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_mult_init_method": "mu-based"}
     else:

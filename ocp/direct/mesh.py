@@ -6,11 +6,11 @@ import numpy as np
 
 from ocp.model.declarations import Array
 from ocp.model.model import Model
-from ocp.solution.accuracy import constrained_controls
-from ocp.solution.branches import concave_controls
-from ocp.solution.grids import containing
-from ocp.solution.scales import Scales
-from ocp.solution.trajectory import Trajectory
+from ocp.numerics.branches import concave_controls
+from ocp.numerics.grids import containing
+from ocp.numerics.scales import Scales
+from ocp.numerics.trajectory import Trajectory
+from ocp.referee.accuracy import constrained_controls
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def plain_mesh(
     """
     knots, limits = [0, len(edges) - 1], [[edges[0]] * 2, [edges[-1]] * 2]
     if model.eq.free_time:
-        limits[1] = [model.v_lower[-1], model.v_upper[-1]]
+        limits[1] = list(model.tf_bounds)
     if window is not None:
         limits[1] = [
             max(limits[1][0], window[0] + 1e-9 * (edges[-1] - edges[0])),

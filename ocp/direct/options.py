@@ -10,8 +10,8 @@ from ocp.direct.transcription import Transcription
 from ocp.errors import MAX_DEGREE, MAX_INTERVALS, whole
 from ocp.model.declarations import Array
 from ocp.model.model import Model
-from ocp.solution.scales import Scales
-from ocp.solution.trajectory import Trajectory
+from ocp.numerics.scales import Scales
+from ocp.numerics.trajectory import Trajectory
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,11 +14,11 @@ from ocp.direct.transcription import Transcription
 from ocp.errors import unknown_name
 from ocp.model.declarations import Array
 from ocp.model.model import Model
-from ocp.solution import grids, polynomials
-from ocp.solution.confirmation import jacobian_eigenvalues
-from ocp.solution.polynomials import Nodes
-from ocp.solution.scales import Scales
-from ocp.solution.trajectory import Trajectory
+from ocp.numerics import grids, polynomials
+from ocp.numerics.polynomials import Nodes
+from ocp.numerics.scales import Scales
+from ocp.numerics.trajectory import Trajectory
+from ocp.referee.confirmation import jacobian_eigenvalues
 
 STABLE = 3.0  # an interval's length times the fastest rate, for the explicit steps inside it
 STIFF = 100  # the most intervals worth spending on stability alone

@@ -12,6 +12,7 @@ class Stage:
     bounds are constraints, and are repeated as bounds `margin` further out to keep iterates in their domain.
     """
 
+    name: str
     warm: bool
     dip: float
     floor: float
@@ -22,7 +23,7 @@ class Stage:
     local: bool = False  # start with a small barrier, which finds the optimum nearest to the guess, if it is near
 
 
-ROUGH = Stage(warm=False, dip=0.1, floor=1e-8, margin=1e-8, cost_weight=10)
-WARM = Stage(warm=True, dip=0.5, floor=1e-6, margin=0.1, cost_weight=100)
-LOCAL = replace(ROUGH, local=True)
-NEAR = replace(WARM, local=True)
+ROUGH = Stage("rough solve", warm=False, dip=0.1, floor=1e-8, margin=1e-8, cost_weight=10)
+WARM = Stage("tight solve", warm=True, dip=0.5, floor=1e-6, margin=0.1, cost_weight=100)
+LOCAL = replace(ROUGH, name="local rough solve", local=True)
+NEAR = replace(WARM, name="Newton steps", local=True)

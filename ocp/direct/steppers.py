@@ -10,8 +10,10 @@ from ocp.direct.program import Term
 from ocp.direct.transcription import Clock
 from ocp.model.equations import Equations
 from ocp.model.kernel import Kernel
-from ocp.solution import polynomials
-from ocp.solution.polynomials import Nodes
+from ocp.numerics import polynomials
+from ocp.numerics.polynomials import Nodes
+
+SOLVED = 1e-7  # the relative residual above which the stages of an implicit step count as not found
 
 # The fifth-order formula of Dormand and Prince (1980): the stages' rows, then the weights.
 DORMAND_PRINCE = (
@@ -124,7 +126,7 @@ class _ImplicitTerm(Term):
         found = newton(ca.repmat(Z[:nx] / D[:nx], y.numel() // nx, 1), Z, D)
         # NaN makes IPOPT shorten its step, where unconverged stages would mislead it.
         self.stages = found + ca.if_else(
-            ca.norm_inf(function([], residual)(found, Z, D)) < 1e-7 * (1 + ca.norm_inf(found)), 0, np.nan
+            ca.norm_inf(function([], residual)(found, Z, D)) < SOLVED * (1 + ca.norm_inf(found)), 0, np.nan
         )
         self.outputs = function([], outputs)(self.stages, Z, D)
         r_y, r_z, o_y, o_z = slopes(self.stages, Z, D)

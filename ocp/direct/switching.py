@@ -3,11 +3,48 @@
 import numpy as np
 
 from ocp.direct.mesh import Mesh
+from ocp.direct.runs import Runner, Stopped
+from ocp.direct.stages import WARM
 from ocp.model.declarations import Array
 from ocp.model.model import Model
-from ocp.solution import grids
-from ocp.solution.arcs import arcs_of
-from ocp.solution.trajectory import Trajectory
+from ocp.numerics import grids
+from ocp.numerics.arcs import arcs_of
+from ocp.numerics.scales import Scales
+from ocp.numerics.trajectory import Trajectory
+from ocp.referee.accuracy import constrained_controls
+from ocp.referee.refinement import Outcome, Referee, Rigour
+
+MOST_SWITCHES = 50  # more is chatter, whose times mean nothing
+MOST_MESHES = 4  # this is a polish, and is dropped if it needs more refinement
+
+
+def with_switches_optimised(
+    runner: Runner, referee: Referee, claimed: Trajectory, scales: Scales, outcome: Outcome
+) -> Outcome:
+    """The outcome with its switching times optimised, if that is as accurate and no dearer."""
+    task, rigour = runner.task, Rigour()
+    if not (referee.refine and task.model.time.divisible):
+        return outcome
+    mesh = switching_mesh(task.model, claimed, constrained_controls(task.model, claimed, scales))
+    if mesh is None:
+        return outcome
+    task.journal.note("making the switching times unknowns")
+    for _ in range(MOST_MESHES):
+        try:
+            candidate, runner = runner.solve(mesh, claimed, scales, WARM)
+        except Stopped:
+            break
+        claimed, verdict = candidate.trajectory, referee.review(candidate, scales, rigour)
+        if isinstance(verdict, Outcome):
+            no_dearer = verdict.trajectory.cost <= outcome.trajectory.cost + task.tol * scales.cost / 2
+            if verdict.error <= task.tol and no_dearer:
+                return verdict
+            break
+        holder, rigour = grids.containing(claimed.edges, verdict.edges), verdict.rigour
+        knots = np.searchsorted(verdict.edges, claimed.edges[mesh.knots])
+        mesh = Mesh(verdict.edges, knots, mesh.knot_limits, mesh.stepped[holder], mesh.pinned[holder])
+    task.journal.note("that did not help, so the answer before it stands")
+    return outcome
 
 
 def switching_mesh(model: Model, trajectory: Trajectory, constrained: Array) -> Mesh | None:
@@ -25,7 +62,7 @@ def switching_mesh(model: Model, trajectory: Trajectory, constrained: Array) -> 
     found = np.unique([arc.start for listed in arcs.values() for arc in listed[1:]])
     found = found[np.diff(found, prepend=-np.inf) > 1e-6 * span]
     switches = np.array([t for t in found if not (np.abs(fixed - t) < 1e-6 * span).any()])
-    if not 0 < len(switches) <= 50 or any(a.kind == "interior" for listed in arcs.values() for a in listed):
+    if not 0 < len(switches) <= MOST_SWITCHES or any(a.kind == "interior" for listed in arcs.values() for a in listed):
         return None
 
     # The cluster of short intervals that located a switch has done its work, and would only ring.
@@ -38,7 +75,7 @@ def switching_mesh(model: Model, trajectory: Trajectory, constrained: Array) -> 
     room = np.array([np.append(0, -gaps), np.append(gaps, 0)]) * np.isin(times, switches)
     limits = times + room
     if model.eq.free_time:
-        limits[:, -1] = np.clip(times[-1] + np.array([-1, 1]) * gaps[-1], model.v_lower[-1], model.v_upper[-1])
+        limits[:, -1] = np.clip(times[-1] + np.array([-1, 1]) * gaps[-1], *model.tf_bounds)
 
     middle = (new[:-1] + new[1:]) / 2
     pinned = np.full((len(middle), model.eq.nu), np.nan)

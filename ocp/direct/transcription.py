@@ -12,11 +12,15 @@ from ocp.direct.stages import Stage
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
-from ocp.solution import polynomials
-from ocp.solution.polynomials import Nodes
-from ocp.solution.refinement import Candidate
-from ocp.solution.scales import Scales
-from ocp.solution.trajectory import Piecewise, Trajectory
+from ocp.numerics import polynomials
+from ocp.numerics.polynomials import Nodes
+from ocp.numerics.scales import Scales
+from ocp.numerics.trajectory import Piecewise, Trajectory
+from ocp.referee.refinement import Candidate
+
+ACCIDENTAL = 1e-3  # of its variation: a guess that costs less says nothing of the size of the cost
+ROOM = 1e-9  # of a path constraint: it keeps an interior when a bound is also a final value
+TOUCHING = 0.9  # of the way down to a guard: the barrier keeps a state that presses on one just off it
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +40,17 @@ class Clock:
         """The knots on either side are unknowns if the mesh is `moving`, and data otherwise."""
         knots, (offset, share, origin) = ca.SX.sym("knots", 2), ca.vertsplit(ca.SX.sym("place", 3))
         slopes, span = ca.SX.sym("slopes", eq.d.numel()), knots[1] - knots[0]
-        data = ca.vertcat(offset, share, origin, eq.d, slopes, eq.p, *[knots] * (not moving))
-        unknowns = ca.vertcat(eq.v, *[knots] * moving)
+        unknowns, data = eq.v, ca.vertcat(offset, share, origin, eq.d, slopes, eq.p)
+        if moving:
+            unknowns = ca.vertcat(unknowns, knots)
+        else:
+            data = ca.vertcat(data, knots)
         return cls(unknowns, data, knots[0] + offset * span, share * span, eq.d, slopes, origin)
 
     def equations(self, eq: Equations, s: ca.SX | float, x: ca.SX, u: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
         """f and Q times the interval's length, and g, at the fraction `s`."""
         t = self.start + s * self.length
-        f, q, g = eq.values.function(t, x, u, eq.v, eq.p, self.signals + self.slopes * (t - self.origin))
+        f, q, g = eq.at(t=t, x=x, u=u, d=self.signals + self.slopes * (t - self.origin))
         return self.length * f, self.length * q, g
 
 
@@ -59,7 +66,9 @@ class Transcription(ABC):
         self.model, self.mesh, self.guess, self.scales = model, mesh, guess, scales
         # A guess may cost nothing by accident, as when it leaves at zero the very state to be maximised.
         size = (
-            scales.objective if guess.lam is not None or scales.cost > 1e-3 * scales.cost_spread else scales.cost_spread
+            scales.objective
+            if guess.lam is not None or scales.cost > ACCIDENTAL * scales.cost_spread
+            else scales.cost_spread
         )
         self.program = Program((size or scales.objective) / stage.cost_weight)
         # The others keep their guessed values here, and get their true ones from re-simulation.
@@ -108,22 +117,27 @@ class Transcription(ABC):
             mu=Piecewise(edges, self.nodes, answer.multipliers[self.path_rows] / mass),
             nu=nu,
         )
-        touched = (answer.values[self.x] < 0.9 * self.guards).any(axis=(0, 1))
-        return Candidate(trajectory, shares, self.solved, np.flatnonzero(touched).tolist())
+        touched = (answer.values[self.x] < TOUCHING * self.guards).any(axis=(0, 1))
+        scheme = {"integrator": self.integrator} if self.integrator else {}
+        return Candidate(trajectory, shares, self.solved, np.flatnonzero(touched).tolist(), scheme)
 
     def _add_constants(self) -> None:
         model, mesh = self.model, self.mesh
         span = mesh.edges[-1] - mesh.edges[0]
         self.knots = self.program.unknowns(mesh.edges[mesh.knots], span, *mesh.knot_limits)
-        own = slice(model.eq.nv - model.eq.free_time)
+        own = slice(model.eq.in_v.final_time.start)
         v = self.program.unknowns(*(a[own] for a in (self.guess.v, self.scales.v, model.v_lower, model.v_upper)))
         self.v = np.append(v, self.knots[-1:]) if model.eq.free_time else v
 
         sides = np.column_stack([mesh.segments, mesh.segments + 1])
         data = [*mesh.fractions(), mesh.edges[:-1], *model.interval_data(mesh.edges)]
-        data += [np.tile(model.p, (mesh.count, 1)), *[mesh.edges[mesh.knots][sides]] * (not mesh.moving)]
-        self.clock_data = np.column_stack(data)
-        self.clock_unknowns = np.hstack([np.tile(self.v, (mesh.count, 1)), *[self.knots[sides]] * mesh.moving])
+        data.append(np.tile(model.p, (mesh.count, 1)))
+        unknowns = [np.tile(self.v, (mesh.count, 1))]
+        if mesh.moving:
+            unknowns.append(self.knots[sides])
+        else:
+            data.append(mesh.edges[mesh.knots][sides])
+        self.clock_data, self.clock_unknowns = np.column_stack(data), np.hstack(unknowns)
 
     def _add_states(self, stage: Stage) -> None:
         model, scale = self.model, self.scales.x
@@ -183,8 +197,7 @@ class Transcription(ABC):
         mass = np.diff(edges)[:, None, None] * polynomials.weights(self.nodes)[:, None]
         density = 0.0 if self.guess.mu is None else self.guess.mu.on(edges, self.nodes)
         guess = np.where(model.path_equality, density, np.maximum(density, 0)) * mass
-        # A sliver of room keeps an interior when a bound is also a final value.
-        upper = np.where(model.path_equality, 0.0, 1e-9 * self.scales.path) + 0 * guess
+        upper = np.where(model.path_equality, 0.0, ROOM * self.scales.path) + 0 * guess
         lower = np.where(model.path_equality, 0.0, -np.inf) + 0 * guess
         upper[..., ~model.signs.binding_rows] = np.inf
         if self.nodes[0] == 0:  # the given start is checked before solving

@@ -48,7 +48,7 @@ class Compartments:
     def _overshooting(self, x: Array, theta: Array) -> Array:
         """Which states a run in discrete time takes below 0."""
         negative = np.zeros(len(x), dtype=bool)
-        for _ in range(STEPS if self.system.model.discrete else 0):
+        for _ in range(self.system.model.time.choose(0, STEPS)):
             x = x + self.system.evaluate(x, theta)[0]
             negative |= x < 0
         return negative

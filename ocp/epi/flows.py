@@ -163,7 +163,7 @@ class Infections:
     def _is_lapse(self, loss: Flow, well: list[Flow]) -> bool:
         """Whether a loss is a share of the recoveries that never arrives, as in R' = g·I - p·g·I."""
         gains = [flow for flow in _gains(well) if flow.state == loss.state]
-        if self.system.model.discrete and any(_same(flow.slope, 1) for flow in gains):
+        if self.system.model.time.step and any(_same(flow.slope, 1) for flow in gains):
             return True  # all the infected, less those who stay so: I - s·I
         recoveries = [flow for flow in gains if not self._is_per_head(flow)]
         if _size(recoveries) < -loss.slope:

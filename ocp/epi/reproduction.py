@@ -264,7 +264,7 @@ def _check(result: ReproductionNumber, system: System, empty: Array, susceptible
             f"The new infections of {result.infected[i]!r} fall as {result.infected[j]!r} rises. Check new_infections=."
         )
     rates, vectors = np.linalg.eig(-V)
-    growth = rates.real if not system.model.discrete else np.where(rates.real > -1, system.growth_rates(rates), -1.0)
+    growth = np.where(rates.real > -1, system.growth_rates(rates), -1.0)
     if growth.max() > -1e-13 * np.abs(V).max():
         name = result.infected[int(np.abs(vectors[:, growth.argmax()]).argmax())]
         raise ProblemError(

@@ -95,7 +95,7 @@ class Finder:
         noise = NEUTRAL * self.rate(theta)
         stable = system.growth_rates(eigenvalues).max(initial=-np.inf) < -noise
         isolated = np.abs(eigenvalues).min(initial=np.inf) > noise
-        return Equilibrium(system.by_name(x), bool(stable), bool(isolated), eigenvalues[0] + system.model.discrete)
+        return Equilibrium(system.by_name(x), bool(stable), bool(isolated), eigenvalues[0] + system.model.time.step)
 
     def search(self, theta: Array, starts: int, guesses: Sequence[Array] = ()) -> list[Array]:
         """The distinct steady states reached from seeded starts."""

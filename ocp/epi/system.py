@@ -30,7 +30,7 @@ class System:
         self.states, self.x, self.f = model.state_names, eq.x, eq.f
         values = {**p.parameters, **{name: control.off for name, control in s.controls.items()}}
         if not eq.free_time and depends(eq.f, eq.tf):
-            values["tf"] = model.p[-1]
+            values["tf"] = model.tf_bounds[0]
         moving = [
             name
             for name in ("t", "tf", *s.signals, *s.variables)
@@ -123,7 +123,7 @@ class System:
 
     def growth_rates(self, eigenvalues: Array) -> Array:
         """Positive for each eigenvalue of the Jacobian along which a perturbation grows."""
-        return np.abs(1 + eigenvalues) - 1 if self.model.discrete else eigenvalues.real
+        return self.model.time.growth(eigenvalues)
 
     def initial_slopes(self, theta: Array) -> Array:
         """The Jacobian of the initial values in θ."""

@@ -127,7 +127,7 @@ def _single(text: str, decimal: str | None, cell: Any) -> float:
     whole, point, rest = text.partition(mark)
     if re.fullmatch(r"[+-]?[1-9]\d{0,2}([ .,'])\d{3}(\1\d{3})*", whole):
         whole = re.sub(r"[ .,']", "", whole)
-    plain = whole + "." * bool(point) + rest
+    plain = f"{whole}.{rest}" if point else whole
     if not PLAIN.fullmatch(plain):
         raise NotArithmetic
     return float(plain)

@@ -16,9 +16,9 @@ from ocp.indirect.grid import Grid, Iterate, stage_matrix
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.kernel import Kernel
-from ocp.solution import polynomials
-from ocp.solution.scales import Scales
-from ocp.solution.trajectory import Trajectory
+from ocp.numerics import polynomials
+from ocp.numerics.scales import Scales
+from ocp.numerics.trajectory import Trajectory
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +60,10 @@ class BoundaryProblem:
         sizes = [(points + 1) * eq.nx, len(grid.mass), eq.nv, len(self.loose)]
         states, self.u, self.v, slacks = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
         self.states = states.reshape(-1, eq.nx)
-        self.at_nodes = self.states[:-1] if model.discrete else self.states[1:]
+        self.at_nodes = model.time.choose(self.states[1:], self.states[:-1])
         self.rows = eq.nq + self.states  # the first of these are the initial conditions
 
-        x = guess.x.on(grid.edges, (1.0,) if model.discrete else grid.nodes).ravel()
+        x = guess.x.on(grid.edges, model.time.priced_at(grid.nodes)).ravel()
         z = [model.initial_state(guess.v), x, grid.controls(guess.u), guess.v, np.zeros(len(slacks))]
         totals = np.append(scales.objective, scales.totals[1:])
         by_state = np.tile(scales.x, points + 1)
@@ -89,7 +89,7 @@ class BoundaryProblem:
         lam = np.zeros(self.states.shape)
         if guess.lam is not None:
             lam[0] = guess.lam.values[0, 0]
-            lam[1:] = guess.lam.on(grid.edges, (1.0,) if model.discrete else grid.nodes).reshape(points, -1)
+            lam[1:] = guess.lam.on(grid.edges, model.time.priced_at(grid.nodes)).reshape(points, -1)
         nu = np.zeros(eq.nq - 1) if guess.nu is None else guess.nu[1:]
         self.y = np.append(nu, lam) * self.row_scale[1:] / self.row_scale[0]
 
@@ -101,7 +101,7 @@ class BoundaryProblem:
     def _differences(self) -> sparse.coo_matrix:
         """The scheme's linear part, for one state: the initial value, then each node's weighted slope."""
         count, nodes = self.grid.count, self.grid.nodes
-        block = np.eye(1) if self.grid.model.discrete else polynomials.weights(nodes)[:, None] * stage_matrix()
+        block = polynomials.weights(nodes)[:, None] * stage_matrix() if self.grid.model.time.divisible else np.eye(1)
         within = sparse.block_diag([np.eye(1), sparse.kron(sparse.identity(count), block)])
         firsts = 1 + len(nodes) * np.arange(count)
         return within - sparse.coo_matrix((np.ones(count), (firsts, firsts - 1)), shape=within.shape)
@@ -157,7 +157,7 @@ class BoundaryProblem:
         shape, nu, v = (grid.count, len(grid.nodes), eq.nx), duals[: eq.nq], plain[self.v]
         x_edges, lam = plain[self.states[:: len(grid.nodes)]], duals[self.rows[1:]].reshape(shape)
         e_x = grid.model.evaluate(eq.terminal, grid.model.final_point(x_edges[-1], v))[1]
-        later = lam[:-1, 0] if grid.model.discrete else lam[1:, 0]
+        later = grid.model.time.choose(lam[1:, 0], lam[:-1, 0])
         lam_edges = np.vstack([duals[self.rows[0]], later, nu @ eq.terminal.matrix(1, e_x)])
         u = np.clip(plain[self.u], grid.lower, grid.upper)[grid.groups]
         return Iterate(u, v, plain[self.at_nodes].reshape(shape), x_edges, lam, lam_edges, nu)

@@ -4,17 +4,18 @@ Time is discretised by Lobatto IIIC, which is stable for stiff equations both fo
 its own adjoint, so H_u is the exact gradient of the discrete cost. Discrete time needs no scheme.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ocp.model.arguments import Points
 from ocp.model.declarations import Array
-from ocp.model.model import Model, Points
-from ocp.solution import polynomials
-from ocp.solution.branches import unwrapped
-from ocp.solution.polynomials import Nodes
-from ocp.solution.refinement import Candidate
-from ocp.solution.trajectory import Piecewise, Trajectory
+from ocp.model.model import Model
+from ocp.numerics import polynomials
+from ocp.numerics.branches import unwrapped
+from ocp.numerics.polynomials import Nodes
+from ocp.numerics.trajectory import Piecewise, Trajectory
+from ocp.referee.refinement import Candidate
 
 NODES = polynomials.lobatto(5)
 
@@ -51,10 +52,10 @@ class Grid:
         blocks: Array | None = None,
     ) -> None:
         self.model, self.edges, self.count = model, edges, len(edges) - 1
-        self.nodes = (0.0,) if model.discrete else nodes
+        self.nodes = model.time.read_at(nodes)
         self.weights = np.diff(edges)[:, None] * polynomials.weights(self.nodes)
         # A polynomial cannot follow a switch, but one constant an interval can match its area.
-        stepped = np.broadcast_to(model.eq.linear & step_linear & (not model.discrete), (self.count, model.eq.nu))
+        stepped = np.broadcast_to(model.eq.linear & step_linear & model.time.divisible, (self.count, model.eq.nu))
         self.stepped = stepped.any(axis=0)
         self.groups = model.control_groups(edges, len(self.nodes), stepped, blocks)
         self.mass = np.bincount(self.groups.ravel(), np.repeat(self.weights.ravel(), model.eq.nu))
@@ -74,14 +75,14 @@ class Grid:
 
     def points(self, x: Array, u: Array, v: Array) -> Points:
         """The nodes, with these values."""
-        return Points(self._frame.t, x, u, v, self._frame.d)
+        return replace(self._frame, x=x, u=u, v=v)
 
     def candidate(self, iterate: Iterate) -> Candidate:
         """The piecewise polynomials through an iterate, with its cost."""
         model, eq, edges = self.model, self.model.eq, self.edges
         if eq.free_time:
-            ratio = (iterate.v[-1] - edges[0]) / (edges[-1] - edges[0])
-            edges = np.append(edges[0] + (edges[:-1] - edges[0]) * ratio, iterate.v[-1])
+            tf = model.final_time(iterate.v)
+            edges = np.append(edges[0] + (edges[:-1] - edges[0]) * ((tf - edges[0]) / (edges[-1] - edges[0])), tf)
 
         def joined(inner: Array, ends: Array) -> Piecewise:
             values = np.concatenate([ends[:-1, None], inner[:, 1:-1], ends[1:, None]], axis=1)

@@ -6,11 +6,11 @@ import casadi as ca
 import numpy as np
 
 from ocp.indirect.grid import Grid
+from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
-from ocp.model.model import Points
 from ocp.model.symbols import depends
-from ocp.solution.branches import scan_range
+from ocp.numerics.branches import scan_range
 
 
 def is_separable_quadratic(eq: Equations) -> bool:
@@ -36,7 +36,7 @@ class ControlLaw:
         self.slope, self.curvature = grid.mean(self.H_u), grid.mean(np.diagonal(H_uu, axis1=-2, axis2=-1))
         quadratic = eq.cached("separable quadratic", lambda: is_separable_quadratic(eq))
         self.searched = self.model.movable & ~grid.stepped & (self.model.hold == 0) & (not quadratic)
-        self.globally = not self.model.discrete and not any(row.on_control for row in eq.path_rows)
+        self.globally = self.model.time.has_minimum_principle and not any(row.on_control for row in eq.path_rows)
         self._convex_only = not quadratic or not self.globally
 
     def H(self, u: Array) -> Array:

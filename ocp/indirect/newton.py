@@ -16,7 +16,10 @@ from ocp.indirect.boundary import BoundaryProblem
 from ocp.indirect.grid import Iterate
 from ocp.model.declarations import Array
 
-MAX_FACTORISATIONS = 250
+MAX_FACTORISATIONS = 250  # past this, another start or a direct method is the better use of the time
+FEASIBLE = 1e-2  # the scaled residual at which the end conditions are met well enough to bring in the cost
+ACCEPTABLE = 100  # times the tolerance: rounding can stop the last digits, and the referee judges the answer anyway
+HOPELESS = 1e10  # a damping at which steps no longer move anything
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,7 @@ class Newton:
 
     def __init__(self, problem: BoundaryProblem, warm: bool) -> None:
         self.problem, self.y = problem, problem.y
-        self.times = problem.v[len(problem.v) - problem.grid.model.eq.free_time :]
+        self.times = problem.v[problem.grid.model.eq.in_v.final_time]
         self.factorisations = 0
         self.free = problem.lower < problem.upper
         # One entry for each finite bound: its unknown, its side, and its value.
@@ -57,7 +60,7 @@ class Newton:
         self.ceiling = max(10.0, 10 * float(np.abs(c).sum()))
         error, iteration = np.inf, 0
         while self.factorisations < MAX_FACTORISATIONS and deadline.remaining > 0:
-            if until_feasible and np.abs(c).sum() < 1e-2:
+            if until_feasible and np.abs(c).sum() < FEASIBLE:
                 return Solved(True, problem.iterate(self.z, self.y), iteration)
             self.y = self.y * (not until_feasible)
             gradient, jacobian, hessian = problem.derivatives(self.z, self.y)
@@ -70,10 +73,10 @@ class Newton:
                 break
             iteration += 1
             reached = self._advance(stationarity, jacobian, hessian, cost, c, error)
-            if reached is None or self.damping > 1e10:
+            if reached is None or self.damping > HOPELESS:
                 break
             cost, c = reached
-        converged = bool(error <= 100 * tol and self.softness <= 100 * tol)
+        converged = bool(error <= ACCEPTABLE * tol and self.softness <= ACCEPTABLE * tol)
         return Solved(converged, problem.iterate(self.z, self.y), iteration)
 
     def _slack(self, z: Array) -> Array:

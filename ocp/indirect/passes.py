@@ -6,11 +6,14 @@ import casadi as ca
 import numpy as np
 
 from ocp.indirect.grid import NODES, Grid, Iterate, stage_matrix
+from ocp.model.arguments import Arguments
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.kernel import run
-from ocp.solution import polynomials
+from ocp.numerics import polynomials
 
+SOLVED = 1e-6  # the relative residual above which an interval's stages count as not found
+BELOW_ZERO = 1e-6  # of its size: a state lower than this is worth a proof of whether it can be
 DENSE = 150  # stage equations past this size are solved by LU, which beats QR once they fill in
 
 
@@ -35,13 +38,13 @@ class Interval:
         H = eq.Q[0] + ca.dot(eq.lam, eq.f)
         self._H_x = eq.cached("H_x", lambda: ca.Function("H_x", [*eq.point, eq.lam], [eq.gradient(H, eq.x)]))
 
-    def _point(self, s: list[float], x: ca.SX) -> list[ca.SX]:
+    def _point(self, s: list[float], x: ca.SX) -> Arguments:
         t, u, d = (ca.mtimes(values, ca.sparsify(ca.DM(s))) for values in (self.t, self.u, self.d))
-        return [t, x, u, self.eq.v, self.eq.p, d]
+        return self.eq.point._replace(t=t, x=x, u=u, d=d)
 
     def rates(self, blend: list[float], x: ca.SX) -> tuple[ca.SX, ca.SX]:
         """h f and h L, with time, signals and controls blended from the nodes."""
-        f, q, _ = self.eq.values.function(*self._point(blend, x))
+        f, q, _ = self.eq.at(**self._point(blend, x)._asdict())
         return self.h * f, self.h * q[0]
 
     def pull(self, blend: list[float], x: ca.SX, lam: ca.SX) -> ca.SX:
@@ -62,7 +65,7 @@ class Passes:
     def steps(self) -> tuple[ca.Function, ca.Function]:
         """(x, data, scale) to (end, nodes, cost), and (λ at the end, data, x at the nodes) to (start, nodes)."""
         eq = self.model.eq
-        return eq.cached("passes", lambda: _recurrence(eq) if eq.discrete else _lobatto(eq))
+        return eq.cached("passes", lambda: eq.time.choose(_lobatto, _recurrence)(eq))
 
     def _data(self, controls: Array) -> Array:
         grid, count = self.grid, self.grid.count
@@ -82,9 +85,10 @@ class Passes:
         jumps = (np.abs(x[:, 0] - x_edges[:-1]) / size).max(axis=1) + 0 * costs
         # Across a long step of fast growth, Newton's method can find the root on the wrong side of zero.
         below = -x_edges[1:] / size * model.probes.nonnegative
-        if below.max() > 1e-6:
+        if below.max() > BELOW_ZERO:
             jumps = np.maximum(jumps, (below * model.signs.nonnegative).max(axis=1))
-        jumps *= not model.discrete
+        if not model.time.divisible:
+            jumps[:] = 0
         sound = np.isfinite(x_edges).all() and np.isfinite(cost)
         return Forward(controls, x, x_edges, float(cost) if sound else np.nan, jumps)
 
@@ -149,7 +153,7 @@ def _lobatto(eq: Equations) -> tuple[ca.Function, ca.Function]:
     local = ca.fabs(x) + 1e-4 * scale
     found = newton(ca.repmat(x / local, count, 1)[order], x, data, local)
     left, cost = summary(found, x, data, local)
-    states = found[back] * ca.repmat(local, count, 1) + ca.if_else(left < 1e-6, 0, np.nan)
+    states = found[back] * ca.repmat(local, count, 1) + ca.if_else(left < SOLVED, 0, np.nan)
     forward = ca.Function("forward", [x, data, scale], [states[-eq.nx :], states, cost])
 
     # Backward, the same scheme mirrored in time; and the equations are linear in the costates.

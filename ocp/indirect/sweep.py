@@ -9,9 +9,12 @@ from ocp.indirect.grid import Iterate
 from ocp.indirect.law import ControlLaw
 from ocp.indirect.passes import Forward, Passes
 from ocp.model.declarations import Array
-from ocp.solution.scales import Scales
+from ocp.numerics.scales import Scales
 
-MEMORY = 10
+MEMORY = 10  # past steps in Anderson's combination
+PROGRESS = 5  # the fall of the gap that earns the sweeps more patience
+POLISHING = 8  # sweeps after the gap is small enough; more would hardly change the control
+PLAIN_GAIN, EXTRAPOLATED_GAIN = 0.05, 0.1  # of the fall that H promises: a step that gains less is refused
 UNRESOLVED = 3e-3  # a relative jump past which the grid cannot be trusted with the cost
 
 
@@ -31,9 +34,9 @@ class Sweeper:
     cost answers each plain step, so it stays at zero where full steps work.
     """
 
-    def __init__(self, max_sweeps: int, patience: int, deadline: Deadline) -> None:
+    def __init__(self, max_sweeps: int, patience: int, deadline: Deadline, damping: float) -> None:
         self.max_sweeps, self.patience, self.deadline = max_sweeps, patience, deadline
-        self.sweeps, self.damping = 0, 0.0
+        self.sweeps, self.damping = 0, damping
 
     def run(
         self, passes: Passes, states: Forward, scales: Scales, enough: float, aim: float, may_regrid: bool
@@ -53,9 +56,9 @@ class Sweeper:
             gaps.append(float((grid.weights * fall).sum()) / size)
             if not np.isfinite(gaps[-1] + law.slope.sum()):
                 return Swept("stalled", iterate)
-            if gaps[-1] <= aim or (gaps[-1] <= enough and sum(gap <= enough for gap in gaps) > 8):
+            if gaps[-1] <= aim or (gaps[-1] <= enough and sum(gap <= enough for gap in gaps) > POLISHING):
                 return Swept("converged", iterate)
-            slow = len(gaps) > self.patience and min(gaps[-self.patience :]) > min(gaps[: -self.patience]) / 5
+            slow = len(gaps) > self.patience and min(gaps[-self.patience :]) > min(gaps[: -self.patience]) / PROGRESS
             following = None
             if not slow and self.sweeps < self.max_sweeps and self.deadline.remaining > 0:
                 following = self._step(passes, states, law, (target, fall), history, metric)
@@ -81,7 +84,7 @@ class Sweeper:
             del history[:-MEMORY]
             if len(history) > 1 and not attempt:
                 trial = passes.forward(np.clip(_extrapolated(history), grid.lower, grid.upper))
-                if trial.cost < states.cost - 0.1 * (grid.weights * fall).sum() + noise:
+                if trial.cost < states.cost - EXTRAPOLATED_GAIN * (grid.weights * fall).sum() + noise:
                     return trial
             promised, length = float((grid.weights * fall).sum()), float(history[-1][1] @ history[-1][1])
             if promised <= noise or not length:
@@ -89,7 +92,7 @@ class Sweeper:
             trial = passes.forward(target)
             gained = states.cost - trial.cost
             hidden = 2 * (promised - gained) / length if np.isfinite(gained) else np.inf
-            if gained > 0.05 * promised - noise:
+            if gained > PLAIN_GAIN * promised - noise:
                 if hidden < self.damping / 8:
                     self.damping = max(hidden, self.damping / 8)
                     history.clear()

@@ -13,10 +13,10 @@ from ocp.indirect.options import Sweep
 from ocp.indirect.passes import Interval, Passes
 from ocp.model.equations import Equations
 from ocp.model.model import Model
-from ocp.solution import grids
-from ocp.solution.refinement import Candidate
-from ocp.solution.scales import scales_of
-from ocp.solution.trajectory import Trajectory
+from ocp.numerics import grids
+from ocp.numerics.scales import scales_of
+from ocp.numerics.trajectory import Trajectory
+from ocp.referee.refinement import Candidate
 
 STEPS = 1000
 RK4 = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))  # each stage's place and weight
@@ -25,7 +25,7 @@ RK4 = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))  # each stage's p
 class _RungeKutta(Passes):
     def steps(self) -> tuple[ca.Function, ca.Function]:
         eq = self.model.eq
-        return super().steps() if eq.discrete else eq.cached("textbook", lambda: _rk4_steps(eq))
+        return eq.cached("textbook", lambda: _rk4_steps(eq)) if eq.time.divisible else super().steps()
 
 
 def _rk4(y: ca.SX, rate: Callable[[float, ca.SX], ca.SX]) -> ca.SX:

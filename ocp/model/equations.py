@@ -3,8 +3,7 @@
     minimise     E₀(x(tf)) + ∫ Q₀ dt
     subject to   x' = f,   x(t0) = x0(v, p),   g ≤ 0 (or = 0),   Eᵢ(x(tf)) + ∫ Qᵢ dt ≤ 0 (or = 0)
 
-`v` holds the constants to be chosen: variables, free initial values, and last a free final time. `p` holds
-the given ones: parameters, numeric initial values, and last a fixed final time. `d` holds the signals.
+`Arguments` says what the letters stand for.
 A maximisation is negated. In discrete time f is the next state less the current one, and ∫ is a sum.
 Added terms of the cost that nothing chosen can change are kept apart, in `fixed`, so that they drown nothing.
 No values are built in, so problems that differ only in values share one `Equations` and its kernels.
@@ -19,6 +18,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.errors import ProblemError
+from ocp.model.arguments import Arguments, Places
 from ocp.model.declarations import Array, Constraint, Free, Objective
 from ocp.model.kernel import Kernel
 from ocp.model.statement import Statement
@@ -49,7 +49,7 @@ class Equations:
             listed = ", ".join(map(repr, missing))
             raise ProblemError(f"No equation for the state {listed}. Add dynamics({missing[0]}=...).")
         self._cache: dict[Hashable, Any] = {}
-        self.discrete, self.free_time = s.discrete, isinstance(s.end, Free)
+        self.time, self.free_time = s.time, isinstance(s.end, Free)
         self.t, self.tf = s.t, s.tf
         self.x, self.u, self.d = s.symbols("state"), s.symbols("control"), s.symbols("signal")
         self.nx, self.nu = self.x.numel(), self.u.numel()
@@ -62,14 +62,17 @@ class Equations:
             for k, state in enumerate(s.states.values())
         )
         free_starts, given_starts = ([starts[k] for k in ks] for ks in (self.free_starts, self.given_starts))
-        self.v = column([s.symbols("variable"), *free_starts, *[s.tf] * self.free_time])
-        self.p = column([s.symbols("parameter"), *given_starts, *[s.tf] * (not self.free_time)])
+        chosen_end, given_end = ([s.tf], []) if self.free_time else ([], [s.tf])
+        self.v = column([s.symbols("variable"), *free_starts, *chosen_end])
+        self.p = column([s.symbols("parameter"), *given_starts, *given_end])
+        first, last = len(s.variables), len(s.variables) + len(free_starts)
+        self.in_v = Places(variables=slice(first), starts=slice(first, last), final_time=slice(last, None))
         self.nv = self.v.numel()
 
         objective = s.objective or Objective(ca.SX(0), ca.SX(0), 1)
         self.sign = objective.sign
         self.stated = column(s.dynamics[name] for name in s.states)
-        self.f = self.stated - self.x if s.discrete else self.stated
+        self.f = self.stated - s.time.carried(self.x)
         path, bounds = self._path_constraints(s)
         self.g = column(c.residual for c in path)
         self.path_rows = [
@@ -99,7 +102,7 @@ class Equations:
         self.lam = column(state.costate for state in s.states.values())
         self.mu, self.nu_symbols = ca.SX.sym("mu", self.ng), ca.SX.sym("nu", self.nq)
         self.H = ca.dot(self.nu_symbols, self.Q) + ca.dot(self.lam, self.f) + ca.dot(self.mu, self.g)
-        self.point = [self.t, self.x, self.u, self.v, self.p, self.d]
+        self.point = Arguments(t=self.t, x=self.x, u=self.u, v=self.v, p=self.p, d=self.d)
         self.duals = [self.lam, self.mu, self.nu_symbols]
 
     def _path_constraints(self, s: Statement) -> tuple[list[Constraint], list[tuple[int, int] | None]]:
@@ -124,7 +127,7 @@ class Equations:
         for c, row in zip(path, self.path_rows, strict=True):
             if row.on_control or not depends(c.residual, self.x):
                 continue
-            if s.discrete:
+            if s.time.step:
                 ends.append(Constraint(f"{c.name}{AT_THE_LAST_STEP}", "final", c.residual, c.equality))
             first = [ca.SX(float(signal.piece(np.array(s.t0))[0])) for signal in s.signals.values()]
             at_start = ca.substitute(c.residual, column([self.x, s.t, self.d]), column([self.x0, s.t0, *first]))
@@ -139,8 +142,12 @@ class Equations:
         return self._cache[key]  # type: ignore[no-any-return]
 
     def hamiltonian_kernel(self, key: Hashable, outputs: Callable[[], list[ca.SX]]) -> Kernel:
-        """A cached kernel of (t, x, u, v, p, d, λ, μ, ν)."""
+        """A cached kernel of the arguments, and then λ, μ and ν."""
         return self.cached(key, lambda: Kernel([*self.point, *self.duals], outputs()))
+
+    def at(self, **changes: Any) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """f, Q and g, with expressions in place of some of the arguments."""
+        return self.values.function(*self.point._replace(**changes))  # type: ignore[no-any-return]
 
     def gradient(self, expression: ca.SX, symbols: ca.SX) -> ca.SX:
         """A dense gradient, also with respect to no symbols at all."""
@@ -148,18 +155,18 @@ class Equations:
 
     @cached_property
     def values(self) -> Kernel:
-        """(t, x, u, v, p, d) to f, Q and g."""
+        """The arguments to f, Q and g."""
         return Kernel(self.point, [self.f, self.Q, self.g])
 
     @cached_property
     def terminal(self) -> Kernel:
-        """(t, x, u, v, p, d) to E, and its Jacobians in x and in v with the final time taken for t."""
+        """The arguments to E, and its Jacobians in x and in v with the final time taken for t."""
         at_end = ca.substitute(self.E, self.t, self.tf)
         return Kernel(self.point, [at_end, ca.jacobian(at_end, self.x), ca.jacobian(at_end, self.v)])
 
     @cached_property
     def slopes(self) -> Kernel:
-        """(t, x, u, v, p, d) to the Jacobians of f, of Q and of g in (x, u, v)."""
+        """The arguments to the Jacobians of f, of Q and of g in (x, u, v)."""
         z = ca.vertcat(self.x, self.u, self.v)
         return Kernel(self.point, [ca.jacobian(e, z) for e in (self.f, self.Q, self.g)])
 

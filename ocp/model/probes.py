@@ -3,15 +3,14 @@
 This only guides the solvers, in their guards and their tolerances. What is proved is in `signs`.
 """
 
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ocp.model.arguments import Points
 from ocp.model.declarations import Array
-
-if TYPE_CHECKING:
-    from ocp.model.model import Model
+from ocp.model.instance import Instance
 
 SAMPLES = 48
 
@@ -19,32 +18,44 @@ SAMPLES = 48
 class Probes:
     """Seeded samples of admissible times, controls and constants, and of states of many sizes."""
 
-    def __init__(self, model: "Model") -> None:
-        self.model, nx, rng = model, model.eq.nx, np.random.default_rng(0)
-        self.v = _sample_box(rng, model.v_lower, model.v_upper)
-        self.u = _sample_box(rng, model.u_lower, model.u_upper)
-        self.t = model.t0 + (model.statement.nominal_end - model.t0) * rng.random(SAMPLES)
-        self.starts = model.initial_state(self.v)
-        # Mixing the states' own sizes with a common one reaches both small and large ratios between them.
-        own = np.abs(np.nan_to_num(self.starts[0]))
-        size = np.where((rng.random((SAMPLES, 1)) < 0.5) & (own > 0), own, own.max() or 1.0)
-        self.size = size * 10 ** rng.uniform(-4, 0.5, (SAMPLES, nx))
-        self.signs = rng.choice([-1.0, 1.0], size.shape)
+    def __init__(self, model: Instance) -> None:
+        self.model = model
 
-    def _values(self, x: Array, u: Array) -> list[Array]:
-        model = self.model
-        return model.eq.values(self.t[:, None], x, u, self.v, model.p, model.signal_pieces(self.t)[0])
+    @cached_property
+    def _drawn(self) -> tuple[Array, ...]:
+        model, rng = self.model, np.random.default_rng(0)
+        v, u = _sample_box(rng, model.v_lower, model.v_upper), _sample_box(rng, model.u_lower, model.u_upper)
+        t = model.t0 + (model.statement.nominal_end - model.t0) * rng.random(SAMPLES)
+        # Mixing the states' own sizes with a common one reaches both small and large ratios between them.
+        own = np.abs(np.nan_to_num(model.initial_state(v[0])))
+        size = np.where((rng.random((SAMPLES, 1)) < 0.5) & (own > 0), own, own.max() or 1.0)
+        size = size * 10 ** rng.uniform(-4, 0.5, (SAMPLES, model.eq.nx))
+        return t, size, u, v, rng.choice([-1.0, 1.0], size.shape)
+
+    @cached_property
+    def points(self) -> Points:
+        """The samples, with every state positive."""
+        return self.model.points_at(*self._drawn[:4])
+
+    def one_point(self, t: Array) -> Points:
+        """One admissible state, control and set of constants, at some times."""
+        model, drawn = self.model, self.points
+        return model.points_at(
+            t, drawn.x[0], np.clip(np.clip(drawn.u.mean(axis=0), -1e3, 1e3), model.u_lower, model.u_upper), drawn.v[0]
+        )
 
     @cached_property
     def nonnegative(self) -> Array:
         """The largest set of states whose equations point out of the non-negative orthant at no sample."""
-        keep, discrete = np.array((self.starts >= 0).all(axis=0)), self.model.discrete
+        model, time, signs = self.model, self.model.time, self._drawn[4]
+        keep = np.array((model.initial_state(self.points.v) >= 0).all(axis=0))
         while keep.any():
             faces, each = np.flatnonzero(keep), np.arange(keep.sum())
-            x = np.repeat((self.size * np.where(keep, 1.0, self.signs))[None], len(faces), axis=0)
-            if not discrete:
+            x = np.repeat((self.points.x * np.where(keep, 1.0, signs))[None], len(faces), axis=0)
+            if time.divisible:  # a state can then leave only through zero
                 x[each, :, faces] = 0.0
-            leaving = ((self._values(x, self.u)[0] + x * discrete)[each, :, faces] < 0).any(axis=1)
+            stated = model.evaluate(model.eq.values, replace(self.points, x=x))[0] + time.carried(x)
+            leaving = (stated[each, :, faces] < 0).any(axis=1)
             if not leaving.any():
                 break
             keep[faces[leaving]] = False

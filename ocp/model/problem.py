@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 
-from ocp.errors import MAX_INTERVALS, MAX_STEPS, ProblemError, finite, positive, unknown_name, whole
+from ocp.errors import ProblemError, finite, unknown_name
 from ocp.model import validation
 from ocp.model.declarations import (
     Bounds,
@@ -25,6 +25,7 @@ from ocp.model.equations import Equations
 from ocp.model.model import Model
 from ocp.model.statement import EVERYTHING, Statement
 from ocp.model.symbols import depends, relation, text
+from ocp.model.time import CONTINUOUS, DISCRETE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,10 +52,8 @@ class Problem:
             raise ProblemError(f"A problem's name must be a string, got {name!r}.")
         if (horizon is None) == (steps is None):
             raise ProblemError(f"Give {name!r} either horizon= (continuous time) or steps= (discrete time).")
-        if steps is None:
-            self._statement = Statement(name, *validation.horizon_of(horizon), discrete=False, note=note)
-        else:
-            self._statement = Statement(name, 0.0, whole(steps, "steps", MAX_STEPS), discrete=True, note=note)
+        time, given = (CONTINUOUS, horizon) if steps is None else (DISCRETE, steps)
+        self._statement = Statement(name, *time.horizon(given), time, note)
         # Copies share this cell, so whichever is solved first compiles for all of them.
         self._compiled: list[Equations] = []
 
@@ -146,10 +145,7 @@ class Problem:
         s = self._statement
         symbol = s.claim(name, "control")
         if hold is not None:
-            what = f"The hold of {name!r}"
-            hold = whole(hold, what, MAX_STEPS) if s.discrete else positive(hold, what)
-            if not s.discrete and not isinstance(s.end, Free):
-                whole((s.end - s.t0) // hold, f"The number of holds of {name!r}", MAX_INTERVALS, least=0)
+            hold = s.time.hold(hold, name, None if isinstance(s.end, Free) else s.end - s.t0)
         self._edit().controls[name] = Control(
             symbol,
             self._bounds(bounds, f"The bounds of {name!r}"),
@@ -262,7 +258,7 @@ class Problem:
         """A copy over another horizon, or in discrete time with another number of steps."""
         new = self._copy()
         s = new._edit()
-        s.t0, s.end = (0.0, whole(horizon, "steps", MAX_STEPS)) if s.discrete else validation.horizon_of(horizon)
+        s.t0, s.end = s.time.horizon(horizon)
         for name, signal in s.signals.items():
             validation.covers(signal.times, s.t0, s.last_time, f"The signal {name!r}")
         return new
@@ -343,7 +339,9 @@ class Problem:
 
     def _relate(self, condition: Expression, name: str | None, kind: str, allowed: tuple[str, ...]) -> str:
         s = self._statement
-        moving = ca.vertcat(s.symbols("state", "control", "variable"), *[s.tf] * isinstance(s.end, Free))
+        moving = s.symbols("state", "control", "variable")
+        if isinstance(s.end, Free):
+            moving = ca.vertcat(moving, s.tf)
         residual, equality, written = relation(condition, moving, f"A {kind} constraint")
         name = self._constraint_name(name, written if kind == "path" else f"final {written}")
         residual = s.expression(residual, f"The constraint {name!r}", allowed)

@@ -1,17 +1,14 @@
 """What interval arithmetic proves of where the states can go. What it cannot prove is taken to be possible."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
 
-from ocp.model.declarations import Array, Free
+from ocp.model.declarations import Array
+from ocp.model.instance import Instance
 from ocp.model.intervals import Box, Enclosure, Range, enclose
 from ocp.model.symbols import depends, nodes
-
-if TYPE_CHECKING:
-    from ocp.model.model import Model
 
 ROOTS = (ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_LOG)  # an outflow made of these can empty a state in finite time
 TINY = 1e-30  # stands for "above zero", and its tenth power is still a number
@@ -20,10 +17,9 @@ TINY = 1e-30  # stands for "above zero", and its tenth power is still a number
 class Signs:
     """Proofs that hold for every control and constant within its bounds."""
 
-    def __init__(self, model: "Model") -> None:
+    def __init__(self, model: Instance) -> None:
         self.model, s = model, model.statement
-        self.last = float(model.v_upper[-1]) if isinstance(s.end, Free) else s.end
-        self.inputs: dict[str, Range] = {"t": (model.t0, self.last)}
+        self.inputs: dict[str, Range] = {"t": (model.t0, model.tf_bounds[1])}
         self.inputs |= {name: (d.values.min(), d.values.max()) for name, d in s.signals.items()}
         for symbols, lower, upper in (
             (model.eq.u, model.u_lower, model.u_upper),
@@ -49,7 +45,7 @@ class Signs:
         """The largest set of states whose equations never point out of the non-negative orthant."""
         keep = self._starts[0] >= 0
         # Row k is the face on which state k is zero. A discrete step can leave from anywhere.
-        upper = np.where(np.eye(len(keep), dtype=bool) & (not self.model.discrete), 0.0, np.inf)
+        upper = np.where(np.eye(len(keep), dtype=bool) & self.model.time.divisible, 0.0, np.inf)
         while keep.any():
             staying = keep & (np.diag(self._equations(np.where(keep, 0.0, -np.inf), upper)[0]) >= 0)
             if (staying == keep).all():
@@ -87,7 +83,7 @@ class Signs:
         model, eq = self.model, self.model.eq
         lower = np.where(self.nonnegative, np.maximum(model.x_lower, 0), model.x_lower)
         least, most = enclose(eq.f, self._box(lower, model.x_upper))
-        span = min(self.last - model.t0, 1 / TINY)
+        span = min(model.tf_bounds[1] - model.t0, 1 / TINY)
         lower = np.maximum(lower, self._starts[0] + np.minimum(least, 0) * span)
         upper = np.minimum(model.x_upper, self._starts[1] + np.maximum(most, 0) * span)
         return self._box(np.where(self._positive, np.maximum(lower, TINY), lower), upper)
@@ -95,7 +91,7 @@ class Signs:
     @cached_property
     def _positive(self) -> Array:
         """The states that start above zero, and whose outflow vanishes with them, so that they stay above."""
-        eq, keep = self.model.eq, self.nonnegative & (self._starts[0] > 0) & (not self.model.discrete)
+        eq, keep = self.model.eq, self.nonnegative & (self._starts[0] > 0) & self.model.time.divisible
         for k in np.flatnonzero(keep).tolist():
             keep[k] = not any(node.op() in ROOTS and depends(node, eq.x[k]) for node in nodes(eq.f[k]))
         own = np.eye(len(keep), dtype=bool)

@@ -9,6 +9,7 @@ import casadi as ca
 from ocp.errors import ProblemError, unknown_name
 from ocp.model.declarations import Constraint, Control, Free, Objective, Parameter, Signal, State, Variable
 from ocp.model.symbols import column, scalar
+from ocp.model.time import Time
 
 EVERYTHING = ("time", "final time", "state", "control", "parameter", "variable", "signal")
 
@@ -20,7 +21,7 @@ class Statement:
     name: str
     t0: float
     end: float | Free
-    discrete: bool
+    time: Time
     note: str | None = None
     t: ca.SX = field(default_factory=lambda: ca.SX.sym("t"))
     tf: ca.SX = field(default_factory=lambda: ca.SX.sym("tf"))
@@ -61,7 +62,7 @@ class Statement:
         """The latest time at which the dynamics can be evaluated."""
         if isinstance(self.end, Free):
             return self.end.bounds[1] or 0.0
-        return self.end - self.discrete
+        return self.end - self.time.step
 
     def symbols(self, *kinds: str) -> ca.SX:
         """The column of all the symbols of some kinds."""

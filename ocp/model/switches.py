@@ -3,17 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import casadi as ca
 
 from ocp.model.equations import Equations
+from ocp.model.instance import Instance
 from ocp.model.intervals import enclose
 from ocp.model.printing import written
+from ocp.model.signs import Signs
 from ocp.model.symbols import depends, nodes, operations
-
-if TYPE_CHECKING:
-    from ocp.model.model import Model
 
 COMPARISONS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
 STAIRS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER)
@@ -108,8 +106,8 @@ def _rough_places(eq: Equations) -> list[tuple[str, ca.SX]]:
 class Switches:
     """The switches of one model. A control or variable that cannot move counts as a constant."""
 
-    def __init__(self, model: "Model") -> None:
-        self.model, eq = model, model.eq
+    def __init__(self, model: Instance, signs: Signs) -> None:
+        self.model, self.signs, eq = model, signs, model.eq
         self.kinds = dict.fromkeys(("t", *model.statement.signals), "time") | dict.fromkeys(model.state_names, "state")
         self.kinds |= {name: "control" for name, free in zip(model.control_names, model.movable, strict=True) if free}
         self.kinds |= {eq.v[k].name(): "variable" for k in range(eq.nv) if model.v_lower[k] < model.v_upper[k]}
@@ -151,12 +149,12 @@ class Switches:
         return tuple(switch for switch in self.steered if switch.jumps and not self._is_harmless(switch))
 
     def _is_harmless(self, switch: Switch) -> bool:
-        lowest, highest = enclose(switch.branch, self.model.signs.reach)
+        lowest, highest = enclose(switch.branch, self.signs.reach)
         if lowest[0] == highest[0]:
             return True
         from ocp.model.continuity import is_continuous  # SymPy takes a moment to load
 
-        inputs = self.model.signs.inputs
+        inputs = self.signs.inputs
         constants = {name: low for name, (low, high) in inputs.items() if name not in self.kinds and low == high}
         return is_continuous(switch.whole, switch.node, constants)
 

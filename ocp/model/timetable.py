@@ -2,20 +2,19 @@
 
 import warnings
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
 
 from ocp.errors import MAX_INTERVALS, ProblemError
 from ocp.model.declarations import Array
+from ocp.model.instance import Instance
 from ocp.model.intervals import Enclosure
 from ocp.model.kernel import Kernel
-from ocp.model.switches import Switch
+from ocp.model.probes import Probes
+from ocp.model.signs import Signs
+from ocp.model.switches import Switch, Switches
 from ocp.model.symbols import column, depends, nodes
-
-if TYPE_CHECKING:
-    from ocp.model.model import Model
 
 PIECES = 16  # into which each doubtful stretch of time is cut
 SHARP = 1e-7  # of the horizon: a switch known only to lie in a wider stretch has not been located
@@ -28,9 +27,10 @@ class Timetable:
     No window is too brief to be found that way.
     """
 
-    def __init__(self, model: "Model") -> None:
-        self.model = model
-        timed = [] if model.discrete else [s for s in model.switches.all if s.on == {"time"} and not s.node.is_call()]
+    def __init__(self, model: Instance, switches: Switches, signs: Signs, probes: Probes) -> None:
+        self.model, self.signs, self.probes = model, signs, probes
+        self._switches = switches.all if model.time.divisible else ()
+        timed = [s for s in self._switches if s.on == {"time"} and not s.node.is_call()]
         # Edges at fixed times hinder a free final time, and refinement copes with kinks that recur.
         self.timed = [s for s in timed if s.jumps or not model.eq.free_time or ca.is_linear(s.gap, model.eq.t)]
         self._found: dict[float, list[Array | None]] = {}
@@ -42,7 +42,7 @@ class Timetable:
     def chosen_times(self, v: Array) -> Array:
         """The times of the switches that the chosen constants move, for a simulation to stop at."""
         model = self.model
-        moved = [s for s in model.switches.all if s.on == {"time", "variable"} and s.jumps and not model.discrete]
+        moved = [s for s in self._switches if s.on == {"time", "variable"} and s.jumps]
         found = (self.locate(switch, model.final_time(v), v) for switch in moved)
         return np.concatenate([[], *(times for times in found if times is not None)])
 
@@ -59,7 +59,7 @@ class Timetable:
     def locate(self, switch: Switch, tf: float, v: Array | None = None) -> Array | None:
         """The times of one switch, or None. With the chosen constants `v`, it may depend on those too."""
         model, branch = self.model, Enclosure(switch.branch)
-        box = dict(model.signs.inputs)
+        box = dict(self.signs.inputs)
         if v is not None:
             box |= {model.eq.v[k].name(): (value, value) for k, value in enumerate(v)}
         used = {name: d for name, d in model.statement.signals.items() if depends(switch.gap, d.symbol)}
@@ -99,10 +99,7 @@ class Timetable:
         """Expressions just before, at and just after some times, on the first axis, for one admissible point."""
         model = self.model
         t = np.clip(times + BESIDE * (tf - model.t0) * np.array([[-1.0], [0.0], [1.0]]), model.t0, tf)
-        probes = model.probes
-        u = np.where(model.movable, np.clip(probes.u.mean(axis=0), -1e3, 1e3), model.u_lower)
-        point = t[..., None], probes.size[0], u, probes.v[0], model.p, model.signal_pieces(t)[0]
-        return Kernel(model.eq.point, [column([expressions])])(*point)[0]
+        return model.evaluate(Kernel(model.eq.point, [column([expressions])]), self.probes.one_point(t))[0]
 
     def _gap_slopes(self, switch: Switch, times: Array, tf: float) -> tuple[Array, Array, Array]:
         """The gap around some times, its rate of change in time there, and its gradient in the parameters."""
@@ -132,7 +129,7 @@ class Timetable:
 
     @cached_property
     def _last(self) -> float:
-        last = self.model.signs.last
+        last = self.model.tf_bounds[1]
         return last if np.isfinite(last) else self.model.t0 + 100 * (self.model.statement.nominal_end - self.model.t0)
 
     @np.errstate(all="ignore")

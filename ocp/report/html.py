@@ -5,10 +5,9 @@ import io
 import numbers
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from ocp.files.export import with_index, write_atomically
-from ocp.model.problem import Problem, model_of, statement_of
 from ocp.solution.packaging import versions
 
 if TYPE_CHECKING:
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DPI = 130
+COLUMN_WORDS = {"control_cost", "cost_gap", "control_gap", "cost_error", "build_seconds", "solve_seconds", "p_value"}
 TONES = dict.fromkeys(("agree", "verified", "optimal", "passes"), "good") | dict.fromkeys(
     ("disagree", "failed", "fails"), "bad"
 )
@@ -44,40 +44,31 @@ def flattened(table: "pd.DataFrame") -> "pd.DataFrame":
     return flat.loc[:, (flat.map(cell_text) != "").any() | flat.empty]
 
 
-class Page:
-    """A report: `Page("Title").add(result).add(problem).save("report.html")`. Each method returns the page."""
+class Document:
+    """Blocks of text, tables and figures. Each method returns the document."""
 
     def __init__(self, title: str, figures: bool = True) -> None:
         self.title, self.figures = title, figures
         self._blocks: list[tuple[str, Any]] = []
 
-    def add(self, item: Any) -> "Page":
-        """Add the sections of a Problem, Solution, CrossCheck, Verification, Comparison, Study or Benchmark."""
-        if isinstance(item, Problem):
-            return self._model(item)
-        from ocp.report.sections import describe
-
-        describe(item, self)
-        return self
-
-    def heading(self, text: str) -> "Page":
+    def heading(self, text: str) -> Self:
         """Start a section."""
         return self._with("heading", text)
 
-    def text(self, text: str) -> "Page":
+    def text(self, text: str) -> Self:
         """Add a paragraph."""
         return self._with("text", text)
 
-    def image(self, png: bytes, caption: str) -> "Page":
+    def image(self, png: bytes, caption: str) -> Self:
         """Embed a PNG image."""
         width = int.from_bytes(png[16:20]) * 96 // DPI
         return self._with("figure", {"data": base64.b64encode(png).decode(), "caption": caption, "width": width})
 
-    def verdict(self, word: str, text: str) -> "Page":
+    def verdict(self, word: str, text: str) -> Self:
         """Add a highlighted finding."""
         return self._with("verdict", {"word": word.capitalize(), "text": text, "tone": TONES.get(word, "")})
 
-    def table(self, table: "pd.DataFrame", most: int = 200) -> "Page":
+    def table(self, table: "pd.DataFrame", most: int = 200) -> Self:
         """Add a table, cut off after `most` rows."""
         flat = flattened(table.head(most))
         rows = [
@@ -99,7 +90,7 @@ class Page:
         )
         return self._with("aside", f"The first {most} of {len(table)} rows.") if len(table) > most else self
 
-    def figure(self, figure: "Figure", caption: str) -> "Page":
+    def figure(self, figure: "Figure", caption: str) -> Self:
         """Embed a Matplotlib figure, and close it."""
         return self.image(rendered(figure), caption)
 
@@ -113,43 +104,12 @@ class Page:
             "Made with " + ", ".join(f"{name} {version}" for name, version in versions().items()) + ".",
         )
         template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-        return template.render(title=self.title, blocks=[*self._blocks, *[made] * whole], whole=whole)
+        return template.render(title=self.title, blocks=[*self._blocks, made] if whole else self._blocks, whole=whole)
 
     def save(self, path: str | Path) -> None:
         """Write the page, atomically."""
         write_atomically(path, self.html().encode())
 
-    def _with(self, kind: str, block: Any) -> "Page":
+    def _with(self, kind: str, block: Any) -> Self:
         self._blocks.append((kind, block))
         return self
-
-    def _model(self, p: Problem) -> "Page":
-        from ocp.checks.optimality import model_section
-        from ocp.checks.symbolic import Symbolic
-        from ocp.report.mathematics import text_of
-
-        self.heading(f"The model {p.name}")
-        if statement_of(p).note:
-            self.text(str(statement_of(p).note))
-        equations = text_of([model_section(Symbolic(model_of(p)))]).partition("\n")[2]
-        return (
-            self._with("code", equations)
-            .heading(f"The inputs of {p.name}, and their origin")
-            .table(p.inputs(), most=2000)
-        )
-
-
-COLUMN_WORDS = {
-    "control_cost",
-    "cost_gap",
-    "control_gap",
-    "cost_error",
-    "build_seconds",
-    "solve_seconds",
-    "p_value",
-}
-
-
-def fragment(result: Any) -> str:
-    """A result's text and tables, for a notebook."""
-    return Page("", figures=False).add(result).html(whole=False)

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from ocp.checks.optimality import Line, Section
+from ocp.checks.listing import Line, Section
 from ocp.files.spelling import printable
 from ocp.model.names import GREEK, spelled
 
@@ -188,7 +188,9 @@ def notebook_of(sections: Sequence[Section]) -> str:
     """One display for MathJax, which knows no paragraphs."""
     rows = []
     for section in sections:
-        rows += [rf"&\textbf{{{section.title}}}", *[_aligned(section)] * bool(section.lines)]
+        rows.append(rf"&\textbf{{{section.title}}}")
+        if section.lines:
+            rows.append(_aligned(section))
         for remark in section.remarks:
             said = _remark(remark, lambda text: re.sub(r"[\\{}$]", " ", text), lambda e: f"}}{_latex(e)}\\text{{")
             rows.append(rf"&\text{{{said}}}")

@@ -9,7 +9,7 @@ import pandas as pd
 from ocp.checks.crosscheck import CrossCheck
 from ocp.checks.verify import Verification
 from ocp.errors import ProblemError
-from ocp.report.html import Page
+from ocp.report.html import Document
 from ocp.solution.solution import Solution
 from ocp.studies.benchmarking import Benchmark
 from ocp.studies.comparison import Comparison
@@ -19,13 +19,13 @@ MOST_PANELS = 24
 
 
 @singledispatch
-def describe(result: Any, page: Page) -> None:
+def describe(result: Any, page: Document) -> None:
     """Add a result's sections to a page."""
     raise ProblemError(f"A report cannot show {result!r}.")
 
 
 @describe.register
-def _solution(solution: Solution, page: Page) -> None:
+def _solution(solution: Solution, page: Document) -> None:
     said = f"{solution.name}, by {solution.method}: cost {solution.cost:.8g}, estimated error {solution.error:.0e}."
     page.verdict(solution.status, said)
     values = solution.to_dataframe()
@@ -39,7 +39,7 @@ def _solution(solution: Solution, page: Page) -> None:
 
 
 @describe.register
-def _crosscheck(check: CrossCheck, page: Page) -> None:
+def _crosscheck(check: CrossCheck, page: Document) -> None:
     page.verdict(check.verdict, f"{check.explanation} A verdict speaks of local optimality only.")
     answers = {role: one for role, one in (("direct", check.direct), ("indirect", check.indirect)) if one}
     rows = [
@@ -67,7 +67,7 @@ def _crosscheck(check: CrossCheck, page: Page) -> None:
 
 
 @describe.register
-def _verification(check: Verification, page: Page) -> None:
+def _verification(check: Verification, page: Document) -> None:
     page.verdict("passes" if check.ok else "fails", f"The control costs {check.cost:.8g}. {check.note}").table(
         check.table
     )
@@ -76,7 +76,7 @@ def _verification(check: Verification, page: Page) -> None:
 
 
 @describe.register
-def _comparison(comparison: Comparison, page: Page) -> None:
+def _comparison(comparison: Comparison, page: Document) -> None:
     page.heading(f"The strategies of {comparison.name}").table(comparison.table.drop(columns="note"))
     for label, note in comparison.table["note"].items():
         if note:
@@ -90,7 +90,7 @@ def _comparison(comparison: Comparison, page: Page) -> None:
 
 
 @describe.register
-def _study(study: Study, page: Page) -> None:
+def _study(study: Study, page: Document) -> None:
     table = study.table
     sound = (table["status"] == "optimal") & (table["reason"] == "")
     page.verdict("optimal" if sound.all() else "attention", f"{study!r}.")
@@ -114,7 +114,7 @@ def _study(study: Study, page: Page) -> None:
 
 
 @describe.register
-def _benchmark(benchmark: Benchmark, page: Page) -> None:
+def _benchmark(benchmark: Benchmark, page: Document) -> None:
     page.table(benchmark.table, most=1000)
     if page.figures:
         page.figure(benchmark.plot(), "Time against the true error of the cost.")

@@ -18,13 +18,13 @@ def draw(axis: Axes, solution: Solution, name: str, costate: bool = False, **sty
     facts = solution._details.facts
     values = solution.costate(name) if costate else solution[name]
     is_control = name in solution.controls
-    if facts["discrete"]:
+    if not solution._details.time.divisible:
         style |= {"drawstyle": "steps-post"} if is_control else {"marker": "o", "markersize": 2.5 * (len(values) < 80)}
     axis.plot(solution.t, values, **style)
     for stretch in solution.undetermined:
         if stretch.control == name:
             axis.axvspan(stretch.start, stretch.end, color=GREY, alpha=0.2, linewidth=0, label="undetermined")
-    axis.set_xlabel("step" if facts["discrete"] else "time")
+    axis.set_xlabel(solution._details.time.word)
     axis.set_ylabel(literal(f"costate of {name}") if costate else titled(name, facts["labels"]))
     lower, upper = facts["bounds"][name] if is_control else (None, None)
     # Showing the bounds keeps a control that rests on one from being blown up into its rounding noise.

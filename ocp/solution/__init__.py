@@ -1,1 +1,1 @@
-"""Trajectories, their simulation and assessment, and the `Solution` that users receive."""
+"""`Solution`, simulating given controls, and saving."""

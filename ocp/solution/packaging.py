@@ -8,15 +8,17 @@ import casadi as ca
 import numpy as np
 
 from ocp.model.declarations import Array
-from ocp.model.model import Model, Points
-from ocp.solution import grids
-from ocp.solution.accuracy import constrained_controls
-from ocp.solution.determinacy import Stretch
-from ocp.solution.quantities import Quantities, user_cost
-from ocp.solution.scales import scales_of
-from ocp.solution.sensitivity import parameter_slopes, with_whole_prices
-from ocp.solution.solution import Details, Solution, frozen
-from ocp.solution.trajectory import Trajectory
+from ocp.model.model import Model
+from ocp.model.time import DISCRETE
+from ocp.numerics import grids
+from ocp.numerics.quantities import Quantities, user_cost
+from ocp.numerics.scales import scales_of
+from ocp.numerics.sensitivity import parameter_slopes, with_whole_prices
+from ocp.numerics.trajectory import Trajectory
+from ocp.referee.accuracy import constrained_controls
+from ocp.referee.determinacy import Stretch
+from ocp.solution.details import Details, frozen
+from ocp.solution.solution import Solution
 from ocp.version import __version__
 
 SAMPLES = 400
@@ -44,20 +46,20 @@ def package(
 ) -> Solution:
     """Evaluate all that a user may ask of a trajectory, and freeze it."""
     eq, edges, solved = model.eq, trajectory.edges, trajectory.lam is not None
-    times = edges if model.discrete else _report_times(model, trajectory)
+    times = _report_times(model, trajectory) if model.time.divisible else edges
     trajectory = with_whole_prices(model, trajectory)
     reported = eq.cached(("outputs", *model.switches.kinds), lambda: Quantities(model, ca.vertcat(eq.outputs, eq.d)))
     curves = reported.along(model, trajectory)
-    on_times = Points(times, trajectory.x(times), trajectory.u(times), trajectory.v, model.signal_pieces(times)[0])
+    on_times = model.points_at(times, trajectory.x(times), trajectory.u(times), trajectory.v)
     sampled = reported.at(model, on_times)
     if solved:
-        H = eq.H + eq.fixed[0] + (ca.dot(eq.lam, eq.x) if eq.discrete else 0)
+        H = eq.H + eq.fixed[0] + ca.dot(eq.lam, eq.time.carried(eq.x))
         kernel, grid = eq.hamiltonian_kernel("H", lambda: [eq.sign * H]), (curves.nodes, curves.edges)
         values = model.evaluate(kernel, trajectory.points(model, *grid), *trajectory.duals(model, *grid))[0]
         curves = replace(curves, values=np.concatenate([curves.values, values], axis=2))
         sampled = np.column_stack([sampled, curves(times)[:, -1]])
 
-    flat = np.tile(eq.linear & (model.hold == 0) & solved & (not model.discrete), (len(trajectory.u.edges) - 1, 1))
+    flat = np.tile(eq.linear & (model.hold == 0) & solved & model.time.divisible, (len(trajectory.u.edges) - 1, 1))
     if flat.any() and eq.ng:
         holder = grids.containing(edges, trajectory.u.edges)
         flat &= ~constrained_controls(model, trajectory, scales_of(model, trajectory))[holder]
@@ -96,7 +98,7 @@ def _facts(model: Model) -> dict[str, Any]:
     limits = zip(s.controls, model.u_lower, model.u_upper, strict=True)
     labelled = [(n, d.label) for group in (s.states, s.controls) for n, d in group.items()]
     return {
-        "discrete": model.discrete,
+        "discrete": model.time is DISCRETE,
         "sign": model.eq.sign,
         "states": list(s.states),
         "controls": list(s.controls),

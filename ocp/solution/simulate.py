@@ -12,13 +12,13 @@ from ocp.model import validation
 from ocp.model.declarations import Array, Free
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
-from ocp.solution import grids
-from ocp.solution.guess import resting
+from ocp.numerics import grids
+from ocp.numerics.guess import resting
+from ocp.numerics.profiles import fit, profile_of
+from ocp.numerics.simulation import follow
+from ocp.numerics.trajectory import Piecewise, Trajectory
 from ocp.solution.packaging import package
-from ocp.solution.profiles import fit, profile_of
-from ocp.solution.simulation import follow
 from ocp.solution.solution import Solution
-from ocp.solution.trajectory import Piecewise, Trajectory
 
 Controls = Solution | Mapping[str, Any] | None
 RTOL = 1e-11
@@ -37,7 +37,7 @@ def simulate(p: Problem, controls: Controls = None) -> Solution:
     model = model_of(p, needs_objective=False)
     trajectory, _ = simulated(model, *read_controls(model, controls))
     stats = {"intervals": len(trajectory.edges) - 1, "seconds": clock.elapsed}
-    return package(model, trajectory, "simulation", "simulated", 0.0 if model.discrete else 100 * RTOL, stats)
+    return package(model, trajectory, "simulation", "simulated", model.time.choose(100 * RTOL, 0.0), stats)
 
 
 def simulated(model: Model, u: Piecewise, v: Array) -> tuple[Trajectory, Array]:
@@ -94,7 +94,7 @@ def _from_solution(model: Model, solution: Solution) -> tuple[Piecewise, Array]:
     given = {name: first[name] for name in wanted if name in first}
     v = _constants(model, given | ({"tf": solution.tf} if model.eq.free_time else {}))
     tf, u = model.final_time(v), solution._details.trajectory.u
-    if solution._details.facts["discrete"] != model.discrete:
+    if solution._details.time is not model.time:
         raise ProblemError("A solution in discrete time cannot drive a problem in continuous time, or the reverse.")
     validation.covers(u.edges, model.t0, tf, f"The solution of {solution.name!r}")
     source = [solution.controls.index(n) if n in solution.controls else -1 for n in model.control_names]

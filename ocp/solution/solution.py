@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,45 +11,16 @@ from ocp.errors import ProblemError, unknown_name
 from ocp.files.spelling import printable
 from ocp.model.declarations import Array
 from ocp.model.equations import AT_THE_LAST_STEP, AT_THE_START
-from ocp.solution.arcs import Arc, arcs_of, overlaid
-from ocp.solution.determinacy import Stretch
-from ocp.solution.polynomials import weights
-from ocp.solution.trajectory import Piecewise, Trajectory
+from ocp.numerics.arcs import Arc, arcs_of, overlaid
+from ocp.numerics.polynomials import weights
+from ocp.numerics.trajectory import Piecewise
+from ocp.referee.determinacy import Stretch
+from ocp.solution import storage
+from ocp.solution.details import Details, frozen
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-
-class FrozenDict(dict[str, Any]):
-    """A dictionary that cannot be changed."""
-
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("A Solution cannot be changed. Work on a copy: dict(...).")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FrozenDict, (dict(self),)
-
-
-def frozen(item: Any) -> Any:
-    """`item` with its dictionaries and lists made unchangeable."""
-    if isinstance(item, Mapping):
-        return FrozenDict({key: frozen(value) for key, value in item.items()})
-    return tuple(map(frozen, item)) if isinstance(item, list | tuple) else item
-
-
-@dataclass(frozen=True, eq=False)
-class Details:
-    """What a solution holds besides its headline figures. The keys of `facts` are in docs/files.md."""
-
-    facts: Mapping[str, Any]
-    trajectory: Trajectory
-    derived: Piecewise  # the outputs and the signals, then H if there are costates
-    times: Array
-    sampled: Array  # `derived` at `times`, computed from the equations rather than interpolated
-    flat: Array  # by interval and control: H is linear in it, and no constraint is active
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,7 +145,7 @@ class Solution:
         )
         means[0] += first / (edges[1] - edges[0])
         prices = Piecewise(edges, (0.0,), means[:, None])(times)[..., 0]
-        return np.where(times == edges[-1], last, prices) if facts["discrete"] else prices
+        return np.where(times == edges[-1], last, prices) if self._details.time.step else prices
 
     def arcs(self, name: str) -> list[Arc]:
         """When a control is at its lower bound, interior, singular, at its upper bound, or undetermined."""
@@ -225,16 +196,14 @@ class Solution:
 
     def save(self, path: str | Path) -> None:
         """Write an `.npz` file, atomically. `ocp.load` reads it back."""
-        from ocp.solution.storage import save
-
-        save(self, path)
+        storage.write(path, {key: getattr(self, key) for key in storage.HEADLINE}, self._details)
 
     def __repr__(self) -> str:
         said = f"{self.status}, cost {self.cost:.8g}, error {self.error:.1e}"
         return printable(f"<Solution {self.name!r} by {self.method}: {said}>")
 
     def _repr_html_(self) -> str:
-        from ocp.report.html import fragment
+        from ocp.report.page import fragment
 
         return fragment(self)
 
@@ -251,10 +220,10 @@ class Solution:
         slack = 1e-6 * (end - start)
         if not ((times >= start - slack) & (times <= end + slack)).all():
             raise ProblemError(f"The time {t} is outside the horizon, {start:g} to {end:g}.")
-        return np.floor(times + 1e-9) if self._details.facts["discrete"] else times
+        return times if self._details.time.divisible else np.floor(times + 1e-9)
 
     def _derived(self, times: Array) -> Array:
-        if self._details.facts["discrete"]:
+        if not self._details.time.divisible:
             return self._details.sampled[times.astype(int)]
         curves = self._details.derived
         # Rounding must not move an indicator off its 0 or 1.
@@ -268,6 +237,12 @@ class Solution:
         blocks.append(((*self.outputs, *self._details.facts["signals"]), derived))
         columns = {name: values[..., k] for names, values in blocks for k, name in enumerate(names)}
         return columns | {name: np.full(times.shape, value) for name, value in self.variables.items()}
+
+
+def load(path: str | Path) -> Solution:
+    """Read a solution that `Solution.save` wrote. Nothing in the file is run."""
+    headline, details = storage.read(path)
+    return Solution(**frozen(headline), _details=details)
 
 
 class _UnknownName(ProblemError, KeyError):

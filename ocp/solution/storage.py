@@ -13,20 +13,18 @@ import numpy as np
 from ocp.errors import ProblemError
 from ocp.files.export import write_atomically
 from ocp.model.declarations import Array
-from ocp.solution.solution import Details, Solution, frozen
-from ocp.solution.trajectory import Piecewise, Trajectory
+from ocp.numerics.trajectory import Piecewise, Trajectory
+from ocp.solution.details import Details, frozen
 
 FORMAT = "ocp-solution"
 VERSION = 1
 HEADLINE = ("name", "method", "status", "cost", "error", "stats")
 
 
-def save(solution: Solution, path: str | Path) -> None:
-    """Write `solution` to exactly `path`."""
-    details = solution._details
+def write(path: str | Path, headline: Mapping[str, Any], details: Details) -> None:
+    """Write a solution to exactly `path`."""
     trajectory = details.trajectory
-    header = {"format": FORMAT, "version": VERSION, "facts": details.facts}
-    header |= {key: getattr(solution, key) for key in HEADLINE}
+    header = {"format": FORMAT, "version": VERSION, "facts": details.facts, **headline}
     arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
     arrays |= {"t": details.times, "sampled": details.sampled, "flat": details.flat, "v": trajectory.v}
     if trajectory.nu is not None:
@@ -40,8 +38,8 @@ def save(solution: Solution, path: str | Path) -> None:
     write_atomically(path, data.getvalue())
 
 
-def load(path: str | Path) -> Solution:
-    """Read a solution that `Solution.save` wrote. Nothing in the file is run."""
+def read(path: str | Path) -> tuple[dict[str, Any], Details]:
+    """The headline and the details of a saved solution."""
     try:
         with Path(path).open("rb") as file:
             if not zipfile.is_zipfile(file):
@@ -66,7 +64,7 @@ def load(path: str | Path) -> Solution:
         raise ProblemError(f"{path} is damaged and cannot be read as a solution ({error}).") from None
 
 
-def _read(path: str | Path, archive: Mapping[str, Array]) -> Solution:
+def _read(path: str | Path, archive: Mapping[str, Array]) -> tuple[dict[str, Any], Details]:
     text = str(archive["header"]) if "header" in archive else ""
     header = json.loads(text) if text.startswith("{") else {}
     if header.get("format") != FORMAT:
@@ -86,4 +84,4 @@ def _read(path: str | Path, archive: Mapping[str, Array]) -> Solution:
     duals = (curve("lam"), curve("mu"), archive["nu"]) if "nu" in archive else (None, None, None)
     trajectory = Trajectory(curve("x"), curve("u"), archive["v"], facts["sign"] * header["cost"], *duals)
     details = Details(frozen(facts), trajectory, curve("derived"), archive["t"], archive["sampled"], archive["flat"])
-    return Solution(**{key: frozen(header[key]) for key in HEADLINE}, _details=details)
+    return {key: header[key] for key in HEADLINE}, details

@@ -14,7 +14,7 @@ from ocp.errors import Deadline, SolveError, whole
 from ocp.files.spelling import printable
 from ocp.interrupts import interruptible
 from ocp.model.problem import Problem, model_of
-from ocp.solution.scales import scales_of
+from ocp.numerics.scales import scales_of
 from ocp.solution.simulate import simulate
 from ocp.solution.solution import Solution
 from ocp.solving import METHODS, Method, method_of, solve_model, tolerance_of
@@ -55,7 +55,7 @@ class Benchmark:
         return printable(table.to_string(index=False, float_format="{:.3g}".format, na_rep=""))
 
     def _repr_html_(self) -> str:
-        from ocp.report.html import fragment
+        from ocp.report.page import fragment
 
         return fragment(self)
 

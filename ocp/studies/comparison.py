@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ocp.checks.crosscheck import CrossCheck, Examination
+from ocp.checks.crosscheck import TRUSTED, CrossCheck, Examination
 from ocp.errors import MAX_STRATEGIES, Deadline, OutOfTime, ProblemError, SolveError, whole
 from ocp.files.spelling import printable
 from ocp.interrupts import interruptible
 from ocp.model.problem import Problem, model_of
 from ocp.solution.simulate import simulate
 from ocp.solution.solution import Solution
-from ocp.solving import Method, method_of, solve_model, tolerance_of
+from ocp.solving import DISTINCT, Method, method_of, solve_model, tolerance_of
 from ocp.studies.frontier import cost_effectiveness
 from ocp.studies.ledger import Ledger
 from ocp.studies.progress import progress_bar
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NOTHING = "none"
+TIED = 1e-5  # totals this close differ only by the solvers' noise, and their ICER would be a ratio of noises
 CUT_SHORT = "The time limit cut a solve short."
 Strategies = Mapping[Any, Any] | Iterable[Any] | None
 
@@ -83,7 +84,7 @@ class Comparison:
         return printable("\n".join([table, *notes]))
 
     def _repr_html_(self) -> str:
-        from ocp.report.html import fragment
+        from ocp.report.page import fragment
 
         return fragment(self)
 
@@ -218,7 +219,9 @@ class _Field:
         if timed_out:
             self.cut_short.add(label)
         self.checks[label] = check
-        self.notes[label] = " ".join(notes + [check.explanation] * (check.verdict not in ("agree", "verified")))
+        if check.verdict not in TRUSTED:
+            notes.append(check.explanation)
+        self.notes[label] = " ".join(notes)
         if check.best:
             self.solutions[label] = check.best
 
@@ -237,7 +240,7 @@ class _Field:
         beaten = winner is not None and (
             best is None
             or model.eq.sign * best.cost
-            > costs[winner] + 3 * self.tol * min(abs(best.cost), abs(best._details.trajectory.cost))
+            > costs[winner] + DISTINCT * self.tol * min(abs(best.cost), abs(best._details.trajectory.cost))
         )
         return winner if beaten else None
 
@@ -264,11 +267,10 @@ def _table(rows: dict[Any, dict[str, Any]]) -> "pd.DataFrame":
 
     table = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="strategy", tupleize_cols=False))
     baseline = table["burden"].iloc[0]
-    # Strategies that differ only by the solvers' noise are ties, or their ICER would be a ratio of noises.
     totals = table[["burden", "control_cost"]].to_numpy(copy=True)
     floor = np.nan_to_num(np.abs(totals)).max(axis=0) * 1e-8
     for k in range(len(totals)):
-        twins = np.flatnonzero((np.abs(totals[:k] - totals[k]) <= 1e-5 * np.abs(totals[k]) + floor).all(axis=1))
+        twins = np.flatnonzero((np.abs(totals[:k] - totals[k]) <= TIED * np.abs(totals[k]) + floor).all(axis=1))
         totals[k] = totals[twins[0] if twins.size else k]
     table[["burden", "control_cost"]] = totals
     table["averted"] = baseline - table["burden"]

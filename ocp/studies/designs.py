@@ -24,7 +24,7 @@ def grid(axes: Mapping[str, Iterable[float]] | None = None, /, **named: Iterable
         ]
         for name, values in {**(axes or {}), **named}.items()
     }
-    whole(math.prod(map(len, listed.values())) * bool(listed), "The number of cases", MAX_CASES)
+    whole(math.prod(map(len, listed.values())) if listed else 0, "The number of cases", MAX_CASES)
     return pd.DataFrame(itertools.product(*listed.values()), columns=list(listed))
 
 

@@ -28,7 +28,7 @@ def fingerprint(s: Statement) -> dict[str, str]:
     topics = {field: topic for topic, names in TOPICS.items() for field in names}
     parts: dict[str, list[Any]] = defaultdict(list)
     parts["names"] = [list(group) for group in (*s.groups.values(), s.outputs)]
-    parts["horizon"] = [s.discrete, s.t0, list(_fields(s.end)) if is_dataclass(s.end) else s.end]
+    parts["horizon"] = [s.time.step, s.t0, list(_fields(s.end)) if is_dataclass(s.end) else s.end]
     parts["equations"] = [[s.dynamics[name] for name in s.states], list(s.outputs.values())]
     declared = [declaration for group in s.groups.values() for declaration in group.values()]
     for place, declaration in enumerate([*declared, s.objective, *s.constraints]):
@@ -49,7 +49,7 @@ def _fields(declaration: Any) -> Iterator[tuple[str, Any]]:
 def _guessed(guess: Callable[[float], float], s: Statement) -> list[str]:
     """What a function of time gives: at every step, or at many times, to ten digits."""
     found = []
-    for t in np.linspace(s.t0, s.nominal_end, int(s.nominal_end) + 1 if s.discrete else GUESS_TIMES):
+    for t in np.linspace(s.t0, s.nominal_end, s.time.choose(GUESS_TIMES, int(s.nominal_end) + 1)):
         try:
             found.append(f"{float(guess(float(t))):.10g}")
         except Exception:  # the user's function need not reach the very end; a solve reports what matters

@@ -92,8 +92,8 @@ def failed(reason: str, lasting: bool = True) -> Result:
 
 
 def _described(solution: Solution) -> Result:
-    start, discrete = solution.t[0], solution._details.facts["discrete"]
-    times = np.linspace(start, solution.tf, min(SAMPLES, len(solution.t)) if discrete else SAMPLES)
+    time = solution._details.time
+    times = np.linspace(solution.t[0], solution.tf, time.choose(SAMPLES, min(SAMPLES, len(solution.t))))
     values = solution.at(times)
     row = {"cost": solution.cost, "status": solution.status, "error": solution.error}
     row |= {"reason": solution.stats.get("limited_by", ""), "tf": solution.tf}
@@ -102,7 +102,7 @@ def _described(solution: Solution) -> Result:
     curves = {name: values[name] for name in (*solution.states, *solution.controls)}
     return {
         "row": row,
-        "curves": curves | {"t": np.floor(times + 1e-9) if discrete else times},
+        "curves": curves | {"t": times if time.divisible else np.floor(times + 1e-9)},
     }
 
 

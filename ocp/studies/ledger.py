@@ -8,10 +8,10 @@ import numpy as np
 
 from ocp.errors import MAX_STEPS, ProblemError, whole
 from ocp.model.kernel import Kernel
-from ocp.model.model import Model, Points
+from ocp.model.model import Model
 from ocp.model.statement import Statement
 from ocp.model.symbols import column
-from ocp.solution.quantities import Quantities
+from ocp.numerics.quantities import Quantities
 from ocp.solution.solution import Solution
 
 
@@ -27,7 +27,7 @@ class Ledger:
     def of(cls, model: Model, burden: Any, control_cost: Any, recovered: Any, grid: int | None) -> "Ledger":
         """By default the objective is split: burden is what it would be with the controls off, and cost the rest."""
         s, eq = model.statement, model.eq
-        if grid is not None and model.discrete:
+        if grid is not None and not model.time.divisible:
             raise ProblemError("grid= is for continuous time. In discrete time totals are sums over the steps already.")
         idle = ca.substitute(eq.Q[0], eq.u, ca.SX(ca.DM(model.off)))
         rates = [
@@ -49,9 +49,7 @@ class Ledger:
             totals = self.rates.totals(model, path)
         else:
             t = np.linspace(model.t0, solution.tf, self.grid, endpoint=False)
-            totals = self.rates.at(model, Points(t, path.x(t), path.u(t), path.v, model.signal_pieces(t)[0])).sum(
-                axis=0
-            )
+            totals = self.rates.at(model, model.points_at(t, path.x(t), path.u(t), path.v)).sum(axis=0)
         totals[0] += model.evaluate(self.terminal, model.final_point(path.final_state, path.v))[0][0]
         return dict(zip(("burden", "control_cost", "recovered"), totals.tolist(), strict=True))
 

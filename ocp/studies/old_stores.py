@@ -43,7 +43,7 @@ def changes(job: Job, stored: Iterable[Result]) -> Iterator[Change]:
     """What comes out otherwise when the cheapest, the middle and the dearest case are solved again."""
     model = model_of(job.problem)
     # Smooth equations that match at the samples are the same. No sample falls on a whole step.
-    hideable = model.discrete or bool(model.switches.all)
+    hideable = not model.time.divisible or bool(model.switches.all)
     solved = sorted((old for old in stored if old["row"].get("status") == "optimal"), key=lambda r: r["row"]["cost"])
     for k in sorted({0, len(solved) // 2, len(solved) - 1}) if solved else ():
         old = solved[k]
@@ -93,7 +93,7 @@ def sampled_fingerprint(model: Model) -> dict[str, Any]:
     return {
         "names": [list(group) for group in (*s.groups.values(), s.outputs)],
         "horizon": [
-            s.discrete,
+            bool(s.time.step),
             s.t0,
             *([s.end.guess, *map(_plain, s.end.bounds)] if isinstance(s.end, Free) else [s.end]),
         ],

@@ -164,6 +164,6 @@ class Study:
         return printable(f"Study of {self.name}: {len(self.table)} cases ({said}){stored}")
 
     def _repr_html_(self) -> str:
-        from ocp.report.html import fragment
+        from ocp.report.page import fragment
 
         return fragment(self)

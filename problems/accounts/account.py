@@ -55,14 +55,10 @@ class Account:
         self.tables[f"profiles{suffix}"] = pd.concat(profiles, names=["strategy"])
         self.draw(f"controls{suffix}", f"{p.name}: the optimal controls of each strategy.", comparison.plot())
         self.draw(f"states{suffix}", f"{p.name}: the states with and without control.", comparison.plot(*p.states))
-        bars = comparison.plot_bars(
-            "cost",
-            "averted",
-            "control_cost",
-            "efficiency",
-            "acer",
-            *["iar"] * bool(comparison.table["iar"].count()),
-        )
+        columns = ["cost", "averted", "control_cost", "efficiency", "acer"]
+        if comparison.table["iar"].count():
+            columns.append("iar")
+        bars = comparison.plot_bars(*columns)
         self.draw(f"costs{suffix}", f"{p.name}: the costs and effects of each strategy.", bars)
         self.draw(f"frontier{suffix}", f"{p.name}: the cost-effectiveness plane.", comparison.plot_frontier())
 

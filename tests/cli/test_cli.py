@@ -168,7 +168,7 @@ def interrupted(*arguments):
 
 
 def test_ctrl_c_stops_a_running_solver():
-    text, code = interrupted("-m", "ocp", "solve", "seir_groups", "--verbose")
+    text, code = interrupted("-m", "ocp", "solve", "seir_groups", "--verbose", "--verbose")
     assert code == 130 and "Traceback" not in text and "Optimal Solution Found" not in text
-    text, _ = interrupted("-c", "import ocp; ocp.solve(ocp.problems.load('seir_groups'), verbose=True)")
+    text, _ = interrupted("-c", "import ocp; ocp.solve(ocp.problems.load('seir_groups'), verbose=2)")
     assert text.strip().endswith("KeyboardInterrupt") and "Optimal Solution Found" not in text

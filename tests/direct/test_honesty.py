@@ -19,5 +19,7 @@ def test_the_solver_speaks_only_when_asked(capfd):
     p = ocp.problems.load("lq_scalar")
     ocp.solve(p)
     assert capfd.readouterr() == ("", "")
-    ocp.solve(p, verbose=True)
+    solution = ocp.solve(p, verbose=True)
+    assert capfd.readouterr().out.splitlines() == list(solution.stats["steps"])
+    ocp.solve(p, verbose=2)
     assert "Number of Iterations" in capfd.readouterr().out

@@ -1,0 +1,28 @@
+"""Equations laid out for printing, in no particular notation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Line:
+    """An equation. `form` says what its left side makes of `subject`; the right side is the sum of `terms`.
+
+    The forms are "plain", "rate", "current" (at step k), "next" (at step k + 1), "initial", "final",
+    "optimal" and "zero".
+    """
+
+    form: str
+    subject: Any
+    terms: tuple[Any, ...]
+    limits: tuple[Any, Any] = (None, None)
+    integrand: Any = 0
+
+
+@dataclass(frozen=True)
+class Section:
+    """Equations under a title, with remarks in which each {} stands for one of that remark's expressions."""
+
+    title: str
+    lines: tuple[Line, ...]
+    remarks: tuple[tuple[Any, ...], ...] = ()

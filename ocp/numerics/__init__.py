@@ -1,0 +1,1 @@
+"""Piecewise polynomials, grids, scales, integration, trajectories and starting guesses."""

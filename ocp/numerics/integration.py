@@ -1,0 +1,117 @@
+"""Integrating the states under a given control with CVODES, which restarts at every edge."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from ocp.model.arguments import Arguments
+from ocp.model.declarations import Array
+from ocp.model.equations import Equations
+from ocp.model.kernel import run
+from ocp.model.model import Model
+from ocp.numerics import polynomials
+from ocp.numerics.polynomials import Nodes
+from ocp.numerics.scales import Scales
+from ocp.numerics.trajectory import Piecewise
+
+OUTPUT_NODES = polynomials.lobatto(8)
+TIGHTEST = 1e-13  # CVODES refuses a tolerance much nearer to rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """The states, and each interval's share of the integrals. NaN from where the integration failed."""
+
+    x: Piecewise
+    integrals: Array
+
+    @property
+    def finished(self) -> bool:
+        """Whether every value is finite."""
+        return bool(np.isfinite(self.x.values).all() and np.isfinite(self.integrals).all())
+
+
+def polynomial(name: str, nodes: Nodes, count: int, s: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """Symbols for the Legendre coefficients of `count` quantities, and their values at the fraction `s`."""
+    coefficients = ca.SX.sym(name, count, len(nodes))
+    terms = [ca.SX(1), 2 * s - 1]
+    for k in range(1, len(nodes) - 1):
+        terms.append(((2 * k + 1) * terms[1] * terms[k] - k * terms[k - 1]) / (k + 1))
+    return ca.vec(coefficients), ca.mtimes(coefficients, ca.vertcat(*terms[: len(nodes)]))
+
+
+def coefficients(curve: Piecewise, edges: Array) -> Array:
+    """The unclipped Legendre coefficients of `curve` on `edges`, which must include its own."""
+    values = Piecewise(curve.edges, curve.nodes, curve.values).on(edges, curve.nodes)
+    return (polynomials.to_legendre(curve.nodes) @ values).reshape(len(edges) - 1, -1)
+
+
+def interval_inputs(eq: Equations, nodes: Nodes, s: ca.SX) -> tuple[ca.SX, ca.SX, Arguments]:
+    """Symbols for `interval_data`; the interval's length; and the arguments at the fraction `s`."""
+    start, h = ca.SX.sym("start"), ca.SX.sym("h")
+    series, u = polynomial("u", nodes, eq.nu, s)
+    lower, upper = ca.SX.sym("lower", eq.nu), ca.SX.sym("upper", eq.nu)
+    slope = ca.SX.sym("slope", eq.d.numel())
+    offset = h * (1e-12 + s * (1 - 2e-12)) if eq.time.divisible else 0
+    data = ca.vertcat(start, h, series, eq.d, slope, lower, upper, eq.v, eq.p)
+    return data, h, eq.point._replace(t=start + offset, u=ca.fmin(ca.fmax(u, lower), upper), d=eq.d + slope * offset)
+
+
+def interval_data(model: Model, edges: Array, u: Piecewise, v: Array) -> Array:
+    """One row for each interval, with all that the equations need besides the state."""
+    limits = np.repeat([-np.inf, np.inf], model.eq.nu) if u.limits is None else u.limits.ravel()
+    shared = np.tile(np.concatenate([limits, v, model.p]), (len(edges) - 1, 1))
+    return np.column_stack([edges[:-1], np.diff(edges), coefficients(u, edges), *model.interval_data(edges), shared])
+
+
+def cvodes(equations: dict[str, ca.SX], rtol: float) -> ca.Function:
+    """An integrator over the fraction 0 to 1, for quantities scaled to about 1."""
+    options = {
+        "reltol": rtol,
+        "abstol": max(rtol / 10, 1e-15),
+        "quad_err_con": "quad" in equations,
+        "max_num_steps": 5000,
+        "disable_internal_warnings": True,
+        "show_eval_warnings": False,
+    }
+    return ca.integrator("flow", "cvodes", equations, 0.0, list(OUTPUT_NODES[1:]), options)
+
+
+def _step(eq: Equations, nodes: Nodes, rtol: float) -> ca.Function:
+    """`_interval` for one step of discrete time, which is exact."""
+    data, _, at = interval_inputs(eq, nodes, ca.SX(0))
+    following, q = ca.Function("step", list(eq.point), [eq.stated, eq.Q])(*at)
+    unused = ca.SX.sym("floor", eq.nx), ca.SX.sym("sizes", eq.nq)
+    return ca.Function("step", [eq.x, data, *unused], [following, following, q])
+
+
+def _interval(eq: Equations, nodes: Nodes, rtol: float) -> ca.Function:
+    """(x, data, floor, sizes) to the end state, the states along the way and the integrals."""
+    s, y = ca.SX.sym("s"), ca.SX.sym("y", eq.nx)
+    unit, sizes = ca.SX.sym("unit", eq.nx), ca.SX.sym("sizes", eq.nq)
+    data, h, at = interval_inputs(eq, nodes, s)
+    f, q, _ = eq.at(**at._replace(x=y * unit)._asdict())
+    system = {"t": s, "x": y, "p": ca.vertcat(data, unit, sizes), "ode": h * f / unit, "quad": h * q / sizes}
+    x, given, floor, totals = (ca.MX.sym("a", symbol.numel()) for symbol in (y, data, unit, sizes))
+    # Measuring each state against its current value keeps small compartments accurate, for they may regrow.
+    local = ca.fabs(x) + floor
+    out = cvodes(system, rtol)(x0=x / local, p=ca.vertcat(given, local, totals))
+    along = out["xf"] * ca.repmat(local, 1, len(OUTPUT_NODES) - 1)
+    return ca.Function("interval", [x, given, floor, totals], [along[:, -1], along, out["qf"][:, -1] * totals])
+
+
+def integrate(model: Model, edges: Array, u: Piecewise, v: Array, start: Array, scales: Scales, rtol: float) -> Flow:
+    """Integrate from one `start`, or from a row of `start` in each interval."""
+    eq, count = model.eq, len(edges) - 1
+    rtol = max(10.0 ** round(np.log10(rtol)), TIGHTEST)
+    interval = eq.cached(("interval", u.nodes, rtol), lambda: eq.time.choose(_interval, _step)(eq, u.nodes, rtol))
+    chained = start.ndim == 1
+    function = interval.mapaccum("chain", count, {"base": -1}) if chained else interval.map(count)
+    floor = scales.x * np.where(model.probes.nonnegative, 1e-6, 1e-2)
+    fixed = (np.tile(a, count) for a in (floor, scales.totals))
+    ends, along, integrals = run(function, start, interval_data(model, edges, u, v), *fixed, may_fail=True)
+    starts = np.vstack([start, ends.reshape(count, -1)[:-1]]) if chained else start
+    values = np.concatenate([starts[:, None], along.reshape(count, -1, eq.nx)], axis=1)
+    nodes = model.time.stored_at(OUTPUT_NODES)
+    return Flow(Piecewise(edges, nodes, values), integrals.reshape(count, -1))

@@ -1,0 +1,55 @@
+"""Simulating a given control on a grid that follows the states."""
+
+import numpy as np
+
+from ocp.errors import MAX_INTERVALS
+from ocp.model.declarations import Array
+from ocp.model.model import Model
+from ocp.numerics import grids, polynomials
+from ocp.numerics.breakdown import breakdown
+from ocp.numerics.integration import Flow, integrate
+from ocp.numerics.scales import scales_of
+from ocp.numerics.trajectory import Piecewise, Trajectory
+
+RETRY_RTOL = 1e-9  # a looser integration can wander off a sound solution, so its failure is not believed
+
+
+def totals_of(model: Model, flow: Flow, v: Array) -> Array:
+    """The cost, then the residual of each end constraint."""
+    terminal = model.evaluate(model.eq.terminal, model.final_point(flow.x.values[-1, -1], v))[0]
+    return np.asarray(terminal + flow.integrals.sum(axis=0))
+
+
+def interpolation_error(curve: Piecewise, size: Array) -> Array:
+    """By interval, the largest relative size of the last two Legendre coefficients."""
+    tail = np.abs(polynomials.to_legendre(curve.nodes)[-2:] @ curve.values).sum(axis=1)
+    return np.asarray((tail / size).max(axis=1))
+
+
+def follow(
+    model: Model, u: Piecewise, v: Array, rtol: float, dense_tol: float, most: int = MAX_INTERVALS
+) -> tuple[Trajectory, Array]:
+    """The trajectory under `u`, with its totals, on edges fine enough to interpolate to `dense_tol`.
+
+    Raises SolveError, with the equation and the time, if the integration breaks down.
+    """
+    edges, start = u.edges, model.initial_state(v)
+    resting = Piecewise(edges, (0.0,), np.tile(start, (len(edges) - 1, 1, 1)))
+    scales = scales_of(model, Trajectory(resting, u, v))
+    for _ in range(16):
+        flow = integrate(model, edges, u, v, start, scales, rtol)
+        if not flow.finished and rtol > RETRY_RTOL:
+            flow = integrate(model, edges, u, v, start, scales, rtol := RETRY_RTOL)
+        if not flow.finished:
+            raise breakdown(model, edges, u, v, scales)
+        totals = totals_of(model, flow, v)
+        trajectory = Trajectory(flow.x, u, v, float(totals[0]))
+        if not model.time.divisible:
+            break
+        assumed, scales = scales, scales_of(model, trajectory)
+        finer = grids.split(edges, grids.pieces_for(interpolation_error(flow.x, scales.x) / dense_tol, 6, most=4))
+        overrated = max((assumed.x / scales.x).max(), assumed.cost / scales.cost) * rtol > dense_tol / 10
+        if len(finer) > most or (len(finer) == len(edges) and not overrated):
+            break
+        edges = finer
+    return trajectory, totals

@@ -1,0 +1,122 @@
+"""Piecewise polynomials in time, and the set of them that a method returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.model.arguments import Points
+from ocp.model.declarations import Array
+from ocp.model.model import Model
+from ocp.numerics import polynomials
+from ocp.numerics.polynomials import Nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """Values at the same `nodes` of every interval, shaped (intervals, nodes, quantities).
+
+    They are joined by polynomials, clipped to `limits` (lower and upper rows) if there are any.
+    """
+
+    edges: Array
+    nodes: Nodes
+    values: Array
+    limits: Array | None = None
+
+    def local(self, s: Nodes) -> Array:
+        """The values at fractions `s` of every interval."""
+        return self._clip(polynomials.resampling(self.nodes, s) @ self.values)
+
+    def slope(self, s: Nodes) -> Array:
+        """The time derivatives at fractions `s` of every interval."""
+        per_fraction = polynomials.differentiation(self.nodes, s) @ (self.values - self.values[:, :1])
+        return per_fraction / np.diff(self.edges)[:, None, None]
+
+    def __call__(self, t: Array, beside: Array | None = None) -> Array:
+        """The values at times `t`, from the right at a jump, or from the interval that holds `beside`."""
+        flat = np.ravel(t)
+        where = flat if beside is None else np.broadcast_to(beside, np.shape(t)).ravel()
+        k = np.clip(np.searchsorted(self.edges, where, side="right") - 1, 0, len(self.edges) - 2)
+        s = np.clip((flat - self.edges[k]) / (self.edges[k + 1] - self.edges[k]), 0, 1)
+        found = np.einsum("tj,tjn->tn", polynomials.basis(self.nodes, s), self.values[k])
+        return self._clip(found).reshape(*np.shape(t), self.values.shape[2])
+
+    def on(self, edges: Array, s: Nodes) -> Array:
+        """The values at fractions `s` of other intervals, each seeing its own side of a jump."""
+        if edges is self.edges:
+            return self.local(s)
+        return self(node_times(edges, s), node_times(edges, tuple(np.clip(s, 1e-4, 1 - 1e-4))))
+
+    def _clip(self, values: Array) -> Array:
+        return values if self.limits is None else np.clip(values, self.limits[0], self.limits[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """States, controls and constants, with the multipliers of the minimisation form if they are known.
+
+    `mu` is the density of the path multipliers. `nu` is 1 for the cost, then the end multipliers.
+    `cost` leaves out the terms that nothing chosen can change.
+    In discrete time the edges are the steps, and x and λ run from one step's value to the next.
+    """
+
+    x: Piecewise
+    u: Piecewise
+    v: Array
+    cost: float = np.nan
+    lam: Piecewise | None = None
+    mu: Piecewise | None = None
+    nu: Array | None = None
+
+    @property
+    def edges(self) -> Array:
+        """The ends of the intervals."""
+        return self.x.edges
+
+    @property
+    def final_state(self) -> Array:
+        """x(tf)."""
+        return self.x.local((1.0,))[-1, 0]
+
+    def points(self, model: Model, s: Nodes, edges: Array | None = None) -> Points:
+        """The points at fractions `s` of every interval, or of the intervals between finer `edges`."""
+        edges = self.edges if edges is None else edges
+        return model.points(edges, np.array(s), self.x.on(edges, s), self.u.on(edges, s), self.v)
+
+    def duals(self, model: Model, s: Nodes, edges: Array | None = None) -> tuple[Array, Array, Array]:
+        """λ, μ and ν as H takes them. In discrete time that is the costate of the next step."""
+        assert self.lam is not None and self.mu is not None and self.nu is not None
+        edges = self.edges if edges is None else edges
+        return self.lam.on(edges, model.time.priced_at(s)), self.mu.on(edges, s), self.nu
+
+    def stretched(self, t0: float, tf: float) -> "Trajectory":
+        """The same shapes over another horizon."""
+        if (t0, tf) == (self.edges[0], self.edges[-1]):
+            return self
+        return self._retimed(lambda edges: np.interp(edges, self.edges[[0, -1]], [t0, tf]))
+
+    def stretched_from(self, start: float, tf: float) -> "Trajectory":
+        """The same shapes, with the part after `start` stretched to end at `tf`."""
+        if tf == self.edges[-1]:
+            return self
+        return self._retimed(lambda t: np.where(t <= start, t, np.interp(t, [start, self.edges[-1]], [start, tf])))
+
+    def _retimed(self, clock: Callable[[Array], Array]) -> "Trajectory":
+        def stretch(curve: Piecewise) -> Piecewise:
+            return replace(curve, edges=clock(curve.edges))
+
+        lam, mu = (curve and stretch(curve) for curve in (self.lam, self.mu))
+        return replace(self, x=stretch(self.x), u=stretch(self.u), lam=lam, mu=mu)
+
+
+def node_times(edges: Array, s: Nodes) -> Array:
+    """The times at fractions `s` of every interval."""
+    fractions = np.array(s)
+    return edges[:-1, None] * (1 - fractions) + edges[1:, None] * fractions
+
+
+def quadrature(model: Model, edges: Array, count: int) -> tuple[Nodes, Array]:
+    """Fractions, and weights by interval, that integrate over the horizon or sum over its steps."""
+    s = model.time.read_at(polynomials.lobatto(count))
+    return s, np.diff(edges)[:, None] * polynomials.weights(s)

@@ -1,0 +1,192 @@
+"""Estimating, interval by interval, how far a trajectory is from the continuous optimum.
+
+The estimates put the piecewise polynomials into the continuous equations, between the nodes at which a
+method enforced them. They know nothing of the method.
+"""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from ocp.model.declarations import Array
+from ocp.model.equations import Equations
+from ocp.model.model import Model
+from ocp.numerics import grids, polynomials
+from ocp.numerics.branches import better_branch
+from ocp.numerics.scales import Scales
+from ocp.numerics.trajectory import Trajectory, node_times, quadrature
+
+# Between nodes, in multiples of tol. The states returned are not these but re-simulated ones, good to 10 tol.
+STATE_SLACK, COSTATE_SLACK = 100, 500
+AT_BOUND = 1e-4  # of its size: an interior-point solver leaves a control about this far from a bound that holds it
+MARGIN = 2  # if there is to be another solve, what passes by less is split too, lest it call for a third
+COST_SHARE = 1 / 4  # of tol, for each of the discretisation and the shortfall; re-simulation has the other half
+SLIVER = 2e-4  # of tol: an interval in which a better control would save less is left alone
+FELT = 1e-2  # a control whose curvature is a smaller share of the cost needs only that much less accuracy
+JUMP = 0.05  # of its size: a linear control whose neighbours differ by more is switching
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Errors by interval, each relative to its own scale."""
+
+    state: Array
+    costate: Array
+    control: Array
+    cost: Array  # the residual of the dynamics, weighted by the costate
+    shortfall: Array  # the cost that a better control would save
+    violation: Array
+    corners: Array  # estimated times at which a control meets a bound or switches
+
+    def pieces(self, edges: Array, tol: float, degree: int) -> Array:
+        """Into how many pieces each interval should be split."""
+        smooth = np.maximum(self.state / STATE_SLACK, self.costate / COSTATE_SLACK) / tol
+        # The cost is quadratic in a control's error.
+        control = self.control / (2 * np.sqrt(tol)) * (self.shortfall > SLIVER * tol)
+        local = np.maximum(control, self.violation / (0.5 * tol))
+        summed = np.maximum(_overdraft(self.cost, COST_SHARE * tol), _overdraft(self.shortfall, COST_SHARE * tol))
+        rough = np.maximum(grids.pieces_for(local, 2), grids.pieces_for(summed, 4))
+        # An edge on the corner removes most of the error by itself.
+        cornered = np.histogram(self.corners, edges)[0] > 0
+        pieces = np.maximum(grids.pieces_for(smooth, degree + 1), rough)
+        if pieces.max() > 1:
+            pieces = np.maximum(
+                grids.pieces_for(MARGIN * smooth, degree), grids.pieces_for(MARGIN * summed, 4).clip(rough)
+            )
+        return np.where(cornered, np.minimum(pieces, 3), pieces)
+
+
+def _overdraft(errors: Array, budget: float) -> Array:
+    """Each error over the common ceiling that would bring their sum within the budget."""
+    if errors.sum() <= budget:
+        return np.zeros_like(errors)
+    ascending = np.sort(errors)
+    capped = np.cumsum(ascending) + ascending * np.arange(len(errors) - 1, -1, -1) / 4
+    ceiling = max(ascending[capped <= budget / 2].max(initial=0.0), budget / len(errors) / 2)
+    return errors / ceiling
+
+
+def active_constraints(model: Model, trajectory: Trajectory, scales: Scales) -> Array:
+    """In which intervals some path constraint holds the trajectory back."""
+    if trajectory.mu is None or not model.eq.ng:
+        return np.zeros(len(trajectory.edges) - 1, dtype=bool)
+    s = trajectory.mu.nodes
+    slack = -model.evaluate(model.eq.values, trajectory.points(model, s))[2] / scales.path
+    mass = np.abs(trajectory.mu.on(trajectory.edges, s)) * np.diff(trajectory.edges)[:, None, None]
+    # An interior-point solver leaves their product tiny, so the larger of the two tells which is truly zero.
+    return np.asarray(((mass * scales.path / scales.cost > slack) | model.path_equality).any(axis=(1, 2)))
+
+
+def constrained_controls(model: Model, trajectory: Trajectory, scales: Scales) -> Array:
+    """By interval and control: whether a path constraint, and not H alone, sets the control.
+
+    For a linear control that means the inside of a boundary arc: a constraint is active and the control
+    is off its bounds, there and on either side. Junctions, where the control jumps, do not count.
+    """
+    active = active_constraints(model, trajectory, scales)[:, None]
+    level = trajectory.u.on(trajectory.edges, polynomials.gauss(3)).mean(axis=1)
+    riding = active & (np.minimum(level - model.u_lower, model.u_upper - level) > 10 * AT_BOUND * scales.u)
+    padded = np.pad(riding, ((1, 1), (0, 0)), constant_values=True)
+    return np.where(model.eq.linear, riding & (padded[:-2] | padded[2:]), active)
+
+
+def _outputs(eq: Equations) -> list[ca.SX]:
+    own_rates = ca.densify(ca.diag(ca.jacobian(eq.f, eq.x)))
+    curvature = ca.densify(ca.diag(eq.H_uu)) if eq.nu else eq.H_u
+    return [eq.f, eq.Q, eq.g, own_rates, eq.gradient(eq.H, eq.x), eq.H_u, curvature]
+
+
+@np.errstate(all="ignore")
+def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array, solved: Array | bool) -> Estimate:
+    """Assess a trajectory, given the integrals by interval that its method found and the states it `solved` for.
+
+    In discrete time there is no discretisation, and only the shortfall has a meaning.
+    """
+    assert trajectory.lam is not None
+    eq, edges = model.eq, trajectory.edges
+    degree = len(trajectory.x.nodes) - 1
+    s, weights = quadrature(model, edges, 2 * degree + 5)
+    at, (lam, mu, nu) = trajectory.points(model, s), trajectory.duals(model, s)
+    kernel = eq.hamiltonian_kernel("accuracy", lambda: _outputs(eq))
+    f, q, g, own_rates, H_x, H_u, H_uu = model.evaluate(kernel, at, lam, mu, nu)
+    h = np.diff(edges)[:, None]
+    active = active_constraints(model, trajectory, scales)
+
+    def local_error(residual: Array) -> Array:
+        # A fast decay forgets its errors, so its residual overstates them.
+        damping = 1 + h * np.maximum(-np.nan_to_num(own_rates), 0).min(axis=1) / degree**2
+        return np.abs(polynomials.integration(s, s) @ _mended(residual)).max(axis=1) * h / damping
+
+    def integral(values: Array) -> Array:
+        return np.einsum("ij,ij...->i...", weights, _mended(values))
+
+    residual = f - trajectory.x.slope(s)
+    lam_size = np.maximum(np.abs(lam).max(axis=(0, 1)), 1e-2 * scales.objective / scales.x)
+    costate = (local_error(H_x + trajectory.lam.slope(s)) / lam_size).max(axis=1) * ~active
+    quadrature_error = integral(q) - shares
+    cost = np.abs(integral((lam * residual).sum(axis=2)) + quadrature_error @ nu) / scales.cost
+    cost = np.maximum(cost, (np.abs(quadrature_error) / scales.totals).max(axis=1))
+
+    adjustable = model.movable & (model.hold == 0) & ~constrained_controls(model, trajectory, scales)[:, None]
+    step = np.nan_to_num(_better_control(model, at.u, H_u, H_uu, scales)) * adjustable
+    saving = np.maximum(-(H_u + H_uu * step / 2) * step, 0).sum(axis=2)
+    saving = np.maximum(saving, better_branch(model, at, (lam, mu, nu))[1] * ~active[:, None])
+    lost = (np.abs(integral(mu)) / h * integral(np.abs(g))).sum(axis=1) * active
+    # A control needs to be known only as well as the cost depends on it.
+    stiffness = np.clip(H_uu * scales.u**2 * (edges[-1] - edges[0]) / scales.cost / FELT, 0, 1)
+    control = _mended(np.abs(step) / scales.u * stiffness).max(axis=(1, 2), initial=0.0)
+    outside = np.where(model.path_equality, np.abs(g), g) / scales.path * model.signs.binding_rows
+    corners = [*_kinks(model, node_times(edges, s), at.u - H_u / H_uu, (H_uu > 0) & adjustable)]
+    corners += [*switches(model, edges, integral(at.u) / h, scales, adjustable[:, 0])]
+    return Estimate(
+        state=(local_error(residual) / scales.x * solved).max(axis=1),
+        costate=costate,
+        control=control,
+        cost=cost,
+        shortfall=(integral(saving) + lost) / scales.cost,
+        violation=_mended(outside).max(axis=(1, 2), initial=0.0),
+        corners=np.unique(corners),
+    )
+
+
+def _mended(values: Array) -> Array:
+    """Zero where not finite: a singular end point carries no weight, and re-simulation has the last word."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def _better_control(model: Model, u: Array, H_u: Array, H_uu: Array, scales: Scales) -> Array:
+    """A Newton step on H for each control by itself, within its bounds."""
+    level = u.mean(axis=1)
+    jumps = np.abs(np.diff(level, axis=0, prepend=level[:1], append=level[-1:]))
+    # On a singular arc H is flat, and the true control is within a step of its neighbours.
+    nearby = np.maximum(np.maximum(jumps[:-1], jumps[1:]), 0.1 * scales.u)
+    inside = np.minimum(level - model.u_lower, model.u_upper - level) > AT_BOUND * scales.u
+    reach = np.where(model.eq.linear & inside, nearby, scales.u)[:, None]
+    step = -H_u / np.maximum(H_uu, np.abs(H_u) / reach)
+    return np.clip(u + step, model.u_lower, model.u_upper) - u
+
+
+def _kinks(model: Model, t: Array, wanted: Array, valid: Array) -> Array:
+    """When the unconstrained minimiser of H crosses a bound."""
+    found = []
+    for bound in (model.u_lower, model.u_upper):
+        gap = np.where(valid, wanted - bound, np.nan)
+        i, j, k = np.nonzero(gap[:, :-1] * gap[:, 1:] < 0)
+        # A control that only grazes a bound, within rounding, has no corner.
+        real = np.abs(gap[i, j, k] - gap[i, j + 1, k]) > AT_BOUND * np.nanmax(
+            np.abs(wanted[i, :, k]), axis=1, initial=0
+        )
+        share = gap[i, j, k] / (gap[i, j, k] - gap[i, j + 1, k])
+        found.append((t[i, j] + share * (t[i, j + 1] - t[i, j]))[real])
+    return np.concatenate(found)
+
+
+def switches(model: Model, edges: Array, level: Array, scales: Scales, valid: Array) -> Array:
+    """Where a jump between its neighbours' levels would give a linear control the same integral."""
+    before, here, after = level[:-2], level[1:-1], level[2:]
+    bang = np.minimum(level - model.u_lower, model.u_upper - level) < AT_BOUND * scales.u
+    share = (here - after) / (before - after)
+    jumping = (bang[:-2] | bang[2:]) & ~bang[1:-1] & (np.abs(before - after) > JUMP * scales.u)
+    i, k = np.nonzero(jumping & (share > 0) & (share < 1) & model.eq.linear & valid[1:-1])
+    return np.asarray(edges[i + 1] + share[i, k] * np.diff(edges)[i + 1])

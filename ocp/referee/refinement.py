@@ -1,0 +1,167 @@
+"""Deciding whether a trajectory is accurate enough, and if not, where to refine."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ocp.model.declarations import Array
+from ocp.numerics import grids
+from ocp.numerics.quantities import user_cost
+from ocp.numerics.scales import Scales
+from ocp.numerics.trajectory import Trajectory
+from ocp.referee.accuracy import Estimate, estimate
+from ocp.referee.confirmation import confirm, growth
+from ocp.referee.determinacy import Stretch
+from ocp.referee.runaway import refuse_runaway
+from ocp.referee.task import Task
+
+MAX_ROUNDS = 25  # of refinement: an optimum that needs more probably does not exist
+RESOLVED_GROWTH = 2.5  # e-foldings in an interval: an implicit scheme damps more, and its costates then mislead
+HIGHEST_AIM = 1e-4  # of tol: if estimates this small still miss the error, refinement cannot find it
+AIM_STEPS = 3, 30  # the least and the most by which the aim is raised at once
+ROUGH_AIM = 1e-3  # the tolerance to which the grid of a rough answer is refined
+EXPLOITED = 0.02  # of the cost: with an error this large, the optimiser has been using the grid's mistakes
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A method's answer on one grid, with each interval's share of the integrals."""
+
+    trajectory: Trajectory
+    shares: Array
+    solved: Array | bool = True  # which states the method solved for
+    guarded: list[int] = field(default_factory=list)  # the states that a guard of the method's own held back
+    scheme: dict[str, str] = field(default_factory=dict)  # what the method chose for itself, for the statistics
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A method's final answer, re-simulated. `worst` names the largest part of the relative `error`."""
+
+    trajectory: Trajectory
+    error: float
+    worst: str
+    stats: dict[str, Any] = field(default_factory=dict)
+    undetermined: tuple[Stretch, ...] = ()
+
+    def refused(self, reason: str, error: float = np.inf) -> "Outcome":
+        """This outcome, not to be called optimal for a reason that no finer grid cures."""
+        return replace(self, error=error, worst=reason, stats=self.stats | {"refused": True})
+
+
+@dataclass(frozen=True)
+class Rigour:
+    """How far refinement has come. The estimates are held to `aim` times tol."""
+
+    rounds: int = 0
+    aim: float = 1.0
+    all_states: bool = False  # re-simulation in pieces must restart every state from the method's values
+
+
+@dataclass(frozen=True, eq=False)
+class Again:
+    """The referee's request for another solve, and its reason."""
+
+    edges: Array
+    rigour: Rigour
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Referee:
+    """Judges candidates. Unless it may `refine`, it keeps to their grids."""
+
+    task: Task
+    max_intervals: int
+    refine: bool = True
+
+    def review(self, candidate: Candidate, scales: Scales, rigour: Rigour) -> Outcome | Again:
+        """The outcome, or finer edges to solve on."""
+        verdict = self._verdict(candidate, scales, replace(rigour, rounds=rigour.rounds + 1))
+        if isinstance(verdict, Again):
+            self.task.journal.note(f"refining to {len(verdict.edges) - 1} intervals: {verdict.reason}")
+        elif verdict.error <= self.task.tol:
+            self.task.journal.note(f"re-simulation confirms it, to {verdict.error:.1e}")
+        else:
+            self.task.journal.note(f"refinement ends with an error of {verdict.error:.1e}: {verdict.worst}")
+        return verdict
+
+    def _verdict(self, candidate: Candidate, scales: Scales, rigour: Rigour) -> Outcome | Again:
+        model, trajectory = self.task.model, candidate.trajectory
+        if rigour.rounds == 1:
+            refuse_runaway(model, trajectory, scales)
+        errors = estimate(model, trajectory, scales, candidate.shares, candidate.solved)
+        refine = self.refine and rigour.rounds < MAX_ROUNDS and model.time.divisible
+        finer = self._finer(trajectory, errors, rigour.aim) if refine else None
+        # A tightened aim is only a means: an answer whose estimates meet tol itself gets its chance to be confirmed.
+        if finer is not None and errors.pieces(trajectory.edges, self.task.tol, len(trajectory.x.nodes) - 1).max() > 1:
+            return Again(finer, rigour, "the estimated errors are too large")
+        outcome = self._confirm(candidate, scales, errors, rigour)
+        if outcome.error <= self.task.tol or not refine:
+            return outcome
+        if finer is not None:
+            return Again(finer, rigour, outcome.worst)
+        if not np.all(candidate.solved):
+            return Again(trajectory.edges, replace(rigour, all_states=True), f"{outcome.worst}, so all states go in")
+        unresolved = grids.pieces_for(growth(model, trajectory) / RESOLVED_GROWTH, 1)
+        if 0 < (unresolved - 1).sum() <= self.max_intervals - len(unresolved):
+            return Again(grids.split(trajectory.edges, unresolved), rigour, "the states grow too fast for the grid")
+        while rigour.aim > HIGHEST_AIM:
+            rigour = replace(rigour, aim=rigour.aim / np.clip(2 * outcome.error / self.task.tol, *AIM_STEPS))
+            if (finer := self._finer(trajectory, errors, rigour.aim)) is not None:
+                return Again(finer, rigour, outcome.worst)
+        return outcome
+
+    def improve(self, candidate: Candidate, scales: Scales) -> tuple[Array, bool]:
+        """Better edges for a rough candidate, and whether it is too far off to start a tight solve from."""
+        model, trajectory = self.task.model, candidate.trajectory
+        refuse_runaway(model, trajectory, scales)
+        if not (self.refine and model.time.divisible):
+            return trajectory.edges, False
+        errors = estimate(model, trajectory, scales, candidate.shares, candidate.solved)
+        if errors.cost.sum() > EXPLOITED or errors.costate.max() > 1:  # then only the gross errors mean anything
+            pieces = replace(errors, corners=errors.corners[:0]).pieces(trajectory.edges, ROUGH_AIM, 5)
+            if len(pieces) < pieces.sum() <= self.max_intervals:
+                self.task.journal.note(f"refining to {pieces.sum()} intervals: the grid was far too coarse")
+                return grids.split(trajectory.edges, pieces), True
+        finer = self._finer(trajectory, errors, 1.0)
+        return trajectory.edges if finer is None else finer, False
+
+    def _finer(self, trajectory: Trajectory, errors: Estimate, aim: float) -> Array | None:
+        edges = trajectory.edges
+        pieces = errors.pieces(edges, aim * self.task.tol, len(trajectory.x.nodes) - 1)
+        finer = grids.split(edges, pieces)
+        if len(finer) == len(edges):
+            return None
+        holder = np.clip(np.searchsorted(edges, errors.corners) - 1, 0, len(pieces) - 1)
+        margin = np.minimum(errors.corners - edges[holder], edges[holder + 1] - errors.corners)
+        clear = margin > np.maximum(1e-4 * np.diff(edges)[holder], grids.SHORTEST * (edges[-1] - edges[0]))
+        _, once = np.unique(np.round(errors.corners / (edges[-1] - edges[0]), 9), return_index=True)
+        corners = errors.corners[once][(clear & (pieces[holder] > 1))[once]]
+        finer = grids.with_edges(finer, np.concatenate([corners, edges[1:-1]]))
+        if len(finer) <= len(edges):
+            finer = grids.split(edges, pieces)
+        return finer if len(finer) - 1 <= self.max_intervals else None
+
+    def _confirm(self, candidate: Candidate, scales: Scales, errors: Estimate, rigour: Rigour) -> Outcome:
+        model, tol, trajectory = self.task.model, self.task.tol, candidate.trajectory
+        check = confirm(model, trajectory, scales, tol / 2, candidate.solved)
+        shortfall = float(errors.shortfall.sum())
+        stats = {
+            "intervals": len(trajectory.edges) - 1,
+            "rounds": rigour.rounds,
+            "claimed_cost": user_cost(model, trajectory),
+            "cost_drift": float(trajectory.cost - check.trajectory.cost),
+            "resimulation": "piecewise" if check.piecewise else "whole",
+            **candidate.scheme,
+        }
+        worst = (
+            check.worst
+            if check.error >= shortfall
+            else f"a better control would save about {shortfall:.0e} of the cost"
+        )
+        if candidate.guarded and check.error + shortfall <= tol:
+            held = model.state_names[candidate.guarded[0]]
+            return Outcome(check.trajectory, np.inf, f"the solver had to keep {held!r} from going negative", stats)
+        return Outcome(check.trajectory, check.error + shortfall, worst, stats)

@@ -1,0 +1,39 @@
+"""`Page`: a report on problems and results."""
+
+from typing import Any
+
+from ocp.model.problem import Problem, model_of, statement_of
+from ocp.report.html import Document
+
+
+class Page(Document):
+    """A report: `Page("Title").add(result).add(problem).save("report.html")`. Each method returns the page."""
+
+    def add(self, item: Any) -> "Page":
+        """Add the sections of a Problem, Solution, CrossCheck, Verification, Comparison, Study or Benchmark."""
+        if isinstance(item, Problem):
+            return self._model(item)
+        from ocp.report.sections import describe
+
+        describe(item, self)
+        return self
+
+    def _model(self, p: Problem) -> "Page":
+        from ocp.checks.optimality import model_section
+        from ocp.checks.symbolic import Symbolic
+        from ocp.report.mathematics import text_of
+
+        self.heading(f"The model {p.name}")
+        if statement_of(p).note:
+            self.text(str(statement_of(p).note))
+        equations = text_of([model_section(Symbolic(model_of(p)))]).partition("\n")[2]
+        return (
+            self._with("code", equations)
+            .heading(f"The inputs of {p.name}, and their origin")
+            .table(p.inputs(), most=2000)
+        )
+
+
+def fragment(result: Any) -> str:
+    """A result's text and tables, for a notebook."""
+    return Page("", figures=False).add(result).html(whole=False)

@@ -1,0 +1,45 @@
+"""What a `Solution` holds, in a form that needs no model and cannot be changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from ocp.model.declarations import Array
+from ocp.model.time import CONTINUOUS, DISCRETE, Time
+from ocp.numerics.trajectory import Piecewise, Trajectory
+
+
+class FrozenDict(dict[str, Any]):
+    """A dictionary that cannot be changed."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("A Solution cannot be changed. Work on a copy: dict(...).")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+
+def frozen(item: Any) -> Any:
+    """`item` with its dictionaries and lists made unchangeable."""
+    if isinstance(item, Mapping):
+        return FrozenDict({key: frozen(value) for key, value in item.items()})
+    return tuple(map(frozen, item)) if isinstance(item, list | tuple) else item
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """What a solution holds besides its headline figures. The keys of `facts` are in docs/files.md."""
+
+    facts: Mapping[str, Any]
+    trajectory: Trajectory
+    derived: Piecewise  # the outputs and the signals, then H if there are costates
+    times: Array
+    sampled: Array  # `derived` at `times`, computed from the equations rather than interpolated
+    flat: Array  # by interval and control: H is linear in it, and no constraint is active
+
+    @property
+    def time(self) -> Time:
+        """How time passes."""
+        return DISCRETE if self.facts["discrete"] else CONTINUOUS

@@ -10,7 +10,6 @@ from ocp.direct.options import DirectMethod
 from ocp.direct.runs import Runner, Stopped
 from ocp.direct.stages import LOCAL, NEAR, ROUGH, WARM, Stage
 from ocp.direct.switching import with_switches_optimised
-from ocp.direct.windows import Windows
 from ocp.errors import SolveError
 from ocp.model.declarations import Array
 from ocp.model.model import Model
@@ -19,6 +18,7 @@ from ocp.numerics.guess import Starts
 from ocp.numerics.scales import Scales, scales_of
 from ocp.numerics.simulation import follow
 from ocp.numerics.trajectory import Trajectory
+from ocp.numerics.windows import Windows
 from ocp.referee.refinement import Candidate, Outcome, Referee, Rigour
 from ocp.referee.task import Task
 

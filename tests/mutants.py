@@ -17,6 +17,7 @@ class Mutant(NamedTuple):
 SAFE, JUMPS, SADDLES, FAINT = (f"referee/test_{name}.py" for name in ("safeguards", "jumps", "saddles", "faint"))
 SWITCHES, VERIFY, HARD = "model/test_switches.py", "checks/test_verify.py", "test_hard_inputs.py"
 ADJOINT, STORE = "checks/test_adjoint.py", "studies/test_store.py"
+SALVAGE = "referee/test_salvage.py"
 
 BY_FILE = {
     "model/switches.py": [
@@ -66,6 +67,7 @@ BY_FILE = {
             "could_be_better",
         ),
         ("if candidate.guarded and", "if False and", SAFE, "touches_a_guard"),
+        ("outcome.error <= tol < errors.met()", "False", SALVAGE, "only_if_its_estimates"),
     ],
     "referee/runaway.py": [("if _gaining(np.array(costs), scales):", "if False:", FAINT, "grows_for_ever")],
     "referee/descent.py": [

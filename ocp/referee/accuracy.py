@@ -39,6 +39,12 @@ class Estimate:
     violation: Array
     corners: Array  # estimated times at which a control meets a bound or switches
 
+    def met(self) -> float:
+        """The least tol at which no interval would be split."""
+        smooth = np.maximum(self.state / STATE_SLACK, self.costate / COSTATE_SLACK)
+        local = np.maximum(np.minimum((self.control / 2) ** 2, self.shortfall / SLIVER), 2 * self.violation)
+        return float(max(smooth.max(), local.max(), self.cost.sum() / COST_SHARE, self.shortfall.sum() / COST_SHARE))
+
     def pieces(self, edges: Array, tol: float, degree: int) -> Array:
         """Into how many pieces each interval should be split."""
         smooth = np.maximum(self.state / STATE_SLACK, self.costate / COSTATE_SLACK) / tol

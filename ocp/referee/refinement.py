@@ -113,6 +113,19 @@ class Referee:
                 return Again(finer, rigour, outcome.worst)
         return outcome
 
+    def salvage(self, candidate: Candidate, scales: Scales, reason: str) -> Outcome:
+        """A converged candidate as the final answer, with its true error, when for `reason` there is no going on.
+
+        It meets tol only if `review` would have said so. The error is infinite if it cannot be re-simulated.
+        """
+        model, tol, trajectory = self.task.model, self.task.tol, candidate.trajectory
+        errors = estimate(model, trajectory, scales, candidate.shares, candidate.solved)
+        outcome = self._confirm(candidate, scales, errors, Rigour())
+        if outcome.error <= tol < errors.met():
+            outcome = replace(outcome, error=errors.met(), worst="the estimated errors are too large")
+        self.task.journal.note(f"{reason}; the answer on {len(errors.cost)} intervals is good to {outcome.error:.1e}")
+        return outcome if outcome.error <= tol else replace(outcome, worst=f"{reason}, and {outcome.worst}")
+
     def improve(self, candidate: Candidate, scales: Scales) -> tuple[Array, bool]:
         """Better edges for a rough candidate, and whether it is too far off to start a tight solve from."""
         model, trajectory = self.task.model, candidate.trajectory

@@ -19,13 +19,14 @@ import numpy as np
 
 from ocp.errors import ProblemError
 from ocp.model.arguments import Arguments, Places
+from ocp.model.constraint_names import phrase
 from ocp.model.declarations import Array, Constraint, Free, Objective
 from ocp.model.kernel import Kernel
 from ocp.model.statement import Statement
-from ocp.model.symbols import WAVES, column, depends, is_periodic, operations, split_fixed, text
+from ocp.model.symbols import WAVES, column, depends, is_periodic, operations, split_fixed
 
 T = TypeVar("T")
-AT_THE_START, AT_THE_LAST_STEP = " at the start", " at the last step"  # end the names of a path constraint's end rows
+AT_THE_START, AT_THE_LAST_STEP = "at the start", "at the last step"  # end the names of a path constraint's end rows
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Equations:
             Row(c.name, c.equality, depends(c.residual, self.u), bound) for c, bound in zip(path, bounds, strict=True)
         ]
         ends = self._end_constraints(s, path)
-        at_start = {f"{row.name}{AT_THE_START}": row.bound for row in self.path_rows}
+        at_start = {f"{row.name} {AT_THE_START}": row.bound for row in self.path_rows}
         self.end_rows = [Row(c.name, c.equality, bound=at_start.get(c.name)) for c in ends]
         running, terminal = self.sign * objective.running, self.sign * objective.terminal
         chosen, fixed_running = column([self.x, self.u, self.v]), ca.SX(0)
@@ -112,13 +113,13 @@ class Equations:
             for limit, side, word in zip(state.bounds, (-1, 1), (">=", "<="), strict=True):
                 if limit is not None:
                     residual = side * (state.symbol - limit)
-                    path.append(Constraint(f"{name} {word} {text(limit)}", "path", residual, False))
+                    path.append(Constraint(phrase(name, word, limit), "path", residual, False))
                     bounds.append((k, side))
         return path, bounds
 
     def _end_constraints(self, s: Statement, path: list[Constraint]) -> list[Constraint]:
         ends = [
-            Constraint(f"final {name} == {text(state.final)}", "final", state.symbol - state.final, True)
+            Constraint(phrase("final", name, "==", state.final), "final", state.symbol - state.final, True)
             for name, state in s.states.items()
             if state.final is not None
         ]
@@ -128,11 +129,11 @@ class Equations:
             if row.on_control or not depends(c.residual, self.x):
                 continue
             if s.time.step:
-                ends.append(Constraint(f"{c.name}{AT_THE_LAST_STEP}", "final", c.residual, c.equality))
+                ends.append(Constraint(phrase(c.name, AT_THE_LAST_STEP), "final", c.residual, c.equality))
             first = [ca.SX(float(signal.piece(np.array(s.t0))[0])) for signal in s.signals.values()]
             at_start = ca.substitute(c.residual, column([self.x, s.t, self.d]), column([self.x0, s.t0, *first]))
             if depends(at_start, self.v):
-                ends.append(Constraint(f"{c.name}{AT_THE_START}", "final", at_start, c.equality))
+                ends.append(Constraint(phrase(c.name, AT_THE_START), "final", at_start, c.equality))
         return ends
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:

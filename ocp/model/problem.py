@@ -8,6 +8,7 @@ import casadi as ca
 
 from ocp.errors import ProblemError, finite, unknown_name
 from ocp.model import validation
+from ocp.model.constraint_names import Name, distinct, phrase
 from ocp.model.declarations import (
     Bounds,
     Constraint,
@@ -24,7 +25,7 @@ from ocp.model.declarations import (
 from ocp.model.equations import Equations
 from ocp.model.model import Model
 from ocp.model.statement import EVERYTHING, Statement
-from ocp.model.symbols import depends, relation, text
+from ocp.model.symbols import depends, relation
 from ocp.model.time import CONTINUOUS, DISCRETE
 
 if TYPE_CHECKING:
@@ -223,13 +224,15 @@ class Problem:
     def constrain_integral(self, expression: Expression, bounds: Bounds, name: str | None = None) -> str:
         """Bound the integral (or sum) of `expression`; equal bounds fix it. Returns the constraint's name."""
         q = self._statement.expression(expression, "The integral constraint")
-        integral = f"integral of {text(q)}"
+        integral = phrase("integral of", q, named=self._statement.outputs)
         lower, upper = self._bounds(bounds, f"The bounds of the {integral}")
         if lower is None and upper is None:
             raise ProblemError(f"The {integral} has no bound. Give a lower or an upper one.")
         equal = lower is not None and upper is not None and ca.is_equal(ca.SX(lower), ca.SX(upper), 10)
-        limits = [f"{sign} {text(b)}" for sign, b in ((">=", lower), ("<=", upper)) if b is not None]
-        name = self._constraint_name(name, f"{integral} {f'== {text(upper)}' if equal else ' and '.join(limits)}")
+        limits = [phrase(sign, b) for sign, b in ((">=", lower), ("<=", upper)) if b is not None]
+        if len(limits) == 2:
+            limits = [phrase("==", upper)] if equal else [limits[0], Name("and"), limits[1]]
+        name = self._constraint_name(name, phrase(integral, *limits))
         if upper is not None:
             self._edit().constraints.append(Constraint(name, "integral", -ca.SX(upper), equal, q))
         if lower is not None and not equal:
@@ -331,19 +334,20 @@ class Problem:
             sign,
         )
 
-    def _constraint_name(self, given: str | None, default: str) -> str:
+    def _constraint_name(self, given: str | None, default: Name) -> str:
         taken = {constraint.name for constraint in self._statement.constraints}
         if given is not None and given in taken:
             raise ProblemError(f"The constraint name {given!r} is used twice.")
-        return str(given or (f"{default} ({len(taken) + 1})" if default in taken else default))
+        return str(given) if given else distinct(default, taken)
 
     def _relate(self, condition: Expression, name: str | None, kind: str, allowed: tuple[str, ...]) -> str:
         s = self._statement
         moving = s.symbols("state", "control", "variable")
         if isinstance(s.end, Free):
             moving = ca.vertcat(moving, s.tf)
-        residual, equality, written = relation(condition, moving, f"A {kind} constraint")
-        name = self._constraint_name(name, written if kind == "path" else f"final {written}")
+        residual, equality, words = relation(condition, moving, f"A {kind} constraint")
+        written = phrase(*words, named=s.outputs)
+        name = self._constraint_name(name, written if kind == "path" else phrase("final", written))
         residual = s.expression(residual, f"The constraint {name!r}", allowed)
         if not depends(residual, moving):
             raise ProblemError(f"The constraint {name!r} holds no state, control or variable.")

@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.errors import ProblemError
+from ocp.model.printing import written
 
 # NumPy functions give the same scalar expressions in either of CasADi 3.8's modes, so its notice is noise.
 warnings.filterwarnings("ignore", r"\s*casadi: a numpy function was called", FutureWarning)
@@ -111,16 +112,11 @@ def is_periodic(expression: ca.SX, angle: ca.SX) -> bool:
 
 def text(expression: Any) -> str:
     """A short form of an expression, to name it in messages."""
-    if not isinstance(expression, ca.SX) or expression.is_constant():
-        return f"{float(expression):.10g}"
-    written = str(expression)
-    if written.startswith("(") and written.endswith(")"):
-        written = written[1:-1]
-    return written if len(written) <= 60 else written[:57] + "..."
+    return written(ca.SX(expression))
 
 
-def relation(condition: Any, moving: ca.SX, what: str) -> tuple[ca.SX, bool, str]:
-    """Split `a <= b`, `a >= b` or `a == b` into a residual, whether it is an equality, and a name.
+def relation(condition: Any, moving: ca.SX, what: str) -> tuple[ca.SX, bool, tuple[ca.SX, str, ca.SX]]:
+    """Split `a <= b`, `a >= b` or `a == b` into a residual, whether it is an equality, and its three words.
 
     CasADi stores `x >= 1` as `1 <= x`, so the side that holds `moving` symbols is put back on the left.
     """
@@ -134,6 +130,5 @@ def relation(condition: Any, moving: ca.SX, what: str) -> tuple[ca.SX, bool, str
     flipped = depends(right, moving) and not depends(left, moving)
     if condition.is_op(ca.OP_EQ):
         left, right = (right, left) if flipped else (left, right)
-        return left - right, True, f"{text(left)} == {text(right)}"
-    name = f"{text(right)} >= {text(left)}" if flipped else f"{text(left)} <= {text(right)}"
-    return left - right, False, name
+        return left - right, True, (left, "==", right)
+    return left - right, False, (right, ">=", left) if flipped else (left, "<=", right)

@@ -40,6 +40,11 @@ class Details:
     flat: Array  # by interval and control: H is linear in it, and no constraint is active
 
     @property
+    def former_names(self) -> Mapping[str, str]:
+        """From the names that version 0.1 gave constraints to their present ones. Its own files have none."""
+        return dict(self.facts.get("former_names", {}))
+
+    @property
     def time(self) -> Time:
         """How time passes."""
         return DISCRETE if self.facts["discrete"] else CONTINUOUS

@@ -7,6 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ocp.model.constraint_names import former
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.model.time import DISCRETE
@@ -97,6 +98,7 @@ def _facts(model: Model) -> dict[str, Any]:
     s = model.statement
     limits = zip(s.controls, model.u_lower, model.u_upper, strict=True)
     labelled = [(n, d.label) for group in (s.states, s.controls) for n, d in group.items()]
+    constraints = [row.name for row in (*model.eq.end_rows, *model.eq.path_rows)]
     return {
         "discrete": model.time is DISCRETE,
         "sign": model.eq.sign,
@@ -110,9 +112,10 @@ def _facts(model: Model) -> dict[str, Any]:
         "parameters": {name: q.value for name, q in s.parameters.items()},
         "notes": {n: str(d.note) for group in (s.parameters, s.states, s.controls) for n, d in group.items() if d.note},
         "note": s.note and str(s.note),
-        "end_constraints": [row.name for row in model.eq.end_rows],
-        "path_constraints": [row.name for row in model.eq.path_rows],
-        "state_constraints": [row.name for row in model.eq.path_rows if not row.on_control],
+        "end_constraints": [str(row.name) for row in model.eq.end_rows],
+        "path_constraints": [str(row.name) for row in model.eq.path_rows],
+        "state_constraints": [str(row.name) for row in model.eq.path_rows if not row.on_control],
+        "former_names": {former(name): str(name) for name in constraints if former(name) != name},
         "versions": versions(),
     }
 

@@ -1,6 +1,6 @@
 """`Solution`: the immutable result of every method."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ import numpy as np
 
 from ocp.errors import ProblemError, unknown_name
 from ocp.files.spelling import printable
+from ocp.model.constraint_names import former
 from ocp.model.declarations import Array
 from ocp.model.equations import AT_THE_LAST_STEP, AT_THE_START
 from ocp.numerics.arcs import Arc, arcs_of, overlaid
@@ -114,7 +115,8 @@ class Solution:
     def multipliers(self) -> dict[str, Any]:
         """Every constraint's `multiplier`, by name."""
         facts = self._details.facts
-        return {name: self.multiplier(name) for name in (*facts["end_constraints"], *facts["path_constraints"])}
+        names = (*facts["end_constraints"], *facts["path_constraints"])
+        return _Multipliers({name: self.multiplier(name) for name in names}, self._details.former_names)
 
     def multiplier(self, name: str, t: Any = None) -> Any:
         """A constraint's shadow price: the improvement in the objective for each unit that it is loosened.
@@ -124,6 +126,7 @@ class Solution:
         """
         _, mu, nu = self._duals()
         ends, paths = (self._details.facts[key] for key in ("end_constraints", "path_constraints"))
+        name = _listed_as(name, (*ends, *paths), self._details.former_names)
         if name in ends:
             return float(sum(value for row, value in zip(ends, nu[1:], strict=True) if row == name))
         if name not in paths:
@@ -140,8 +143,8 @@ class Solution:
         """This multiplier is a measure, and only its mass in each interval is well determined."""
         edges, facts = self._duals()[1].edges, self._details.facts
         first, last = (
-            self.multiplier(name + end) if name + end in facts["end_constraints"] else 0.0
-            for end in (AT_THE_START, AT_THE_LAST_STEP)
+            self.multiplier(end) if end in facts["end_constraints"] else 0.0
+            for end in (f"{name} {AT_THE_START}", f"{name} {AT_THE_LAST_STEP}")
         )
         means[0] += first / (edges[1] - edges[0])
         prices = Piecewise(edges, (0.0,), means[:, None])(times)[..., 0]
@@ -243,6 +246,29 @@ def load(path: str | Path) -> Solution:
     """Read a solution that `Solution.save` wrote. Nothing in the file is run."""
     headline, details = storage.read(path)
     return Solution(**frozen(headline), _details=details)
+
+
+def _listed_as(name: Any, listed: Container[str], former_names: Mapping[str, str]) -> Any:
+    """A constraint's name in a solution, whether it is the program or the saved file that dates from version 0.1."""
+    spellings = (name, former_names.get(name), former(name))
+    return next((spelling for spelling in spellings if spelling in listed), name)
+
+
+class _Multipliers(dict[str, Any]):
+    """Lists each constraint once, but also finds it by its former name."""
+
+    def __init__(self, prices: Any = (), former_names: Mapping[str, str] | None = None) -> None:
+        super().__init__(prices)
+        self._former_names = former_names or {}
+
+    def __getitem__(self, name: str) -> Any:
+        return super().__getitem__(_listed_as(name, self.keys(), self._former_names))
+
+    def __contains__(self, name: object) -> bool:
+        return _listed_as(name, self.keys(), self._former_names) in self.keys()
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return super().get(_listed_as(name, self.keys(), self._former_names), default)
 
 
 class _UnknownName(ProblemError, KeyError):

@@ -55,7 +55,7 @@ def strategies(name: str) -> dict[str, tuple[str, ...]] | None:
 
 
 def reference(name: str) -> Reference:
-    """The published or closed-form optimum of a classic problem, and its source."""
+    """The known optimum of a classic problem, and where that value comes from."""
     if name not in classic.PROBLEMS:
         raise unknown_name(name, "classic problem", classic.PROBLEMS)
     return classic.PROBLEMS[name][1]

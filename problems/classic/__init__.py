@@ -1,6 +1,16 @@
-"""Test problems with a published or closed-form optimum."""
+"""Test problems whose optimum is known without this package: published, in closed form, or computed another way."""
 
-from . import aerospace, closed_form, epidemics, processes
+from . import aerospace, biology, closed_form, economics, epidemics, mechanics, processes
 from .catalogue import PROBLEMS, Reference
 
-__all__ = ["PROBLEMS", "Reference", "aerospace", "closed_form", "epidemics", "processes"]
+__all__ = [
+    "PROBLEMS",
+    "Reference",
+    "aerospace",
+    "biology",
+    "closed_form",
+    "economics",
+    "epidemics",
+    "mechanics",
+    "processes",
+]

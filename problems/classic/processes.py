@@ -1,4 +1,8 @@
-"""Problems from chemistry and circuits, and one with two time scales."""
+"""Problems from chemistry and circuits, one with two time scales, and one that is singular throughout."""
+
+from math import pi
+
+from casadi import cos
 
 import ocp
 
@@ -38,4 +42,27 @@ def hypersensitive() -> ocp.Problem:
     u = p.control("u", guess=0)
     p.dynamics(x=-(x**3) + u)
     p.minimize(running=x**2 + u**2)
+    return p
+
+
+@classic(2.95369916, "Betts, 3rd edition, example 10.144, as quoted in pydy/pst-notebooks@321fe42")
+def van_der_pol() -> ocp.Problem:
+    """Damping an oscillator under a state constraint of first order."""
+    p = ocp.Problem("van_der_pol", horizon=5)
+    x = p.state("x", initial=1)
+    v = p.state("v", initial=0, bounds=(-0.4, None))
+    u = p.control("u")
+    p.dynamics(x=v, v=(1 - x**2) * v - x + u)
+    p.minimize(running=x**2 + v**2 + u**2)
+    return p
+
+
+@classic(-0.25699696256067867, "closed form; the example neuenhofen-kerrigan-x1 of danielrherber/dt-qp-project")
+def totally_singular() -> ocp.Problem:
+    """A control that is singular over the whole horizon."""
+    p = ocp.Problem("totally_singular", horizon=pi / 2)
+    x = p.state("x", initial=0)
+    u = p.control("u", bounds=(-1.5, 1))
+    p.dynamics(x=x**2 / 2 + u)
+    p.minimize(running=x**2 + cos(p.t) * u)
     return p

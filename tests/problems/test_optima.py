@@ -13,6 +13,10 @@ WITHOUT_SECOND_SOLVE = {
     "rayleigh",
     "sir_flatten_curve",
     "shuttle_reentry",
+    "container_crane",
+    "singular_regulator",
+    "van_der_pol",
+    "totally_singular",
 }
 
 
@@ -65,6 +69,6 @@ def test_every_input_has_an_origin(name):
 
 
 def test_the_counts_and_the_variants():
-    assert (len(STRATEGIES), len(CLASSIC)) == (36, 17)
+    assert (len(STRATEGIES), len(CLASSIC)) == (36, 27)
     values = ocp.problems.load("idisi2025_spain", gamma="table2", weights="section3").parameters
     assert (values["gamma"], values["phi2"]) == (1.072, 80_000)

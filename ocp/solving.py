@@ -20,6 +20,7 @@ from ocp.journal import Journal
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
 from ocp.numerics.guess import Starts
+from ocp.numerics.multipliers import without_repeated_prices
 from ocp.numerics.quantities import user_cost
 from ocp.numerics.random_starts import random_starts
 from ocp.referee.finishing import Finisher
@@ -151,7 +152,7 @@ def _from_one_start(task: Task, options: DirectMethod | Sweep, start: Starts) ->
         # The textbook scheme is run to see where it stops, so it is judged but not helped.
         solver, work, helped = partial(indirect.solve, options), indirect.WORK, not options.textbook
     else:
-        solver, work, helped = partial(direct.solve, options), direct.WORK, True
+        solver, work, helped = partial(_directly, options), direct.WORK, True
     journal = task.journal
     try:
         _check_start(task.model, start)
@@ -163,6 +164,11 @@ def _from_one_start(task: Task, options: DirectMethod | Sweep, start: Starts) ->
     return replace(
         outcome, stats=outcome.stats | {kind: journal.total(kind) for kind in work} | {"steps": journal.lines}
     )
+
+
+def _directly(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
+    outcome = direct.solve(method, task, starts)
+    return replace(outcome, trajectory=without_repeated_prices(task.model, outcome.trajectory))
 
 
 def _failure(model: Model, method: str, error: SolveError, deadline: Deadline) -> SolveError:

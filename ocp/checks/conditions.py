@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocp.checks.distance import control_distance
+from ocp.checks.jumps import Jumps
 from ocp.indirect.grid import Grid
 from ocp.indirect.law import ControlLaw
 from ocp.model.declarations import Array
@@ -57,8 +58,10 @@ def spread(kind: str, subject: str, shares: Array, times: Array, limit: float) -
 
 
 @np.errstate(all="ignore")
-def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scales, tol: float) -> Iterator[Condition]:
-    """Measure every condition. `totals` holds the cost and the end constraints' residuals."""
+def conditions_along(
+    model: Model, path: Trajectory, totals: Array, scales: Scales, tol: float, jumps: Jumps | None = None
+) -> Iterator[Condition]:
+    """Measure every condition. `totals` holds the cost and the end residuals, and the costates have these `jumps`."""
     eq, tf = model.eq, float(path.edges[-1])
     # On a state constraint the multiplier is a measure, known only interval by interval; so then is H_u.
     assert path.mu is not None and path.nu is not None
@@ -92,7 +95,7 @@ def conditions_along(model: Model, path: Trajectory, totals: Array, scales: Scal
         subject = f"the distance of {model.control_names[k]!r} from the minimiser of H"
         yield spread("minimum", subject, distance[..., k], at.t, np.sqrt(tol))
 
-    for name, size in zip(model.v_names, _transversality(model, path, scales), strict=True):
+    for name, size in zip(model.v_names, _transversality(model, path, scales, jumps), strict=True):
         t = model.t0 if name.endswith("(t0)") else tf
         yield Condition("transversality", f"the cost's slope in {name!r}", float(size), ON_SLOPES * tol, t, t)
 
@@ -120,8 +123,12 @@ def _on_multiplier_mesh(path: Trajectory) -> Trajectory:
     return replace(path, x=Piecewise(path.mu.edges, path.mu.nodes, path.x.on(path.mu.edges, path.mu.nodes)))
 
 
-def _transversality(model: Model, path: Trajectory, scales: Scales) -> Array:
+def _transversality(model: Model, path: Trajectory, scales: Scales, jumps: Jumps | None) -> Array:
     """How much moving each chosen constant by its own size, within its bounds, would save to first order."""
-    slope = constant_slopes(model, path)
+    slope = (
+        constant_slopes(model, replace(path, mu=jumps.density)) + jumps.slopes
+        if jumps
+        else constant_slopes(model, path)
+    )
     room = np.where(slope > 0, path.v - model.v_lower, model.v_upper - path.v)
     return np.asarray(np.abs(slope) * np.clip(room / NEAR_BOUND, 0, scales.v) / scales.objective)

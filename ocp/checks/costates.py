@@ -6,6 +6,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ocp.checks.jumps import Jumps
 from ocp.errors import MAX_INTERVALS
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
@@ -38,19 +39,21 @@ def _adjoint(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes], s: Any, lam: ca.S
 def _step(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes]) -> ca.Function:
     """`_interval` for one step of discrete time, which is exact."""
     data, change = _adjoint(eq, nodes, 0.0, eq.lam)
-    return ca.Function("step", [eq.lam, ca.vertcat(data, ca.SX.sym("unit", eq.nx))], [eq.lam + change] * 2)
+    return ca.Function(
+        "step", [eq.lam, ca.SX.sym("drop", eq.nx), ca.vertcat(data, ca.SX.sym("unit", eq.nx))], [eq.lam + change] * 2
+    )
 
 
 def _interval(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes]) -> ca.Function:
-    """(λ at the end, data) to λ at the start, and λ on the way there."""
+    """(λ just after the end, its drop there, data) to λ at the start, and λ on the way there."""
     back, y, unit = ca.SX.sym("back"), ca.SX.sym("y", eq.nx), ca.SX.sym("unit", eq.nx)
     data, change = _adjoint(eq, nodes, 1 - back, y * unit)
     data, rate = ca.vertcat(data, unit), change / unit
-    lam, numbers = ca.MX.sym("lam", eq.nx), ca.MX.sym("data", data.numel())
+    lam, drop, numbers = ca.MX.sym("lam", eq.nx), ca.MX.sym("drop", eq.nx), ca.MX.sym("data", data.numel())
     scale = numbers[-eq.nx :]
-    along = cvodes({"t": back, "x": y, "p": data, "ode": rate}, 1e-10)(x0=lam / scale, p=numbers)["xf"]
+    along = cvodes({"t": back, "x": y, "p": data, "ode": rate}, 1e-10)(x0=(lam + drop) / scale, p=numbers)["xf"]
     along *= ca.repmat(scale, 1, len(OUTPUT_NODES) - 1)
-    return ca.Function("interval", [lam, numbers], [along[:, -1], along])
+    return ca.Function("interval", [lam, drop, numbers], [along[:, -1], along])
 
 
 def _least_sizes(model: Model, path: Trajectory, edges: Array, scales: Scales) -> Array:
@@ -60,19 +63,22 @@ def _least_sizes(model: Model, path: Trajectory, edges: Array, scales: Scales) -
     return np.asarray(1e-2 * scales.objective / scales.x * fading[:, None])
 
 
-def _backward(model: Model, path: Trajectory, edges: Array, scales: Scales, end: Array) -> Piecewise:
+def _backward(
+    model: Model, path: Trajectory, edges: Array, scales: Scales, end: Array, jumps: Jumps | None
+) -> Piecewise:
     """From one `end` value, or from a row of `end` in each interval."""
     assert path.mu is not None and path.nu is not None
     eq, count, nodes = model.eq, len(edges) - 1, (path.u.nodes, path.x.nodes, path.mu.nodes)
     interval = eq.cached(("costates", nodes), lambda: eq.time.choose(_interval, _step)(eq, nodes))
     shared = np.hstack([np.tile(path.nu, (count, 1)), _least_sizes(model, path, edges, scales)])
-    curves = (coefficients(curve, edges) for curve in (path.x, path.mu))
+    mu, drops = (jumps.density, jumps.drops_on(edges)) if jumps else (path.mu, np.zeros((count, eq.nx)))
+    curves = (coefficients(curve, edges) for curve in (path.x, mu))
     data = np.hstack([interval_data(model, edges, path.u, path.v), *curves, shared])
     chained = end.ndim == 1
     function = interval.mapaccum("chain", count, {"base": -1}) if chained else interval.map(count)
-    starts, along = run(function, end if chained else end[::-1], data[::-1], may_fail=True)
+    starts, along = run(function, end if chained else end[::-1], drops[::-1], data[::-1], may_fail=True)
     ends = np.vstack([end, starts.reshape(count, -1)[:-1]]) if chained else end[::-1]
-    values = np.concatenate([ends[:, None], along.reshape(count, -1, eq.nx)], axis=1)[::-1, ::-1]
+    values = np.concatenate([(ends + drops[::-1])[:, None], along.reshape(count, -1, eq.nx)], axis=1)[::-1, ::-1]
     return Piecewise(edges, model.time.stored_at(OUTPUT_NODES), values)
 
 
@@ -82,11 +88,11 @@ def final_costate(model: Model, path: Trajectory) -> Array:
     return np.asarray(path.nu @ model.eq.terminal.matrix(1, e_x))
 
 
-def with_costates(model: Model, path: Trajectory, scales: Scales) -> Trajectory:
+def with_costates(model: Model, path: Trajectory, scales: Scales, jumps: Jumps | None = None) -> Trajectory:
     """`path`, which has its multipliers, with costates from one backward run on edges that follow them."""
     edges = path.edges
     for _ in range(12):
-        lam = _backward(model, path, edges, scales, final_costate(model, path))
+        lam = _backward(model, path, edges, scales, final_costate(model, path), jumps)
         if not model.time.divisible or not np.isfinite(lam.values).all():
             break
         least = _least_sizes(model, path, edges, scales)
@@ -100,10 +106,10 @@ def with_costates(model: Model, path: Trajectory, scales: Scales) -> Trajectory:
 
 
 def with_costates_by_interval(
-    model: Model, path: Trajectory, scales: Scales, claimed: Piecewise
+    model: Model, path: Trajectory, scales: Scales, claimed: Piecewise, jumps: Jumps | None
 ) -> tuple[Trajectory, Array]:
     """`path` with costates restarted from `claimed` at every edge, and each interval's relative mismatch."""
     ends = claimed.on(path.edges, (0.0, 1.0))
-    lam = _backward(model, path, path.edges, scales, np.vstack([ends[1:, 0], final_costate(model, path)]))
+    lam = _backward(model, path, path.edges, scales, np.vstack([ends[1:, 0], final_costate(model, path)]), jumps)
     size = np.maximum(np.abs(ends).max(axis=(0, 1)), 1e-2 * scales.objective / scales.x)
     return replace(path, lam=lam), np.abs(lam.values[:, 0] - ends[:, 0]) / size

@@ -1,5 +1,6 @@
 """`verify`: testing any control against Pontryagin's conditions."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ocp.checks.conditions import Condition, conditions_along, spread
 from ocp.checks.costates import with_costates, with_costates_by_interval
+from ocp.checks.jumps import Jumps, jumps_of
 from ocp.errors import SolveError
 from ocp.files.spelling import printable
 from ocp.interrupts import interruptible
@@ -105,7 +107,17 @@ def verify_model(model: Model, controls: Controls, tol: float = 1e-4) -> Verific
 
 
 def _by_conditions(model: Model, controls: Controls, tol: float) -> Verification:
-    """Pontryagin's conditions under one long integration, or if that is too sensitive, under many short ones."""
+    """The first way of integrating the costates under which Pontryagin's conditions hold, or else the nearest."""
+    tried = []
+    for check in _attempts(model, controls, tol):
+        if check.ok:
+            return check
+        tried.append(check)
+    return min(tried, key=lambda one: max(np.nan_to_num(c.size / c.limit, nan=np.inf) for c in one.conditions))
+
+
+def _attempts(model: Model, controls: Controls, tol: float) -> Iterator[Verification]:
+    """The conditions under one long integration, and then, in case that is too sensitive, under many short ones."""
     u, v = read_controls(model, controls)
     claimed = None
     if isinstance(controls, Solution) and has_same_shape(model, controls) and controls.tf == u.edges[-1]:
@@ -114,22 +126,22 @@ def _by_conditions(model: Model, controls: Controls, tol: float) -> Verification
         path, totals = simulated(model, u, v)
     except SolveError as error:
         broken = Condition("feasibility", "the integration's error", np.inf, tol, model.t0, float(u.edges[-1]))
-        whole = Verification(np.nan, (broken,), None, str(error))
+        yield Verification(np.nan, (broken,), None, str(error))
     else:
         path, note = _with_multipliers(model, path, claimed)
-        whole = _judge(model, with_costates(model, path, scales_of(model, path)), totals, tol, [], note)
-        if not whole.ok and claimed is not None:
-            whole = _nearer(whole, _judge_by_interval(model, path, totals, claimed, tol, []))
-    if whole.ok or claimed is None or growth(model, claimed).sum() < UNSTABLE:
-        return whole
-    return _nearer(whole, _restart_states(model, claimed, tol))
+        scales, readings = scales_of(model, path), _readings(model, path)
+        for jumps in readings:
+            yield _judge(model, with_costates(model, path, scales, jumps), jumps, totals, tol, [], note)
+        if claimed is not None:
+            yield from (_judge_by_interval(model, path, jumps, totals, claimed, tol, []) for jumps in readings)
+    if claimed is not None and growth(model, claimed).sum() >= UNSTABLE:
+        yield from (_restart_states(model, claimed, jumps, tol) for jumps in _readings(model, claimed))
 
 
-def _nearer(whole: Verification, piecewise: Verification) -> Verification:
-    """Whichever comes nearer to passing."""
-    return min(
-        whole, piecewise, key=lambda one: max(np.nan_to_num(c.size / c.limit, nan=np.inf) for c in one.conditions)
-    )
+def _readings(model: Model, path: Trajectory) -> list[Jumps | None]:
+    """The multipliers with masses at the edges, and as a density alone. Either reading may certify a control."""
+    jumps = jumps_of(model, path)
+    return [jumps, None] if jumps else [None]
 
 
 def _with_multipliers(model: Model, path: Trajectory, claimed: Trajectory | None) -> tuple[Trajectory, str]:
@@ -157,24 +169,32 @@ def _as_guess(model: Model, path: Trajectory) -> dict[str, Any]:
     return guess | {name: v for name, v in zip(model.v_names, path.v, strict=True) if not name.endswith("(t0)")}
 
 
-def _judge(model: Model, path: Trajectory, totals: Array, tol: float, more: list[Condition], note: str) -> Verification:
-    conditions = (*conditions_along(model, path, totals, scales_of(model, path), tol), *more)
+def _judge(
+    model: Model, path: Trajectory, jumps: Jumps | None, totals: Array, tol: float, more: list[Condition], note: str
+) -> Verification:
+    conditions = (*conditions_along(model, path, totals, scales_of(model, path), tol, jumps), *more)
     solution = package(model, path, "simulation", "simulated", 100 * RTOL, {})
     return Verification(solution.cost, conditions, solution, note)
 
 
 def _judge_by_interval(
-    model: Model, path: Trajectory, totals: Array, claimed: Trajectory, tol: float, more: list[Condition]
+    model: Model,
+    path: Trajectory,
+    jumps: Jumps | None,
+    totals: Array,
+    claimed: Trajectory,
+    tol: float,
+    more: list[Condition],
 ) -> Verification:
     assert claimed.lam is not None
     x = Piecewise(claimed.edges, path.x.nodes, path.x.on(claimed.edges, path.x.nodes))
-    path, mismatch = with_costates_by_interval(model, replace(path, x=x), scales_of(model, path), claimed.lam)
+    path, mismatch = with_costates_by_interval(model, replace(path, x=x), scales_of(model, path), claimed.lam, jumps)
     joins = spread("continuity", "the costates' mismatch between intervals", mismatch.max(axis=1), path.edges, tol**0.5)
     note = "One long integration is too sensitive here, so it was restarted at each interval."
-    return _judge(model, path, totals, tol, [*more, joins], note)
+    return _judge(model, path, jumps, totals, tol, [*more, joins], note)
 
 
-def _restart_states(model: Model, claimed: Trajectory, tol: float) -> Verification:
+def _restart_states(model: Model, claimed: Trajectory, jumps: Jumps | None, tol: float) -> Verification:
     scales, starts = scales_of(model, claimed), claimed.x.values[:, 0].copy()
     starts[0] = model.initial_state(claimed.v)
     flow = integrate(model, claimed.edges, claimed.u, claimed.v, starts, scales, RTOL)
@@ -182,4 +202,4 @@ def _restart_states(model: Model, claimed: Trajectory, tol: float) -> Verificati
     shares = np.append(mismatch.max(axis=1), 0.0)
     joins = spread("continuity", "the states' mismatch between intervals", shares, claimed.edges[1:], tol)
     totals = totals_of(model, flow, claimed.v)
-    return _judge_by_interval(model, replace(claimed, x=flow.x, cost=totals[0]), totals, claimed, tol, [joins])
+    return _judge_by_interval(model, replace(claimed, x=flow.x, cost=totals[0]), jumps, totals, claimed, tol, [joins])

@@ -229,6 +229,11 @@ class Equations:
         return np.array([depends(self.g, self.u[k]) for k in range(self.nu)], dtype=bool)
 
     @cached_property
+    def on_states_alone(self) -> Array:
+        """Which path constraints hold no control."""
+        return np.array([not row.on_control for row in self.path_rows], dtype=bool)
+
+    @cached_property
     def periodic(self) -> Array:
         """Which controls are angles: a full turn changes nothing."""
         whole = ca.vertcat(self.f, self.Q, self.g)

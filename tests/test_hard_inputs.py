@@ -80,7 +80,7 @@ def test_singular_arc(method, horizon):
     p.minimize(running=x**2)
     check = ocp.crosscheck(p, method)
     solution = check.direct
-    assert check.verdict == "verified" and "singular" in check.explanation
+    assert check.verdict == "agree"
     assert solution.cost == pytest.approx(1 / 3)
     assert [arc.kind for arc in solution.arcs("u")] == ["lower", "singular"]
     assert solution.arcs("u")[0].end == pytest.approx(1, abs=2e-3)

@@ -88,7 +88,7 @@ def test_an_unbounded_angle_and_an_equality_constraint_give_one_orbit():
     push(a, b)
     by_parts.constrain(a**2 + b**2 == 1)
     first, second = ocp.crosscheck(by_angle), ocp.crosscheck(by_parts)
-    assert (first.verdict, second.verdict) == ("agree", "verified")
+    assert (first.verdict, second.verdict) == ("agree", "agree")
     assert first.best.cost == pytest.approx(second.best.cost) and first.best.cost == pytest.approx(1.525, abs=5e-4)
 
 

@@ -1,168 +1,248 @@
 """Pontryagin's boundary-value problem on a grid, as one sparse system of equations.
 
-The primal unknowns z are the states, controls, chosen constants and the slacks of inequalities; the dual
-unknowns y are the costates and the multipliers. The state equations and end conditions are c(z) = 0.
+The primal unknowns z are the states, controls and chosen constants; the dual unknowns y are the costates and the
+multipliers. The state equations, constraints and bounds are the rows c(z), each = 0 or ≤ 0.
 The gradient of cost + y·c in z holds the rest: the adjoint equations with transversality, H_u, and for each
 constant ∫ H_v dt plus its end terms, which for a free final time is the condition on H.
+
+A path constraint has a row at every node, whose multiplier is a mass. A mass at the end of an interval is a jump of
+the costates there.
 """
 
-from dataclasses import dataclass
+from typing import Any
 
-import casadi as ca
 import numpy as np
-from scipy import sparse
 
 from ocp.indirect.grid import Grid, Iterate, stage_matrix
+from ocp.indirect.linear import START, WHOLE, Entries, Layout, LinearSystem
+from ocp.indirect.parts import Part, end_kernels, node_kernels
 from ocp.model.declarations import Array
-from ocp.model.equations import Equations
-from ocp.model.kernel import Kernel
+from ocp.model.equations import AT_THE_START
 from ocp.numerics import polynomials
 from ocp.numerics.scales import Scales
-from ocp.numerics.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory, node_times
 
-
-@dataclass(frozen=True, eq=False)
-class _Part:
-    """Outputs at some points, added with `weights` to `rows` of (cost, c)."""
-
-    kernels: tuple[Kernel, Kernel]
-    unknowns: Array
-    data: Array
-    rows: Array
-    weights: Array
-
-
-def _kernels(z: ca.SX, data: ca.SX, outputs: ca.SX) -> tuple[Kernel, Kernel]:
-    pull = ca.SX.sym("pull", outputs.numel())
-    derivatives = [ca.jacobian(outputs, z), ca.hessian(ca.dot(pull, outputs), z)[0]]
-    return Kernel([z, data], [ca.densify(outputs)]), Kernel([z, data, pull], derivatives)
-
-
-def _node_kernels(eq: Equations) -> tuple[Kernel, Kernel]:
-    """f and Q on a horizon of length 1, so that a free final time is just another constant."""
-    t0, fraction = ca.SX.sym("t0"), ca.SX.sym("fraction")
-    rates = (eq.tf - t0) * ca.substitute(ca.vertcat(eq.f, eq.Q), eq.t, t0 + fraction * (eq.tf - t0))
-    return _kernels(ca.vertcat(eq.x, eq.u, eq.v), ca.vertcat(t0, fraction, eq.d, eq.p), rates)
-
-
-def _end_kernels(eq: Equations) -> tuple[Kernel, Kernel]:
-    outputs = ca.vertcat(eq.x0, ca.substitute(eq.E, eq.t, eq.tf))
-    return _kernels(ca.vertcat(eq.x, eq.v), ca.vertcat(eq.d, eq.p), outputs)
+COST = 0  # the row that the cost is added up in. With no weight, it also takes what is left out
+DIP, FLOOR = 0.1, 1e-8  # a guard is below zero by these shares of the guess nearby and of the state's size
 
 
 class BoundaryProblem:
-    """The system, scaled, with the starting values `z` and `y`, bounds, and each unknown's share of time."""
+    """The system, scaled, with the starting values `z` and `y`.
 
-    def __init__(self, grid: Grid, guess: Trajectory, scales: Scales) -> None:
-        self.grid, model, eq = grid, grid.model, grid.model.eq
-        points, span = grid.weights.size, grid.edges[-1] - grid.edges[0]
-        self.loose = np.flatnonzero(~model.end_equality)
-        sizes = [(points + 1) * eq.nx, len(grid.mass), eq.nv, len(self.loose)]
-        states, self.u, self.v, slacks = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-        self.states = states.reshape(-1, eq.nx)
-        self.at_nodes = model.time.choose(self.states[1:], self.states[:-1])
-        self.rows = eq.nq + self.states  # the first of these are the initial conditions
+    Each unknown has a `share` of time. Each row has one too, is `loose` if it is an inequality, and is `soft` if it is
+    one of the user's constraints, which may be missed on the way. `guarded` keeps compartments from going negative.
+    """
 
-        x = guess.x.on(grid.edges, model.time.priced_at(grid.nodes)).ravel()
-        z = [model.initial_state(guess.v), x, grid.controls(guess.u), guess.v, np.zeros(len(slacks))]
-        totals = np.append(scales.objective, scales.totals[1:])
-        by_state = np.tile(scales.x, points + 1)
-        self.scale = np.concatenate([by_state, scales.u[grid.control_of], scales.v, totals[1:][self.loose]])
-        self.row_scale = np.concatenate([totals, by_state])
-        self.z = np.concatenate(z) / self.scale
-        free = np.full(sizes[0], np.inf)
-        self.lower = np.concatenate([-free, grid.lower, model.v_lower, np.zeros(len(slacks))]) / self.scale
-        self.upper = np.concatenate([free, grid.upper, model.v_upper, np.full(len(slacks), np.inf)]) / self.scale
-        share = np.repeat(np.append(0, grid.weights.ravel()), eq.nx) / span
-        self.share = np.concatenate([share, grid.mass / span, np.ones(eq.nv + len(slacks))])
-        self.steering = np.arange(len(self.z)) >= sizes[0]
-
-        # The place of each unknown in time, primal then dual. One that spans intervals comes last.
-        first, last = np.full(len(grid.mass), points), np.zeros(len(grid.mass), dtype=int)
-        node = np.arange(points).reshape(grid.count, -1, 1)
-        np.minimum.at(first, grid.groups, node)
-        np.maximum.at(last, grid.groups, node)
-        by_node = np.repeat(np.arange(points + 1.0) - 1, eq.nx)
-        spanning = np.where(last - first >= len(grid.nodes), np.inf, last)
-        self.place = np.concatenate([by_node, spanning, np.full(eq.nv + len(slacks) + eq.nq - 1, np.inf), by_node])
-
-        lam = np.zeros(self.states.shape)
-        if guess.lam is not None:
-            lam[0] = guess.lam.values[0, 0]
-            lam[1:] = guess.lam.on(grid.edges, model.time.priced_at(grid.nodes)).reshape(points, -1)
-        nu = np.zeros(eq.nq - 1) if guess.nu is None else guess.nu[1:]
-        self.y = np.append(nu, lam) * self.row_scale[1:] / self.row_scale[0]
-
-        fixed = sparse.kron(-self._differences(), sparse.identity(eq.nx), format="coo")
-        rows, columns = np.append(eq.nq + fixed.row, 1 + self.loose), np.append(fixed.col, slacks)
-        self._linear = rows, columns, np.append(fixed.data, np.ones(len(slacks)))
-        self._parts = [self._node_part(span), self._end_part(guess)]
-
-    def _differences(self) -> sparse.coo_matrix:
-        """The scheme's linear part, for one state: the initial value, then each node's weighted slope."""
-        count, nodes = self.grid.count, self.grid.nodes
-        block = polynomials.weights(nodes)[:, None] * stage_matrix() if self.grid.model.time.divisible else np.eye(1)
-        within = sparse.block_diag([np.eye(1), sparse.kron(sparse.identity(count), block)])
-        firsts = 1 + len(nodes) * np.arange(count)
-        return within - sparse.coo_matrix((np.ones(count), (firsts, firsts - 1)), shape=within.shape)
-
-    def _node_part(self, span: float) -> _Part:
-        grid, model, eq, points = self.grid, self.grid.model, self.grid.model.eq, self.grid.weights.size
-        at = grid.points(self.z, self.z, self.z)
-        unknowns = np.hstack([self.at_nodes, self.u[grid.groups].reshape(points, -1), np.tile(self.v, (points, 1))])
-        data = [np.full(points, model.t0), (at.t.ravel() - model.t0) / span, at.d.reshape(points, -1)]
-        rows = np.hstack([self.rows[1:], np.tile(np.arange(eq.nq), (points, 1))])
-        return _Part(
-            eq.cached("boundary nodes", lambda: _node_kernels(eq)),
-            unknowns,
-            np.column_stack([*data, np.tile(model.p, (points, 1))]),
-            rows,
-            grid.weights.reshape(-1, 1) / span / self.row_scale[rows],
+    def __init__(self, grid: Grid, guess: Trajectory, scales: Scales, guarded: bool = False) -> None:
+        self.grid, self.model = grid, grid.model
+        self._node_share = grid.weights.ravel() / (grid.edges[-1] - grid.edges[0])
+        self._rows: list[Array] = []
+        self._linear: list[list[Array]] = []
+        self._add_unknowns(guess, scales, guarded)
+        self._add_rows(1.0, scales.objective)
+        self._add_ends(guess, scales)
+        self._add_state_equations(guess, scales)
+        self._add_path_constraints(guess, scales)
+        self._add_control_shapes(scales)
+        self._add_bounds()
+        multipliers, self._row_scale, self._offset, *others = np.hstack(self._rows)
+        self.y = (multipliers * self._row_scale / self._row_scale[COST])[1:]
+        row_stage, self.row_share, loose, soft = (values[1:] for values in others)
+        self.loose, self.soft = loose > 0, soft > 0
+        rows, columns, coefficients = (np.concatenate(parts) for parts in zip(*self._linear, strict=True))
+        coefficients = coefficients * self._scale[columns] / self._row_scale[rows]
+        self._fixed = Entries(rows, columns, coefficients, (len(self._row_scale), len(self.z)))
+        self.duration = np.ones(len(self.y))
+        self.duration[self._equations[1:] - 1] = self._node_share[:, None]
+        self._parts = [self._node_part(), self._end_part(guess)]
+        stage = np.append(self._stage, row_stage)
+        _, J, W = self.derivatives(self.z, self.y, 1.0)
+        self.system = LinearSystem(
+            W, J, Layout(stage, self.free, self._states, self._equations - 1, self.loose | self.soft)
         )
 
-    def _end_part(self, guess: Trajectory) -> _Part:
-        model, eq = self.grid.model, self.grid.model.eq
-        rows = np.append(self.rows[0], np.arange(eq.nq))[None]
+    def _add_unknowns(self, guess: Trajectory, scales: Scales, guarded: bool) -> None:
+        grid, model, eq, points = self.grid, self.model, self.model.eq, self.grid.weights.size
+        sizes = [(points + 1) * eq.nx, len(grid.mass), eq.nv]
+        states, self._u, self._v = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+        self._states, self.final_time = states.reshape(-1, eq.nx), self._v[eq.in_v.final_time]
+        x = guess.x.on(grid.edges, model.time.priced_at(grid.nodes))
+        self._scale = np.concatenate([np.tile(scales.x, points + 1), scales.u[grid.control_of], scales.v])
+        self.z = np.concatenate([model.initial_state(guess.v), x.ravel(), grid.controls(guess.u), guess.v])
+        self.z /= self._scale
+
+        guards = -DIP * np.abs(np.nan_to_num(x)).max(axis=1, keepdims=True) - FLOOR * scales.x + 0 * x
+        guards = np.where(model.signs.nonnegative & guarded, guards, -np.inf)
+        v_lower, v_upper = grid.constant_bounds()
+        self.lower = np.concatenate([np.full(eq.nx, -np.inf), guards.ravel(), grid.lower, v_lower]) / self._scale
+        self.upper = np.concatenate([np.full(sizes[0], np.inf), grid.upper, v_upper]) / self._scale
+        by_state = np.repeat(np.append(0, self._node_share), eq.nx)
+        self.share = np.concatenate([by_state, grid.mass / (grid.edges[-1] - grid.edges[0]), np.ones(eq.nv)])
+        self.metric = self.share * np.where(np.arange(len(self.z)) < sizes[0], 1e-2, 1.0)
+
+        first = np.full(len(grid.mass), grid.count)
+        np.minimum.at(first, grid.groups, np.arange(grid.count)[:, None, None])
+        by_node = np.append(START, np.repeat(np.arange(grid.count), len(grid.nodes)))
+        self._stage = np.concatenate([np.repeat(by_node, eq.nx), first, np.full(eq.nv, WHOLE)])
+
+    def _add_rows(
+        self,
+        multiplier: Any,
+        scale: Any,
+        offset: Any = 0.0,
+        stage: Any = WHOLE,
+        share: Any = 1.0,
+        loose: Any = False,
+        soft: bool = False,
+    ) -> Array:
+        """Add rows, and return their numbers in the shape of the arguments."""
+        first = sum(block.shape[1] for block in self._rows)
+        arrays = np.broadcast_arrays(multiplier, scale, offset, stage, share, loose, soft)
+        self._rows.append(np.array([a.ravel() for a in arrays], dtype=float))
+        return first + np.arange(arrays[0].size).reshape(arrays[0].shape)
+
+    def _add_linear(self, rows: Array, unknowns: Array, coefficients: Any) -> None:
+        self._linear.append([a.ravel() for a in np.broadcast_arrays(rows, unknowns, coefficients)])
+
+    def _add_ends(self, guess: Trajectory, scales: Scales) -> None:
+        nu = np.zeros(self.model.eq.nq - 1) if guess.nu is None else guess.nu[1:]
+        ends = self._add_rows(nu, scales.totals[1:], loose=~self.model.end_equality, soft=True)
+        self._totals = np.append(COST, ends)
+
+    def _add_state_equations(self, guess: Trajectory, scales: Scales) -> None:
+        """The initial values, and then the scheme's linear part: each node's weighted slope."""
+        grid, time, nx = self.grid, self.model.time, self.model.eq.nx
+        lam = np.zeros(self._states.shape)
+        if guess.lam is not None:
+            lam[0] = guess.lam.values[0, 0]
+            lam[1:] = guess.lam.on(grid.edges, time.priced_at(grid.nodes)).reshape(-1, nx)
+        self._equations = self._add_rows(lam, scales.x, stage=self._stage[self._states])
+        rows, states = (a[1:].reshape(grid.count, -1, nx) for a in (self._equations, self._states))
+        block = polynomials.weights(grid.nodes)[:, None] * stage_matrix() if time.divisible else np.eye(1)
+        self._add_linear(self._equations[0], self._states[0], -1.0)
+        self._add_linear(rows[:, :, None], states[:, None], -block[:, :, None])
+        self._add_linear(rows[:, 0], self._states[: -1 : len(grid.nodes)], 1.0)
+
+    def _add_path_constraints(self, guess: Trajectory, scales: Scales) -> None:
+        grid, model, points = self.grid, self.model, self.grid.weights.size
+        k = self._imposed = np.flatnonzero(model.signs.binding_rows)
+        density = np.zeros((*grid.weights.shape, model.eq.ng))
+        if guess.mu is not None:
+            density = guess.mu.on(grid.edges, grid.nodes)
+        wanted = np.ones((points, len(k)), dtype=bool)
+        for place, row in enumerate(model.eq.path_rows[index] for index in k):
+            # A chosen start has a row of its own. In discrete time a given one is past changing.
+            has_start_row = any(end.name == f"{row.name} {AT_THE_START}" for end in model.eq.end_rows)
+            wanted[0, place] = row.on_control or not (has_start_row or model.time.step)
+        node, column = np.nonzero(wanted)
+        mass = (density * grid.weights[..., None]).reshape(points, -1)[node, k[column]]
+        self._paths = np.full(wanted.shape, COST)
+        self._paths[wanted] = self._add_rows(
+            mass,
+            scales.path[k[column]],
+            0.0,
+            node // len(grid.nodes),
+            self._node_share[node],
+            ~model.path_equality[k[column]],
+            soft=True,
+        )
+
+    def _add_control_shapes(self, scales: Scales) -> None:
+        """Where a control could chatter from node to node, its terms of high degree are held at zero."""
+        grid = self.grid
+        i, k = np.nonzero(grid.smoothed)
+        terms = polynomials.to_legendre(grid.nodes)[grid.SMOOTH_TERMS :]
+        share = self._node_share.reshape(grid.count, -1).sum(axis=1)[i, None]
+        rows = self._add_rows(np.zeros((len(i), len(terms))), scales.u[k, None], stage=i[:, None], share=share)
+        self._add_linear(rows[:, :, None], self._u[grid.groups[i, None, :, k]], terms)
+
+    def _add_bounds(self) -> None:
+        self.free, found = self.lower < self.upper, []
+        for side, bound in ((-1.0, self.lower), (1.0, self.upper)):
+            k = np.flatnonzero(np.isfinite(bound) & self.free)
+            rows = self._add_rows(0.0, self._scale[k], -side * bound[k], self._stage[k], self.share[k], loose=True)
+            self._add_linear(rows, k, side)
+            found.append(rows - 1)
+        self._below, self._above = found
+        self.bounds = np.concatenate(found)
+
+    def inside(self, z: Array, margins: Array) -> Array:
+        """The unknowns, kept from each bound by the margin of its row, as a share of the range if that is small."""
+        lower, upper, width = self.lower.copy(), self.upper.copy(), np.minimum(self.upper - self.lower, 1)
+        for bound, rows, side in ((lower, self._below, 1), (upper, self._above, -1)):
+            k = np.isfinite(bound) & self.free
+            bound[k] += side * margins[rows] * width[k]
+        return np.asarray(np.clip(z, lower, upper))
+
+    def _node_part(self) -> Part:
+        grid, model, eq, points = self.grid, self.model, self.model.eq, self.grid.weights.size
+        at, tf = grid.points(self.z, self.z, self.z), grid.edges[-1]
+        rise = (grid.edges[:-1, None] >= grid.anchor) / (tf - grid.anchor) + 0 * at.t
+        clock = np.stack([at.t, rise * (node_times(grid.edges, grid.nodes) - grid.anchor), rise, tf + 0 * rise], axis=2)
+        slopes = model.interval_data(grid.edges)[1][:, None] + 0 * at.d
+        data = np.concatenate([clock, at.d, slopes], axis=2).reshape(points, -1)
+        states = model.time.choose(self._states[1:], self._states[:-1])
+        unknowns = np.hstack([states, self._u[grid.groups].reshape(points, -1), np.tile(self._v, (points, 1))])
+        rows = np.hstack([self._equations[1:], np.tile(self._totals, (points, 1)), self._paths])
+        weights = np.hstack([np.tile(grid.weights.reshape(-1, 1), eq.nx + eq.nq), self._paths != COST])
+        imposed = self._imposed.tolist()
+        kernels = eq.cached(("boundary nodes", *imposed), lambda: node_kernels(eq, imposed))
+        data = np.hstack([data, np.tile(model.p, (points, 1))])
+        return Part(kernels, unknowns, data, rows, weights / self._row_scale[rows])
+
+    def _end_part(self, guess: Trajectory) -> Part:
+        model, eq = self.model, self.model.eq
+        rows = np.append(self._equations[0], self._totals)[None]
         data = np.append(model.final_point(guess.final_state, guess.v).d, model.p)[None]
-        kernels = eq.cached("boundary ends", lambda: _end_kernels(eq))
-        return _Part(kernels, np.append(self.states[-1], self.v)[None], data, rows, 1 / self.row_scale[rows])
+        kernels = eq.cached("boundary ends", lambda: end_kernels(eq))
+        return Part(kernels, np.append(self._states[-1], self._v)[None], data, rows, 1 / self._row_scale[rows])
+
+    def _plain(self, z: Array) -> Array:
+        """In the user's units, and where rounding has not carried it over a bound."""
+        return np.asarray(np.clip(z, self.lower, self.upper) * self._scale)
 
     def values(self, z: Array) -> tuple[float, Array]:
         """The cost and c."""
-        plain, (rows, columns, coefficients) = z * self.scale, self._linear
-        total = np.bincount(rows, coefficients * plain[columns], len(self.row_scale)) / self.row_scale
+        plain, total = self._plain(z), self._fixed.times(z) + self._offset
         for part in self._parts:
             outputs = part.kernels[0](plain[part.unknowns], part.data)[0]
             total += np.bincount(part.rows.ravel(), (outputs * part.weights).ravel(), len(total))
-        return float(total[0]), total[1:]
+        return float(total[COST]), total[1:]
 
-    def derivatives(self, z: Array, y: Array) -> tuple[Array, sparse.csr_matrix, sparse.csr_matrix]:
-        """The cost's gradient, the Jacobian of c, and the Hessian of cost + y·c."""
-        plain, pull = z * self.scale, np.append(1.0, y)
-        rows, columns, coefficients = self._linear
-        first, second = [(coefficients * self.scale[columns] / self.row_scale[rows], rows, columns)], []
+    def derivatives(self, z: Array, y: Array, cost_weight: float) -> tuple[Array, Entries, Entries]:
+        """The weighted cost's gradient, the Jacobian of c, and the Hessian of that cost + y·c."""
+        plain, pull, scale = self._plain(z), np.append(cost_weight, y), self._scale
+        first, second = [(self._fixed.rows, self._fixed.columns, self._fixed.values)], []
         for part in self._parts:
             kernel, at = part.kernels[1], part.unknowns
             slopes, curvatures = kernel(plain[at], part.data, pull[part.rows] * part.weights)
             (i, j), (a, b) = kernel.patterns
-            first.append((slopes * part.weights[:, i] * self.scale[at[:, j]], part.rows[:, i], at[:, j]))
-            second.append((curvatures * self.scale[at[:, a]] * self.scale[at[:, b]], at[:, a], at[:, b]))
-        jacobian = _assembled(first, len(pull), len(z))
-        return jacobian[0].toarray().ravel(), jacobian[1:], _assembled(second, len(z), len(z))
+            first.append((part.rows[:, i], at[:, j], slopes * part.weights[:, i] * scale[at[:, j]]))
+            second.append((at[:, a], at[:, b], curvatures * scale[at[:, a]] * scale[at[:, b]]))
+        rows, columns, values = _joined(first)
+        # What is fixed may have no derivative, as with a root at zero.
+        values, own = np.where(self.free[columns], values, 0.0), rows == COST
+        jacobian = Entries(rows[~own] - 1, columns[~own], values[~own], (len(y), len(z)))
+        rows, others, curvatures = _joined(second)
+        hessian = Entries(rows, others, np.where(self.free[rows] & self.free[others], curvatures, 0.0), (len(z),) * 2)
+        return cost_weight * np.bincount(columns[own], values[own], len(z)), jacobian, hessian
 
     def iterate(self, z: Array, y: Array) -> Iterate:
         """The unknowns in the user's units."""
-        grid, eq = self.grid, self.grid.model.eq
-        plain, duals = z * self.scale, np.append(1.0, y) * self.row_scale[0] / self.row_scale
-        shape, nu, v = (grid.count, len(grid.nodes), eq.nx), duals[: eq.nq], plain[self.v]
-        x_edges, lam = plain[self.states[:: len(grid.nodes)]], duals[self.rows[1:]].reshape(shape)
-        e_x = grid.model.evaluate(eq.terminal, grid.model.final_point(x_edges[-1], v))[1]
-        later = grid.model.time.choose(lam[1:, 0], lam[:-1, 0])
-        lam_edges = np.vstack([duals[self.rows[0]], later, nu @ eq.terminal.matrix(1, e_x)])
-        u = np.clip(plain[self.u], grid.lower, grid.upper)[grid.groups]
-        return Iterate(u, v, plain[self.at_nodes].reshape(shape), x_edges, lam, lam_edges, nu)
+        grid, model, eq = self.grid, self.model, self.model.eq
+        plain, duals = self._plain(z), np.append(1.0, y) * self._row_scale[COST] / self._row_scale
+        shape, nu, v = (grid.count, len(grid.nodes), -1), duals[self._totals], plain[self._v]
+        x_edges, lam = plain[self._states[:: len(grid.nodes)]], duals[self._equations[1:]].reshape(shape)
+        e_x = model.evaluate(eq.terminal, model.final_point(x_edges[-1], v))[1]
+        later = model.time.choose(lam[1:, 0], lam[:-1, 0])
+        lam_edges = np.vstack([duals[self._equations[0]], later, nu @ eq.terminal.matrix(1, e_x)])
+        u = np.clip(plain[self._u], grid.lower, grid.upper)[grid.groups]
+        x = plain[model.time.choose(self._states[1:], self._states[:-1])].reshape(shape)
+        mass = np.zeros((len(self._paths), eq.ng))
+        mass[:, self._imposed] = duals[self._paths] * (self._paths != COST)
+        return Iterate(u, v, x, x_edges, lam, lam_edges, nu, mass.reshape(*shape[:2], eq.ng))
 
 
-def _assembled(triplets: list[tuple[Array, Array, Array]], height: int, width: int) -> sparse.csr_matrix:
-    values, rows, columns = (np.concatenate([a.ravel() for a in parts]) for parts in zip(*triplets, strict=True))
-    return sparse.csr_matrix((values, (rows, columns)), shape=(height, width))
+def _joined(triplets: list[tuple[Array, Array, Array]]) -> tuple[Array, Array, Array]:
+    rows, columns, values = (np.concatenate([a.ravel() for a in parts]) for parts in zip(*triplets, strict=True))
+    return rows, columns, values

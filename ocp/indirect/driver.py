@@ -1,6 +1,6 @@
 """An indirect solve: from each start in turn, solve Pontryagin's conditions on finer grids until confirmed."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -9,9 +9,10 @@ from ocp.errors import SolveError, Unbounded
 from ocp.indirect.attempts import ATTEMPTS, ROUGH, Progress
 from ocp.indirect.failures import (
     OutOfReach,
+    broken_constraint,
+    cannot_impose,
     failure,
     is_sweepable,
-    refuse_active_constraints,
     refuse_by_structure,
     refuse_singular_arcs,
 )
@@ -21,6 +22,7 @@ from ocp.numerics import grids
 from ocp.numerics.guess import Starts
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Trajectory
+from ocp.numerics.windows import Windows
 from ocp.referee.refinement import Candidate, Outcome, Referee, Rigour
 from ocp.referee.task import Task
 
@@ -29,31 +31,48 @@ MOST_STARTS = 3  # a failed run of Newton's method is dear, and later starts res
 MOST_GRIDS = 40  # the referee's rounds, and as many again for rough grids and new scales
 MOST_ROUGH_INTERVALS = 200  # on more, a rough answer is worth solving tightly however far off it was
 RESCALE = 100  # scales this far from those used make the tolerances meaningless
-ROUGH_SLACK = 0.05  # of its size: a rough answer that breaks a constraint by more will do so when tight too
+
+
+@dataclass(eq=False)
+class Stalled(Exception):
+    """One start ended in an `error`. `held` is its last converged answer, if any, which may be `tight`."""
+
+    error: SolveError
+    held: Candidate | None
+    tight: bool
 
 
 def solve(method: Sweep, task: Task, starts: Starts) -> Outcome:
     """Try each start in turn. On failure the SolveError's `.solution` is the last trajectory."""
     refuse_by_structure(task.model, method, starts)
-    failures: list[SolveError] = []
+    referee, stalls = Referee(task, method.max_intervals, method.refine), []
     for name, start in islice(starts, MOST_STARTS):
         task.journal.note(f"starting from {name}")
         try:
-            return _as_in_the_textbook(task, method, start) if method.textbook else _from(task, method, start)
-        except SolveError as error:
-            if isinstance(error, OutOfReach | Unbounded) or method.textbook or task.out_of_time:
-                raise
-            failures.append(error)
-    if not failures:
+            return _as_in_the_textbook(task, method, start) if method.textbook else _from(referee, method, start)
+        except Stalled as stalled:
+            stalls.append(stalled)
+            # After a tight answer, another start would only come to the same grids.
+            if stalled.tight or task.out_of_time:
+                break
+    if not stalls:
         raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
-    raise SolveError(f"{failures[0]} {starts.breakdown or ''}".strip(), failures[0].solution)
+    reason = "the time limit ran out" if task.out_of_time else "the conditions could not be solved on a finer grid"
+    held = (stall.held for stall in stalls if stall.held is not None)
+    saved = [referee.salvage(one, scales_of(task.model, one.trajectory), reason) for one in held]
+    if any(np.isfinite(outcome.error) for outcome in saved):
+        return min(saved, key=lambda outcome: outcome.error)
+    if task.out_of_time:
+        raise stalls[-1].error
+    raise SolveError(f"{stalls[0].error} {starts.breakdown or ''}".strip(), stalls[0].error.solution)
 
 
 def _as_in_the_textbook(task: Task, method: Sweep, start: Trajectory) -> Outcome:
     candidate, sweeps = textbook_sweep(task.model, method, start, task.deadline)
     task.journal.note(f"{sweeps} textbook sweeps", sweeps=sweeps, iterations=sweeps)
     scales = scales_of(task.model, candidate.trajectory)
-    refuse_active_constraints(task.model, candidate.trajectory, scales, ROUGH)
+    if broken := broken_constraint(task.model, candidate.trajectory, ROUGH):
+        raise cannot_impose(task.model, broken, candidate.trajectory)
     if task.tol >= ROUGH:  # at a tighter tol its own early stop shows as an error, which says more
         refuse_singular_arcs(task.model, candidate.trajectory)
     outcome = Referee(task, 0, refine=False).review(candidate, scales, Rigour())
@@ -70,27 +89,33 @@ def _first_progress(task: Task, method: Sweep, start: Trajectory) -> Progress:
     return Progress(start, scales_of(model, start), edges, rough=start.lam is None, sweeping=sweeping)
 
 
-def _from(task: Task, method: Sweep, start: Trajectory) -> Outcome:
-    model, referee = task.model, Referee(task, method.max_intervals, method.refine)
-    progress, rigour = _first_progress(task, method, start), Rigour()
+def _from(referee: Referee, method: Sweep, start: Trajectory) -> Outcome:
+    task, model = referee.task, referee.task.model
+    progress, rigour, windows = _first_progress(task, method, start), Rigour(), Windows(model)
+    held, tight = None, False
     for _ in range(MOST_GRIDS):
+        if model.moves_past_breaks:
+            windows = windows if progress.rough else windows.around(progress.edges[-1])
+            edges = grids.with_edges(progress.edges, model.breaks(progress.edges[-1]))
+            progress = replace(progress, edges=edges, window=windows.current)
         used = progress.scales
-        candidate, progress = _on_one_grid(task, method, progress)
-        answer, scales = candidate.trajectory, scales_of(model, candidate.trajectory)
+        try:
+            held, progress = _on_one_grid(task, method, progress)
+        except (OutOfReach, Unbounded):
+            raise
+        except SolveError as error:
+            raise Stalled(error, held, tight) from None
+        answer, scales, tight = held.trajectory, scales_of(model, held.trajectory), not progress.rough
         progress = replace(progress, guess=answer, scales=scales, edges=answer.edges)
-        if scales.distance(used) > RESCALE and not progress.rough:
-            continue
-        refuse_active_constraints(model, answer, scales, ROUGH_SLACK if progress.rough else task.tol)
         if progress.rough:
-            edges, far_off = referee.improve(candidate, scales)
+            edges, far_off = referee.improve(held, scales)
             progress = replace(progress, edges=edges, rough=far_off and len(edges) < MOST_ROUGH_INTERVALS)
-            continue
-        refuse_singular_arcs(model, answer)
-        verdict = referee.review(candidate, scales, rigour)
-        if isinstance(verdict, Outcome):
-            return verdict
-        progress, rigour = replace(progress, edges=verdict.edges), verdict.rigour
-    raise failure(task, "The indirect method did not settle", progress.guess, scales_of(model, start))
+        elif scales.distance(used) <= RESCALE and not windows.left(answer.edges[-1]):
+            verdict = referee.review(held, scales, rigour)
+            if isinstance(verdict, Outcome):
+                return verdict
+            progress, rigour = replace(progress, edges=verdict.edges), verdict.rigour
+    raise Stalled(failure(task, "The indirect method did not settle", progress.guess, progress.scales), held, tight)
 
 
 def _on_one_grid(task: Task, method: Sweep, progress: Progress) -> tuple[Candidate, Progress]:

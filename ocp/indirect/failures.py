@@ -1,4 +1,4 @@
-"""What the indirect method cannot do, and saying why it failed."""
+"""What a plain sweep cannot do, and saying why the indirect method failed."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ocp.indirect.options import Sweep
 from ocp.model.model import Model
 from ocp.numerics.arcs import arcs_of
 from ocp.numerics.guess import Starts
-from ocp.numerics.scales import Scales
+from ocp.numerics.scales import Scales, scales_of
 from ocp.numerics.trajectory import Trajectory
 from ocp.referee.confirmation import violations
 from ocp.referee.task import Task
@@ -17,41 +17,41 @@ SINGULAR_INTERVALS, SINGULAR_SHARE = 3, 0.01  # less than either, of the grid or
 
 
 class OutOfReach(SolveError):
-    """The problem is of a kind that the indirect method cannot solve, from any start."""
+    """The problem is of a kind that a plain sweep cannot solve, from any start."""
 
-    advice = "Use a direct method; crosscheck then tests its answer against Pontryagin's conditions."
+    advice = "Use the default Sweep()."
 
 
 def is_sweepable(model: Model) -> bool:
     """Whether the start is given and the end is free, so that one pass each way solves for states and costates."""
-    return not model.eq.nv and not model.eq.end_rows
+    return not model.eq.nv and not model.eq.end_rows and not model.path_equality.any()
 
 
 def refuse_by_structure(model: Model, method: Sweep, starts: Starts) -> None:
     """Raise OutOfReach for what the statement itself rules out."""
-    if model.path_equality.any():
-        name = model.eq.path_rows[int(model.path_equality.argmax())].name
-        reason = f"The indirect method cannot impose the path constraint {name!r}. {OutOfReach.advice}"
-    elif model.moves_past_breaks:
-        reason = f"The indirect method cannot move a free final time past signals or holds. {OutOfReach.advice}"
-    elif not is_sweepable(model) and (method.textbook or not method.newton):
-        extra = ", ".join(map(repr, [*(row.name for row in model.eq.end_rows), *model.v_names]))
-        reason = f"A plain sweep needs a given start and a free end, but there is {extra}. Use the default Sweep()."
-    else:
-        return
-    raise OutOfReach(reason, starts.fallback())
+    if not is_sweepable(model) and (method.textbook or not method.newton):
+        equalities = (row.name for row in model.eq.path_rows if row.equality)
+        extra = ", ".join(map(repr, [*(row.name for row in model.eq.end_rows), *equalities, *model.v_names]))
+        reason = f"A plain sweep needs a given start and a free end, but there is {extra}. {OutOfReach.advice}"
+        raise OutOfReach(reason, starts.fallback())
 
 
-def refuse_active_constraints(model: Model, trajectory: Trajectory, scales: Scales, slack: float) -> None:
-    """Path constraints are left out while solving, which is exact as long as they hold."""
-    _, misses, when = violations(model, trajectory, np.zeros(model.eq.nq), scales)
-    for k in np.flatnonzero(misses * model.signs.binding_rows > slack)[:1]:
-        row = model.eq.path_rows[k]
-        raise OutOfReach(
-            f"The {'path' if row.on_control else 'state'} constraint {row.name!r} is active "
-            f"(near t = {when[k]:.4g}), and the indirect method cannot impose it. {OutOfReach.advice}",
-            trajectory,
-        )
+def broken_constraint(model: Model, trajectory: Trajectory, slack: float) -> tuple[int, float] | None:
+    """A path constraint that is missed by over `slack`, and when. Sweeps leave them out, which is exact if none is."""
+    if not model.eq.ng:
+        return None
+    _, misses, when = violations(model, trajectory, np.zeros(model.eq.nq), scales_of(model, trajectory))
+    return next(((int(k), float(when[k])) for k in np.flatnonzero(misses * model.signs.binding_rows > slack)), None)
+
+
+def cannot_impose(model: Model, broken: tuple[int, float], trajectory: Trajectory) -> OutOfReach:
+    """The error of a plain sweep whose answer breaks a path constraint."""
+    row = model.eq.path_rows[broken[0]]
+    return OutOfReach(
+        f"The {'path' if row.on_control else 'state'} constraint {row.name!r} is active "
+        f"(near t = {broken[1]:.4g}), and a plain sweep cannot impose it. {OutOfReach.advice}",
+        trajectory,
+    )
 
 
 def refuse_singular_arcs(model: Model, trajectory: Trajectory) -> None:
@@ -74,19 +74,9 @@ def failure(task: Task, what: str, last: Trajectory, scales: Scales) -> SolveErr
     model = task.model
     if task.out_of_time:
         return task.deadline.error(last)
-    conditions = ", ".join(repr(row.name) for row in model.eq.end_rows)
-    ignored = ", ".join(repr(model.eq.path_rows[k].name) for k in np.flatnonzero(model.signs.binding_rows))
-    linear = ", ".join(repr(model.control_names[k]) for k in np.flatnonzero(model.eq.linear & model.movable))
-    if last.cost < -RUNAWAY * scales.objective and ignored:
-        said = f"The indirect method cannot impose the path constraint {ignored}, and without it finds no optimum."
-        return OutOfReach(f"{said} {OutOfReach.advice}", last)
-    if last.cost < -RUNAWAY * scales.objective:
+    if last.cost < -RUNAWAY * scales.objective and not model.signs.binding_rows.any():
         return Unbounded(f"{what}: the problem looks unbounded, as the objective improves without limit.", last)
-    said = (
-        f"{what}: the problem may be infeasible ({conditions}), or the guess too far off." if conditions else f"{what}."
-    )
-    if linear:
-        said += f" H is linear in {linear}, so there may be a singular arc."
-    if ignored:
-        said += f" It cannot impose the path constraint {ignored}, and ran without."
-    return SolveError(f"{said} A direct method can tell more.", last)
+    path_rows = (row for row, binding in zip(model.eq.path_rows, model.signs.binding_rows, strict=True) if binding)
+    conditions = ", ".join(repr(row.name) for row in (*model.eq.end_rows, *path_rows))
+    cause = f": the problem may be infeasible ({conditions}), or the guess too far off" if conditions else ""
+    return SolveError(f"{what}{cause}. A direct method can tell more.", last)

@@ -11,7 +11,7 @@ import numpy as np
 from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.model import Model
-from ocp.numerics import polynomials
+from ocp.numerics import grids, polynomials
 from ocp.numerics.branches import unwrapped
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.trajectory import Piecewise, Trajectory
@@ -29,7 +29,10 @@ def stage_matrix() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """Values at the nodes, shaped (intervals, nodes, quantities), and `x_edges`, `lam_edges` at the edges."""
+    """Values at the nodes, shaped (intervals, nodes, quantities), and `x_edges`, `lam_edges` at the edges.
+
+    `mass` is the path multipliers' share of each node, if the path constraints were imposed.
+    """
 
     u: Array
     v: Array
@@ -38,10 +41,16 @@ class Iterate:
     lam: Array
     lam_edges: Array
     nu: Array
+    mass: Array | None = None
 
 
 class Grid:
-    """Intervals with their nodes. Controls are numbered, so that nodes can share one value."""
+    """Intervals with their nodes. Controls are numbered, so that nodes can share one value.
+
+    A free final time stays within the `window`, and stretches only what comes after the window's start.
+    """
+
+    SMOOTH_TERMS = 3  # with no more, the nodes integrate the square of the state that a control drives exactly
 
     def __init__(
         self,
@@ -50,6 +59,7 @@ class Grid:
         nodes: Nodes = NODES,
         step_linear: Array | bool = True,
         blocks: Array | None = None,
+        window: tuple[float, float] | None = None,
     ) -> None:
         self.model, self.edges, self.count = model, edges, len(edges) - 1
         self.nodes = model.time.read_at(nodes)
@@ -57,12 +67,22 @@ class Grid:
         # A polynomial cannot follow a switch, but one constant an interval can match its area.
         stepped = np.broadcast_to(model.eq.linear & step_linear & model.time.divisible, (self.count, model.eq.nu))
         self.stepped = stepped.any(axis=0)
+        self.smoothed = model.switchable & model.time.divisible & ~model.eq.in_path_constraints & ~stepped
+        self.window = window or (edges[0], np.inf)
+        self.anchor = edges[np.abs(edges[:-1] - self.window[0]).argmin()]
         self.groups = model.control_groups(edges, len(self.nodes), stepped, blocks)
         self.mass = np.bincount(self.groups.ravel(), np.repeat(self.weights.ravel(), model.eq.nu))
         self.control_of = np.zeros(len(self.mass), dtype=int)
         self.control_of[self.groups] = np.arange(model.eq.nu)
         self.lower, self.upper = model.u_lower[self.control_of], model.u_upper[self.control_of]
         self._frame = model.points(edges, np.array(self.nodes), edges, edges, edges)
+
+    def constant_bounds(self) -> tuple[Array, Array]:
+        """The bounds of the chosen constants, with a free final time's window."""
+        lower, upper, tf = self.model.v_lower.copy(), self.model.v_upper.copy(), self.model.eq.in_v.final_time
+        lower[tf] = np.maximum(lower[tf], self.anchor + grids.SHORTEST * (self.edges[-1] - self.edges[0]))
+        upper[tf] = np.minimum(upper[tf], self.window[1])
+        return lower, upper
 
     def mean(self, values: Array) -> Array:
         """The time average of `values` over the nodes that share each control value."""
@@ -77,12 +97,13 @@ class Grid:
         """The nodes, with these values."""
         return replace(self._frame, x=x, u=u, v=v)
 
+    @np.errstate(all="ignore")
     def candidate(self, iterate: Iterate) -> Candidate:
         """The piecewise polynomials through an iterate, with its cost."""
         model, eq, edges = self.model, self.model.eq, self.edges
         if eq.free_time:
-            tf = model.final_time(iterate.v)
-            edges = np.append(edges[0] + (edges[:-1] - edges[0]) * ((tf - edges[0]) / (edges[-1] - edges[0])), tf)
+            stretched = np.interp(edges, [self.anchor, edges[-1]], [self.anchor, model.final_time(iterate.v)])
+            edges = np.where(edges > self.anchor, stretched, edges)
 
         def joined(inner: Array, ends: Array) -> Piecewise:
             values = np.concatenate([ends[:-1, None], inner[:, 1:-1], ends[1:, None]], axis=1)
@@ -91,13 +112,21 @@ class Grid:
         at = model.points(edges, np.array(self.nodes), iterate.x, iterate.u, iterate.v)
         shares = polynomials.weights(self.nodes) @ model.evaluate(eq.values, at)[1] * np.diff(edges)[:, None]
         terminal = model.evaluate(eq.terminal, model.final_point(iterate.x_edges[-1], iterate.v))[0]
+        lam, mu = joined(iterate.lam, iterate.lam_edges), np.zeros((self.count, len(self.nodes), eq.ng))
+        if iterate.mass is not None:
+            mu = iterate.mass / (np.diff(edges)[:, None] * polynomials.weights(self.nodes))[..., None]
+            if model.time.divisible:  # a mass at an interval's end is a jump, and the costates stop short of it
+                g_x = eq.slopes.matrix(2, model.evaluate(eq.slopes, at)[2][:, -1])[..., : eq.nx]
+                jump = np.einsum("ir,irk->ik", iterate.mass[:, -1], np.nan_to_num(g_x))
+                gap = iterate.lam[:, -1] - iterate.lam_edges[1:]
+                lam.values[:, -1] += np.where(np.abs(gap - jump) < np.abs(gap) / 2, gap, 0.0)
         trajectory = Trajectory(
             x=joined(iterate.x, iterate.x_edges),
             u=Piecewise(edges, self.nodes, iterate.u, np.array([model.u_lower, model.u_upper])),
             v=iterate.v,
             cost=float(terminal[0] + shares[:, 0].sum()),
-            lam=joined(iterate.lam, iterate.lam_edges),
-            mu=Piecewise(edges, (0.0,), np.zeros((self.count, 1, eq.ng))),
+            lam=lam,
+            mu=Piecewise(edges, self.nodes, mu),
             nu=iterate.nu,
         )
         return Candidate(unwrapped(model, trajectory), shares)

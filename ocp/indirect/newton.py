@@ -1,25 +1,29 @@
-"""Damped Newton iterations on the boundary-value problem, with SciPy's sparse LU.
+"""Newton's method on the boundary-value problem, continued from soft conditions to the true ones.
 
-`scipy.integrate.solve_bvp` needs smooth equations in continuous time, which rules out bounds, switches,
-jumps in the data and discrete time. Here the bounds' complementarity conditions are smoothed to
-slack × multiplier = softness, and the softness is driven to zero.
+`scipy.integrate.solve_bvp` needs smooth equations in continuous time, which rules out bounds, switches, jumps in the
+costates or the data, and discrete time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ocp.errors import Deadline
 from ocp.indirect.boundary import BoundaryProblem
 from ocp.indirect.grid import Iterate
+from ocp.indirect.smoothing import Point, Smoothed
+from ocp.indirect.steps import Linearised, Taken
 from ocp.model.declarations import Array
 
-MAX_FACTORISATIONS = 250  # past this, another start or a direct method is the better use of the time
-FEASIBLE = 1e-2  # the scaled residual at which the end conditions are met well enough to bring in the cost
+COLD, WARM = 1e-2, 1e-6  # the first softness, without multipliers and with them
+COLD_DAMPING = 0.1  # without costates the first steps see none of the dynamics' curvature
+MOST_COLD, MOST_WARM = 160, 80  # factorisations: past these, another start or a direct method is a better use of time
 ACCEPTABLE = 100  # times the tolerance: rounding can stop the last digits, and the referee judges the answer anyway
-HOPELESS = 1e10  # a damping at which steps no longer move anything
+SETTLED = 8  # steps that leave the cost as it is: what still moves then is not worth waiting for
+JAMMED, EARLY = 0.15, 15  # two steps cut to this share, among the first so many, show a start that was not so warm
+SOFTEN = 30  # the factor by which the softness then rises, or falls when the cost has settled
+UNMET = 1e-3  # of its size: a constraint that gives so much at the last softness probably cannot be met
+CEILING = 10  # times the first infeasibility, or 1: a step that misses the rows by more has left the problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,130 +35,99 @@ class Solved:
     iterations: int
 
 
-class Newton:
-    """One run, from a `warm` guess with multipliers or from a rough one."""
+@dataclass(frozen=True, eq=False)
+class Run:
+    """All that one step hands to the next. `recent` holds the steps since the softness last changed."""
 
-    def __init__(self, problem: BoundaryProblem, warm: bool) -> None:
-        self.problem, self.y = problem, problem.y
-        self.times = problem.v[problem.grid.model.eq.in_v.final_time]
-        self.factorisations = 0
-        self.free = problem.lower < problem.upper
-        # One entry for each finite bound: its unknown, its side, and its value.
-        below, above = (np.flatnonzero(np.isfinite(b) & self.free) for b in (problem.lower, problem.upper))
-        self.bounded, self.side = np.append(below, above), np.repeat([1.0, -1.0], [len(below), len(above)])
-        self.bound = np.append(problem.lower[below], problem.upper[above])
-        margin = (1e-5 if warm else 1e-2) * np.minimum(problem.upper - problem.lower, 1)
-        self.z = np.clip(problem.z, problem.lower + margin, problem.upper - margin)
-        self.softness, self.damping = (1e-6 if warm else 1e-2), (0.0 if warm else 1e-1)
-        self.share = problem.share[self.bounded]
-        self.push = self.softness * self.share / self._slack(self.z)
-        if warm:
-            gradient, jacobian, _ = problem.derivatives(self.z, self.y)
-            self.push = np.maximum(self.push, self.side * (gradient + jacobian.T @ self.y)[self.bounded])
+    conditions: Smoothed
+    point: Point
+    damping: float
+    ceiling: float
+    recent: tuple[Taken, ...] = ()
+    past: tuple[tuple[float, float], ...] = ()
+    iterations: int = 0
+    factorisations: int = 0
 
-    @np.errstate(all="ignore")
-    def run(self, tol: float, deadline: Deadline, until_feasible: bool = False) -> Solved:
-        """Iterate until every condition holds to `tol`, or only the state equations and end conditions."""
-        problem, tol = self.problem, max(tol, 1e-11)
-        cost, c = problem.values(self.z)
-        self.ceiling = max(10.0, 10 * float(np.abs(c).sum()))
-        error, iteration = np.inf, 0
-        while self.factorisations < MAX_FACTORISATIONS and deadline.remaining > 0:
-            if until_feasible and np.abs(c).sum() < FEASIBLE:
-                return Solved(True, problem.iterate(self.z, self.y), iteration)
-            self.y = self.y * (not until_feasible)
-            gradient, jacobian, hessian = problem.derivatives(self.z, self.y)
-            stationarity = gradient + jacobian.T @ self.y
-            error = self._error(stationarity, c)
-            while error < 10 * self.softness and self.softness > tol / 10:
-                self.softness = max(min(self.softness / 5, self.softness**1.4), tol / 10)
-                error = self._error(stationarity, c)
-            if error <= tol and self.softness <= tol / 10 or not np.isfinite(error):
-                break
-            iteration += 1
-            reached = self._advance(stationarity, jacobian, hessian, cost, c, error)
-            if reached is None or self.damping > HOPELESS:
-                break
-            cost, c = reached
-        converged = bool(error <= ACCEPTABLE * tol and self.softness <= ACCEPTABLE * tol)
-        return Solved(converged, problem.iterate(self.z, self.y), iteration)
+    @classmethod
+    def start(cls, problem: BoundaryProblem, warm: bool, cost_weight: float = 1.0) -> "Run":
+        """The run from the problem's own starting values."""
+        conditions = Smoothed(problem, WARM if warm else COLD, cost_weight)
+        point = (conditions.warm_start if warm else conditions.cold_start)(problem.z, problem.y)
+        ceiling = CEILING * max(1.0, conditions.infeasibility(point))
+        return cls(conditions, point, 0.0 if warm else COLD_DAMPING, ceiling)
 
-    def _slack(self, z: Array) -> Array:
-        return self.side * (z[self.bounded] - self.bound)
+    def softened(self, softness: float) -> "Run":
+        """The same point, under other conditions."""
+        return replace(self, conditions=replace(self.conditions, softness=softness), recent=(), past=())
 
-    def _spread(self, values: Array) -> Array:
-        return np.bincount(self.bounded, values, len(self.z))
+    def linearised(self) -> Linearised:
+        """The derivatives at the point."""
+        problem, weight, point = self.conditions.problem, self.conditions.cost_weight, self.point
+        gradient, J, W = problem.derivatives(point.z, weight * point.y, weight)
+        stationarity = (gradient + J.transpose_times(point.y)) * problem.free
+        return Linearised(self.conditions, point, stationarity, J, W, self.ceiling, self.past)
 
-    def _error(self, stationarity: Array, c: Array) -> float:
-        dual = np.abs(stationarity - self._spread(self.side * self.push))[self.free].sum()
-        complementary = np.abs(self.push * self._slack(self.z) - self.softness * self.share).sum()
-        size = max(1.0, float(np.abs(self.y).mean()))
-        return float(np.max([dual / size, np.abs(c).sum(), complementary]))
+    def advanced(self, linear: Linearised) -> "Run | None":
+        """The run one step on; None if no step can be taken."""
+        taken = replace(linear, conditions=self.conditions, past=self.past).step(self.damping)
+        if taken is None:
+            return None
+        here = self.conditions.infeasibility(self.point), self.conditions.merit(self.point)
+        return replace(
+            self,
+            point=taken.point,
+            damping=taken.damping,
+            recent=(*self.recent[1 - SETTLED :], taken),
+            past=(*self.past, here),
+            iterations=self.iterations + 1,
+            factorisations=self.factorisations + taken.factorisations,
+        )
 
-    def _merit(self, z: Array, cost: float) -> float:
-        return cost - self.softness * float(self.share @ np.log(self._slack(z)))
+    def ended(self, converged: bool) -> Solved:
+        """The run as a result. Constraints that still give much are not met, however well the rest holds."""
+        converged = converged and bool(np.abs(self.point.excess).max() < UNMET)
+        return Solved(converged, self.conditions.problem.iterate(self.point.z, self.point.y), self.iterations)
 
-    def _advance(
-        self,
-        stationarity: Array,
-        jacobian: sparse.csr_matrix,
-        hessian: sparse.csr_matrix,
-        cost: float,
-        c: Array,
-        error: float,
-    ) -> tuple[float, Array] | None:
-        """Take one step, damping it until it bends upward and makes progress."""
-        problem, slack = self.problem, self._slack(self.z)
-        right = -np.append((stationarity - self._spread(self.side * self.softness * self.share / slack))[self.free], c)
-        A, stiffness = jacobian[:, self.free], self._spread(self.push / slack)
-        weight = problem.share * np.where(problem.steering, 1.0, 1e-2)
-        infeasibility, merit = float(np.abs(c).sum()), self._merit(self.z, cost)
-        for _ in range(14):
-            W = (hessian + sparse.diags(stiffness + (self.damping + 1e-12) * weight))[self.free][:, self.free]
-            self.factorisations += 1
-            try:
-                step, tangent = self._solve(W, A, np.column_stack([right, np.append(right[: -len(c)], 0 * c)])).T
-            except RuntimeError:
-                self.damping = max(10 * self.damping, 1e-4)
-                continue
-            dz, dy, along = np.zeros(len(self.z)), step[-len(c) :], tangent[: -len(c)]
-            dz[self.free] = step[: -len(c)]
-            if self.damping > 1:
-                # The full step's multipliers would absorb the damping's own resistance, and feed back on it.
-                dy = tangent[-len(c) :]
-            if np.isfinite(step).all() and (along @ (W @ along) >= 0 or np.abs(along).max() < 1e-9):
-                d_slack = self.side * dz[self.bounded]
-                d_push = (self.softness * self.share - self.push * (slack + d_slack)) / slack
-                longest = min(self._room(slack, d_slack), 10 * (1 + np.abs(self.z).max()) / np.abs(dz).max())
-                longest = min(longest, 0.5 / np.max(np.abs(dz / self.z.clip(0.1))[self.times], initial=0.5))
-                for length in longest * 0.5 ** np.arange(5):
-                    z = self.z + length * dz
-                    new_cost, new_c = problem.values(z)
-                    missed = float(np.abs(new_c).sum())
-                    closer = missed < (1 - 0.1 * length) * infeasibility and infeasibility > 1e-12
-                    cheaper = self._merit(z, new_cost) + np.abs(self.y) @ np.abs(new_c) <= (
-                        merit + np.abs(self.y) @ np.abs(c) + 1e-13 * (1 + abs(merit))
-                    )
-                    local = length * np.abs(dz).max() < 1e-2 and length == longest
-                    if np.isfinite(new_cost) and missed < self.ceiling and (closer or cheaper or local):
-                        self.z, self.y = z, self.y + length * dy
-                        self.push = self.push + self._room(self.push, d_push) * d_push
-                        self.damping = self.damping / 5 if length == longest else max(self.damping, 1e-4) * 2
-                        return new_cost, new_c
-            self.damping = max(10 * self.damping, 1e-4)
-        return None
 
-    def _solve(self, W: sparse.csr_matrix, A: sparse.csr_matrix, right: Array) -> Array:
-        """Solve Newton's equations, ordered by time so that the matrix is a band with a border."""
-        place = self.problem.place[np.append(self.free, np.ones(A.shape[0], dtype=bool))]
-        order = np.argsort(place, kind="stable")
-        # Shrinking the border's rows keeps pivoting from choosing them early, which would fill the band.
-        shrink = np.where(np.isinf(place[order]), 1e-8, 1.0)
-        matrix = sparse.bmat([[W, A.T], [A, -1e-14 * sparse.identity(A.shape[0])]], format="csr")[order][:, order]
-        lu = splu(sparse.csc_matrix(sparse.diags(shrink) @ matrix), permc_spec="NATURAL")
-        return np.asarray(lu.solve(shrink[:, None] * right[order])[np.argsort(order)])
+@np.errstate(all="ignore")
+def solve_conditions(problem: BoundaryProblem, warm: bool, tol: float, deadline: Deadline) -> Solved:
+    """Iterate, from a `warm` guess with multipliers or from a rough one, until every condition holds to `tol`."""
+    run, tol = Run.start(problem, warm), max(tol, 1e-11)
+    while True:
+        linear = run.linearised()
+        run, error = _hardened(run, linear.stationarity, tol)
+        if run.conditions.softness <= tol / 10 and (error <= tol or _has_settled(run, tol)):
+            return run.ended(True)
+        spent = run.factorisations >= (MOST_WARM if warm else MOST_COLD) or deadline.remaining <= 0
+        following = None if spent or not np.isfinite(error) else run.advanced(linear)
+        if following is None:
+            return run.ended(max(error, run.conditions.softness) <= ACCEPTABLE * tol)
+        run = _unjammed(following) if warm else following
 
-    def _room(self, positive: Array, change: Array) -> float:
-        """The longest step, up to 1, that keeps these values positive."""
-        keep = max(0.99, 1 - 10 * self.softness)
-        return float(np.min(-keep * positive[change < 0] / change[change < 0], initial=1.0))
+
+def _hardened(run: Run, stationarity: Array, tol: float) -> tuple[Run, float]:
+    """The run at the lowest softness that its point is ready for, and its error there."""
+    if _has_settled(run, tol) and run.conditions.softness > tol / 10:
+        run = run.softened(max(run.conditions.softness / SOFTEN, tol / 10))
+    while True:
+        softness, error = run.conditions.softness, run.conditions.error(run.point, stationarity)
+        if not error < 10 * softness or softness <= tol / 10:
+            return run, error
+        run = run.softened(max(min(softness / 5, softness**1.4), tol / 10))
+
+
+def _has_settled(run: Run, tol: float) -> bool:
+    """Whether the steps, though free to move, only slide along a valley of the cost."""
+    if len(run.recent) < SETTLED or np.median([taken.allowed for taken in run.recent]) < JAMMED / 3:
+        return False
+    change = np.ptp([taken.point.cost for taken in run.recent])
+    return bool(max(2 * change, run.conditions.infeasibility(run.point)) < ACCEPTABLE * tol)
+
+
+def _unjammed(run: Run) -> Run:
+    """If the active constraints have far to move, they do so sooner under softer conditions."""
+    jammed = len(run.recent) >= 2 and max(taken.allowed for taken in run.recent[-2:]) < JAMMED
+    if not jammed or run.iterations >= EARLY or SOFTEN * run.conditions.softness > 3 * COLD:
+        return run
+    run = run.softened(SOFTEN * run.conditions.softness)
+    return replace(run, point=run.conditions.warm_start(run.point.z, run.point.y))

@@ -4,7 +4,7 @@ import pytest
 import ocp
 
 
-@pytest.mark.parametrize("name", ["hassan2024", "fixed_endpoint", "min_time_double_integrator"])
+@pytest.mark.parametrize("name", ["hassan2024", "min_time_double_integrator", "bryson_denham", "goddard"])
 def test_it_never_calls_an_nlp_solver(name, monkeypatch):
     monkeypatch.delattr(ca, "nlpsol")
     assert ocp.solve(ocp.problems.load(name), "indirect").status == "optimal"
@@ -17,15 +17,11 @@ def test_the_sweep_needs_no_help_on_the_papers(name):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [
-        ("bryson_denham", "state constraint 'x <= l'"),
-        ("rayleigh", "path constraint"),
-        ("catalyst_mixing", "'u' has a singular arc"),
-    ],
+    [("sir_flatten_curve", "state constraint 'I <= 0.1'"), ("rayleigh", "path constraint"), ("goddard", "free end")],
 )
-def test_it_says_by_name_what_it_cannot_do(name, message):
+def test_a_plain_sweep_says_by_name_what_it_cannot_do(name, message):
     with pytest.raises(ocp.SolveError, match=message):
-        ocp.solve(ocp.problems.load(name), "indirect")
+        ocp.solve(ocp.problems.load(name), ocp.Sweep(newton=False))
 
 
 def test_the_textbook_sweep_works_where_papers_used_it():

@@ -6,18 +6,6 @@ from tests.problems.costs import COSTS
 
 STRATEGIES = [(name, key) for name, costs in COSTS.items() for key in costs if key != "none"]
 CLASSIC = [name for name in ocp.problems.names() if name not in COSTS and name != "seir_groups"]
-WITHOUT_SECOND_SOLVE = {
-    "goddard",
-    "catalyst_mixing",
-    "bryson_denham",
-    "rayleigh",
-    "sir_flatten_curve",
-    "shuttle_reentry",
-    "container_crane",
-    "singular_regulator",
-    "van_der_pol",
-    "totally_singular",
-}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -49,7 +37,7 @@ def test_the_discrete_paper_has_local_optima_and_the_check_says_so():
 def test_classic_problems_are_solved_and_confirmed(name):
     check = ocp.crosscheck(ocp.problems.load(name))
     assert check.direct.cost == pytest.approx(ocp.problems.reference(name).cost, rel=2e-5)
-    assert check.verdict == ("verified" if name in WITHOUT_SECOND_SOLVE else "agree"), check
+    assert check.verdict == "agree", check
 
 
 @pytest.mark.parametrize("name", CLASSIC)

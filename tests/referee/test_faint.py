@@ -170,4 +170,4 @@ def test_a_stated_bound_on_such_a_state_is_imposed():
     p = cases.overdrawn(floor=0, supply=12)
     check = ocp.crosscheck(p)
     needed = 1 + (2 * np.expm1(4) - 97) / 8
-    assert check.verdict == "verified" and check.best.cost == pytest.approx(8 * needed**2, rel=1e-5)
+    assert check.verdict == "agree" and check.best.cost == pytest.approx(8 * needed**2, rel=1e-5)

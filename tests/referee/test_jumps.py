@@ -31,8 +31,10 @@ def test_a_jump_is_named_and_never_optimal(make):
 
 
 def test_a_jump_is_named_when_the_solve_fails():
+    p = cases.stopping_time()
+    p.constrain_final(p["x"] >= 3)
     with pytest.raises(ocp.SolveError, match="jumps at the switch 't < s'"):
-        ocp.solve(cases.stopping_time(), "indirect")
+        ocp.solve(p, "indirect")
 
 
 def test_a_threshold_that_the_answer_does_not_reach_may_still_hide_a_better_one():

@@ -16,6 +16,7 @@ from ocp.indirect.failures import (
     refuse_by_structure,
     refuse_singular_arcs,
 )
+from ocp.indirect.junctions import misplaced_jumps, with_jumps
 from ocp.indirect.options import Sweep
 from ocp.indirect.textbook import textbook_sweep
 from ocp.numerics import grids
@@ -23,23 +24,25 @@ from ocp.numerics.guess import Starts
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Trajectory
 from ocp.numerics.windows import Windows
-from ocp.referee.refinement import Candidate, Outcome, Referee, Rigour
+from ocp.referee.refinement import Again, Candidate, Outcome, Referee, Rigour
 from ocp.referee.task import Task
 
 WORK = ("iterations", "sweeps", "newton_iterations")
 MOST_STARTS = 3  # a failed run of Newton's method is dear, and later starts resemble the first
 MOST_GRIDS = 40  # the referee's rounds, and as many again for rough grids and new scales
+MOST_PLACINGS = 2  # more solves for the edges at jumps: this is a polish of an answer that is confirmed already
+SALVAGED = 1.0  # an answer with a larger relative error than this is no answer
 MOST_ROUGH_INTERVALS = 200  # on more, a rough answer is worth solving tightly however far off it was
 RESCALE = 100  # scales this far from those used make the tolerances meaningless
 
 
 @dataclass(eq=False)
 class Stalled(Exception):
-    """One start ended in an `error`. `held` is its last converged answer, if any, which may be `tight`."""
+    """One start ended in an `error`. `held` is its last converged answer, if any. It is `late` if past the rough grids."""
 
     error: SolveError
     held: Candidate | None
-    tight: bool
+    late: bool
 
 
 def solve(method: Sweep, task: Task, starts: Starts) -> Outcome:
@@ -52,15 +55,15 @@ def solve(method: Sweep, task: Task, starts: Starts) -> Outcome:
             return _as_in_the_textbook(task, method, start) if method.textbook else _from(referee, method, start)
         except Stalled as stalled:
             stalls.append(stalled)
-            # After a tight answer, another start would only come to the same grids.
-            if stalled.tight or task.out_of_time:
+            # By then another start would only come to the same grids.
+            if stalled.late or task.out_of_time:
                 break
     if not stalls:
         raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
     reason = "the time limit ran out" if task.out_of_time else "the conditions could not be solved on a finer grid"
     held = (stall.held for stall in stalls if stall.held is not None)
     saved = [referee.salvage(one, scales_of(task.model, one.trajectory), reason) for one in held]
-    if any(np.isfinite(outcome.error) for outcome in saved):
+    if any(outcome.error < SALVAGED for outcome in saved):
         return min(saved, key=lambda outcome: outcome.error)
     if task.out_of_time:
         raise stalls[-1].error
@@ -92,7 +95,7 @@ def _first_progress(task: Task, method: Sweep, start: Trajectory) -> Progress:
 def _from(referee: Referee, method: Sweep, start: Trajectory) -> Outcome:
     task, model = referee.task, referee.task.model
     progress, rigour, windows = _first_progress(task, method, start), Rigour(), Windows(model)
-    held, tight = None, False
+    held = None
     for _ in range(MOST_GRIDS):
         if model.moves_past_breaks:
             windows = windows if progress.rough else windows.around(progress.edges[-1])
@@ -104,18 +107,44 @@ def _from(referee: Referee, method: Sweep, start: Trajectory) -> Outcome:
         except (OutOfReach, Unbounded):
             raise
         except SolveError as error:
-            raise Stalled(error, held, tight) from None
-        answer, scales, tight = held.trajectory, scales_of(model, held.trajectory), not progress.rough
+            raise Stalled(error, held, held is not None and not progress.rough) from None
+        answer, scales = held.trajectory, scales_of(model, held.trajectory)
         progress = replace(progress, guess=answer, scales=scales, edges=answer.edges)
         if progress.rough:
             edges, far_off = referee.improve(held, scales)
+            edges = with_jumps(model, edges, misplaced_jumps(model, answer, scales)) if method.refine else edges
             progress = replace(progress, edges=edges, rough=far_off and len(edges) < MOST_ROUGH_INTERVALS)
         elif scales.distance(used) <= RESCALE and not windows.left(answer.edges[-1]):
             verdict = referee.review(held, scales, rigour)
             if isinstance(verdict, Outcome):
-                return verdict
-            progress, rigour = replace(progress, edges=verdict.edges), verdict.rigour
-    raise Stalled(failure(task, "The indirect method did not settle", progress.guess, progress.scales), held, tight)
+                return _with_sharp_jumps(referee, method, progress, verdict)
+            edges = with_jumps(model, verdict.edges, misplaced_jumps(model, answer, scales))
+            progress, rigour = replace(progress, edges=edges), verdict.rigour
+    raise Stalled(
+        failure(task, "The indirect method did not settle", progress.guess, progress.scales), held, not progress.rough
+    )
+
+
+def _with_sharp_jumps(referee: Referee, method: Sweep, progress: Progress, outcome: Outcome) -> Outcome:
+    """The outcome with an edge at each jump of the costates, if that is as accurate and no dearer."""
+    task, model = referee.task, referee.task.model
+    wanted = progress.edges
+    for _ in range(MOST_PLACINGS if method.refine and outcome.error <= task.tol else 0):
+        edges = with_jumps(model, wanted, misplaced_jumps(model, progress.guess, progress.scales))
+        if edges is progress.edges:
+            break
+        task.journal.note("moving edges to where the costates jump")
+        try:
+            candidate, progress = _on_one_grid(task, method, replace(progress, edges=edges))
+        except SolveError:
+            break
+        progress = replace(progress, guess=candidate.trajectory, edges=candidate.trajectory.edges)
+        verdict = referee.review(candidate, progress.scales, Rigour(rounds=1))
+        wanted = verdict.edges if isinstance(verdict, Again) else progress.edges
+        highest = outcome.trajectory.cost + task.tol * progress.scales.cost / 2
+        if isinstance(verdict, Outcome) and verdict.error <= task.tol and verdict.trajectory.cost <= highest:
+            outcome = verdict
+    return outcome
 
 
 def _on_one_grid(task: Task, method: Sweep, progress: Progress) -> tuple[Candidate, Progress]:

@@ -110,6 +110,5 @@ class Smoothed:
         problem = self.problem
         z, excess = point.z + length * step.z, point.excess + length * step.excess
         cost, c = problem.values(z)
-        slack = np.maximum(point.slack + length * step.slack, (excess - c) * (problem.loose & problem.soft))
         y = point.y + np.where(problem.loose, self.room(point.y, step.y), length) * step.y
-        return Point(z, y, slack, excess, cost, c)
+        return Point(z, y, point.slack + length * step.slack, excess, cost, c)

@@ -14,6 +14,20 @@ def indirect(p):
     return solution
 
 
+@pytest.mark.parametrize("l", [1 / 9, 0.14, 0.2])
+def test_the_costates_jump_by_the_multipliers_masses(l):
+    # Bryson and Ho, Applied Optimal Control, section 3.11. From l = 1/6 on, the boundary arc is one touch.
+    solution, t = indirect(ocp.problems.load("bryson_denham").with_values(l=l)), np.linspace(0, 1, 1_000_001)
+    entry = min(3 * l, 0.5)
+    level, start = (2 / (9 * l**2), 2 / (3 * l)) if l < 1 / 6 else (24 * (1 - 4 * l), 8 * (1 - 3 * l))
+    clear, outer = np.abs(np.abs(t - 0.5) - (0.5 - entry)) > 2e-3, np.abs(t - 0.5) >= 0.5 - entry
+    assert np.abs(solution.costate("x", t) - level * np.sign(0.5 - t) * outer)[clear].max() < 1e-2 * level
+    assert np.abs(solution.costate("v", t) - (start - level * np.minimum(t, 1 - t)) * outer).max() < 1e-3 * start
+    mass = np.cumsum(solution.multiplier("x <= l", t)) * t[1]
+    passed = np.array([entry - 0.02, entry + 0.02, 1 - entry + 0.02, 1])
+    assert np.interp(passed, t, mass) == pytest.approx(level * np.array([0, 1 + (l > 1 / 6), 2, 2]), abs=1e-2 * level)
+
+
 def test_a_state_constraint_of_first_order_has_a_density():
     # x rides its bound from 1/2 to 3/2, where u = 0 and so the multiplier is the reward for x.
     p, x, u = scalar(2, final=0)

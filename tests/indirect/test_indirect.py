@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import casadi as ca
 import pytest
 
 import ocp
+from ocp.indirect import newton
 
 
 @pytest.mark.parametrize("name", ["hassan2024", "min_time_double_integrator", "bryson_denham", "goddard"])
@@ -22,6 +25,27 @@ def test_the_sweep_needs_no_help_on_the_papers(name):
 def test_a_plain_sweep_says_by_name_what_it_cannot_do(name, message):
     with pytest.raises(ocp.SolveError, match=message):
         ocp.solve(ocp.problems.load(name), ocp.Sweep(newton=False))
+
+
+def test_an_answer_in_hand_is_kept_when_a_finer_grid_fails(monkeypatch):
+    def solve(problem, warm, tol, deadline, solve=newton.solve_conditions):
+        solved = solve(problem, warm, tol, deadline)
+        return replace(solved, converged=solved.converged and problem.grid.count < 30)
+
+    monkeypatch.setattr(newton, "solve_conditions", solve)
+    with pytest.warns(ocp.AccuracyWarning, match="could not be solved on a finer grid"):
+        solution = ocp.solve(ocp.problems.load("goddard"), "indirect")
+    miss = abs(solution.cost / ocp.problems.reference("goddard").cost - 1)
+    assert solution.status == "inaccurate" and 1e-6 < miss <= solution.error < 0.1
+
+
+def test_it_gives_up_soon_on_what_cannot_be_met():
+    p = ocp.problems.load("goddard")
+    p.constrain_final(p["h"] >= 1e5)
+    with pytest.raises(ocp.SolveError, match="may be infeasible") as caught:
+        ocp.solve(p, "indirect")
+    steps = caught.value.solution.stats["steps"]
+    assert sum(int(step.split()[-2]) for step in steps if step.endswith("iterations")) < 700
 
 
 def test_the_textbook_sweep_works_where_papers_used_it():

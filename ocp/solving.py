@@ -3,7 +3,6 @@
 import warnings
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from ocp.model.problem import Problem, model_of
 from ocp.numerics.guess import Starts
 from ocp.numerics.multipliers import without_repeated_prices
 from ocp.numerics.quantities import user_cost
-from ocp.numerics.random_starts import random_starts
+from ocp.numerics.random_starts import Scatter
 from ocp.referee.finishing import Finisher
 from ocp.referee.refinement import Outcome
 from ocp.referee.task import Task
@@ -125,11 +124,7 @@ def solve_model(
         guess = dict.fromkeys(model.control_names, options.start or 0.0)
     name = "textbook" if isinstance(options, Sweep) and options.textbook else options.name
     first = starts_from(model, guess, simulate_states=isinstance(options, Sweep) and not model.eq.end_rows)
-    results: list[Outcome | SolveError] = []
-    for start in chain([first], islice(random_starts(first, seed), count - 1)):
-        results.append(_from_one_start(Task(model, tol, deadline, Journal(verbose)), options, start))
-        if deadline.remaining <= 0:
-            break
+    results = _from_several_starts(Task(model, tol, deadline, Journal(verbose)), options, first, count, seed)
     outcomes = sorted((r for r in results if isinstance(r, Outcome)), key=lambda o: (o.error > tol, o.trajectory.cost))
     if not outcomes:
         raise _failure(model, name, next(r for r in results if isinstance(r, SolveError)), deadline)
@@ -144,6 +139,19 @@ def solve_model(
         stats |= {"starts": len(results), "failed_starts": len(results) - len(outcomes)}
     status = "optimal" if best.error <= tol else "inaccurate"
     return package(model, best.trajectory, name, status, best.error, stats, best.undetermined)
+
+
+def _from_several_starts(
+    task: Task, options: DirectMethod | Sweep, first: Starts, count: int, seed: int
+) -> list[Outcome | SolveError]:
+    """What comes of `first` and of random starts, `count` in all, or as many as there is time for."""
+    results, scatter = [_from_one_start(task, options, first)], None
+    while len(results) < count and not task.out_of_time:
+        answers = [result.trajectory for result in results if isinstance(result, Outcome)]
+        scatter = scatter or Scatter(first, seed, answers[0] if answers else None)
+        afresh = replace(task, journal=Journal(task.journal.verbose))
+        results.append(_from_one_start(afresh, options, scatter.away_from(answers)))
+    return results
 
 
 def _from_one_start(task: Task, options: DirectMethod | Sweep, start: Starts) -> Outcome | SolveError:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from ocp.checks.causes import cause_of
 from ocp.checks.gaps import Gaps, gaps_between
 from ocp.checks.verify import Verification, verify_model
 from ocp.errors import Deadline, ProblemError, SolveError
@@ -26,10 +27,9 @@ if TYPE_CHECKING:
 
 COST_SLACK = 10  # costs agree within this many times tol, and controls within as many times its root
 VERIFY_SLACK, VERIFY_TOL = 100, 1e-4  # verify's tolerance, in tol and at least: costates are rougher than the cost
-ROUGH_VERIFY_TOL = 1e-2  # for an inaccurate answer, to tell whether it is near any optimum
 FINER = 30  # times tighter: costates at a junction can need a finer mesh than the cost did
-WORTH_NAMING = 1e-2  # a control gap above the default limit of agreement
-EXPLAINS = 1e-2  # of the cost gap: an estimated error can be this far too kind, so it may be the cause
+MOST_RESTARTS = 2  # one for each method
+MORE_STARTS = 20  # to suggest, where there are several optima
 TRUSTED = ("agree", "verified")
 SHARED_FAULT = (
     "Either a better optimum lies close by (try solve(p, starts=20)), or the derivatives that both methods use "
@@ -78,6 +78,9 @@ class CrossCheck:
                 "costates": self.costate_gap,
             }
             lines.append("  gaps      " + ", ".join(f"{name} {gap:.0e}" for name, gap in gaps.items()))
+        for role, one in (("direct", self.direct), ("indirect", self.indirect)):
+            if one and len(one.optima) > 1:
+                lines.append(f"  optima    {', '.join(f'{cost:.8g}' for cost in one.optima)}  ({role})")
         return printable("\n".join([*lines, f"  verdict   {self.verdict}", textwrap.fill(self.explanation, 100)]))
 
     def _repr_html_(self) -> str:
@@ -95,17 +98,20 @@ def crosscheck(
     tol: float = 1e-6,
     guess: Solution | Mapping[str, Any] | None = None,
     time_limit: float | None = None,
+    starts: int = 1,
+    seed: int = 0,
 ) -> CrossCheck:
     """Solve directly and indirectly, and compare. A failed solve makes the verdict "inconclusive".
 
     A mapping as `guess` starts both methods; a `Solution` starts only the direct one, so that the other
-    stays independent. `time_limit` is in seconds, for each solve.
+    stays independent. `time_limit` is in seconds, for each solve. With `starts` above 1, each method also tries random
+    starts (from `seed`) within its one time limit, and the best answers of the two are compared.
     """
     model = model_of(p)
     if isinstance(method_of(direct), Sweep) or not isinstance(method_of(indirect), Sweep):
         raise ProblemError(f"Expected a direct and an indirect method, got direct={direct!r}, indirect={indirect!r}.")
     warn_of_unused(model)
-    return Examination(model, direct, indirect, tolerance_of(tol), time_limit).run(guess)
+    return Examination(model, direct, indirect, tolerance_of(tol), time_limit, starts, seed).run(guess)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,12 +123,14 @@ class Examination:
     indirect: Method = "indirect"
     tol: float = 1e-6
     time_limit: float | None = None
+    starts: int = 1
+    seed: int = 0
     _cut_short: list[Method] = field(default_factory=list, init=False)
 
     def run(self, guess: Any = None) -> CrossCheck:
         """Solve both ways, and judge."""
-        first = self._attempt(self.direct, guess)
-        second = self._attempt(self.indirect, None if isinstance(guess, Solution) else guess)
+        first = self._attempt(self.direct, guess, starts=self.starts)
+        second = self._attempt(self.indirect, None if isinstance(guess, Solution) else guess, starts=self.starts)
         if isinstance(first, SolveError):
             found = second if isinstance(second, Solution) else None
             other = "The indirect answer stands alone." if found else "The indirect method gave no answer either."
@@ -131,10 +139,10 @@ class Examination:
             return self._without_second_opinion(first, second)
         return self._compared(first, second)
 
-    def _attempt(self, method: Method, guess: Any, tol: float | None = None) -> Solution | SolveError:
+    def _attempt(self, method: Method, guess: Any, tol: float | None = None, starts: int = 1) -> Solution | SolveError:
         deadline = Deadline(self.time_limit)
         try:
-            return solve_model(self.model, method, tol or self.tol, guess, deadline)
+            return solve_model(self.model, method, tol or self.tol, guess, deadline, starts, self.seed)
         except SolveError as error:
             return error
         finally:
@@ -179,7 +187,7 @@ class Examination:
             return (direct, indirect) if vague[0] <= 2 * vague[1] else (indirect, direct)
         return (direct, indirect) if direct.error <= max(indirect.error, self.tol) else (indirect, direct)
 
-    def _compared(self, direct: Solution, indirect: Solution) -> CrossCheck:
+    def _compared(self, direct: Solution, indirect: Solution, follow_up: bool = True) -> CrossCheck:
         best, worse = self._ranked(direct, indirect)
         gaps = gaps_between(self.model, best, worse)
         if "optimal" not in (direct.status, indirect.status):
@@ -188,9 +196,9 @@ class Examination:
             return self._result("inconclusive", said, direct, indirect, best, gaps)
         same_cost = gaps.cost <= COST_SLACK * self.tol
         if not same_cost or not gaps.control <= COST_SLACK * max(self.tol, 1e-6) ** 0.5:
-            return self._result(
-                "disagree", self._cause(direct, best, worse, gaps, same_cost), direct, indirect, best, gaps
-            )
+            if not follow_up:
+                return self._result("disagree", "The two still do not agree.", direct, indirect, best, gaps)
+            return self._disagreement(direct, indirect, best, gaps, same_cost)
         for one in (one for one in (direct, indirect) if one.stats.get("refused")):
             said = f"The two methods reach the same answer, but it cannot be called optimal: {one.stats['limited_by']}."
             return self._result("inconclusive", said, direct, indirect, best, gaps)
@@ -207,34 +215,41 @@ class Examination:
             return self._result("inconclusive", said, direct, indirect, best, gaps)
         return self._result("agree", said if rival else f"{said} {UNCHALLENGED}", direct, indirect, best, gaps)
 
-    def _cause(self, direct: Solution, best: Solution, worse: Solution, gaps: Gaps, same_cost: bool) -> str:
-        good, bad = ("direct", "indirect") if best is direct else ("indirect", "direct")
-        keep = f"Use the {good} answer, which costs {best.cost:.8g} on re-simulation against {worse.cost:.8g}."
-        differ = f" The controls differ most in {gaps.where}." if gaps.control > WORTH_NAMING else ""
-        for role, one in ((bad, worse), (good, best)):
-            if one.stats.get("refused"):
-                return f"The {role} answer cannot be called optimal: {one.stats['limited_by']}.{differ} {keep}"
-            if one.status == "inaccurate" and one.error > EXPLAINS * gaps.cost:
-                grid = "mesh" if role == "direct" else "grid"
-                cure = "Let it refine" if one.method != "textbook" else "Raise intervals or lower threshold"
-                return (
-                    f"The {role} method's {grid} of {one.stats['intervals']} intervals is too coarse, "
-                    f"or it stopped early: {one.stats['limited_by']}.{differ} {keep} {cure} to close the gap."
-                )
-        if same_cost:
-            return (
-                f"The costs match but the controls do not, most in {gaps.where}. The optimum is probably not unique: "
-                "there is a symmetry, a flat direction, or another local optimum of nearly the same cost. "
-                "Either answer serves; add a small cost or a bound to choose."
-            )
-        check = verify_model(self.model, worse, VERIFY_TOL if worse.status == "optimal" else ROUGH_VERIFY_TOL)
-        # That a cheaper control exists is known already.
-        if any(failure.kind != "challenge" for failure in check.failures):
-            return f"The {bad} answer is not an optimum ({check.failures[0]}).{differ} {keep}"
-        return (
-            f"The {bad} method stopped at a worse local optimum: its answer also meets Pontryagin's conditions."
-            f"{differ} {keep} There may be better ones still: try solve(p, starts=20)."
-        )
+    def _disagreement(
+        self, direct: Solution, indirect: Solution, best: Solution, gaps: Gaps, same_cost: bool
+    ) -> CrossCheck:
+        worse = indirect if best is direct else direct
+        cause = cause_of(self.model, best, worse, gaps, same_cost, best is direct)
+        said = cause.explanation
+        if cause.is_of_the_start and best.status == "optimal":
+            best, outcome = self._restarted(direct, indirect)
+            starts = max(MORE_STARTS, 4 * self.starts)
+            said += f" {outcome} There may be better optima still: try crosscheck(p, starts={starts})."
+        return self._result("disagree", said, direct, indirect, best, gaps)
+
+    def _restarted(self, direct: Solution, indirect: Solution) -> tuple[Solution, str]:
+        """Start whichever method is behind from the other's answer: the best answer then, and what came of it.
+
+        One of them has now seen the other's answer, so their meeting is no independent agreement.
+        """
+        pair, said = {"direct": direct, "indirect": indirect}, list[str]()
+        best = self._ranked(direct, indirect)[0]
+        for _ in range(MOST_RESTARTS):
+            behind = "indirect" if best is pair["direct"] else "direct"
+            again = self._attempt(getattr(self, behind), best)
+            lead = f"Restarted from {'that' if said else 'the better'} answer, the {behind} method"
+            if isinstance(again, SolveError):
+                return best, " ".join([*said, f"{lead} gave none, so the two still do not agree."])
+            pair[behind] = again
+            compared = self._compared(pair["direct"], pair["indirect"], follow_up=False)
+            if compared.verdict == "agree":
+                return best, " ".join([*said, f"{lead} stays there, and the two then agree."])
+            if compared.best is not again or again.status != "optimal" or compared.cost_gap <= COST_SLACK * self.tol:
+                said.append(f"{lead} reaches {again.cost:.8g} ({again.status}).")
+                break
+            best = again
+            said.append(f"{lead} goes on to {again.cost:.8g}, which is now .best.")
+        return best, " ".join([*said, compared.explanation])
 
     def _without_second_opinion(self, direct: Solution, failure: SolveError) -> CrossCheck:
         reason, helped = str(failure).removesuffix(f" {OutOfReach.advice}"), None

@@ -55,6 +55,9 @@ def parser() -> argparse.ArgumentParser:
             add("--method", choices=METHODS, default="collocation", help="default: collocation")
             add("--tol", type=float, default=1e-6, help="relative accuracy (default: 1e-6)")
             add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+        if "starts" in groups:
+            add("--starts", type=int, default=1, help="try this many seeded starts")
+            add("--seed", type=int, default=0)
         if "strategies" in groups:
             add("--strategies", metavar="u1,u1+u2", help="default: a bundled paper's own, or every subset")
             add("--burden", metavar="E+I", help="states or outputs that count as burden")
@@ -72,12 +75,12 @@ def parser() -> argparse.ArgumentParser:
         return sub
 
     command("list", "list the bundled problems")
-    add = command("solve", "solve a problem by one method", "problem", "solver", "plot", "csv", "report").add_argument
-    add("--starts", type=int, default=1, help="try this many seeded starts")
-    add("--seed", type=int, default=0)
+    add = command(
+        "solve", "solve a problem by one method", "problem", "solver", "starts", "plot", "csv", "report"
+    ).add_argument
     add("--save", metavar="FILE.npz", help="save the solution")
     add("--verbose", action="count", default=0, help="show each step; given twice, IPOPT's log too")
-    command("check", "solve directly and indirectly, and compare", "problem", "solver", "plot", "report")
+    command("check", "solve directly and indirectly, and compare", "problem", "solver", "starts", "plot", "report")
     add = command(
         "verify", "test controls from a table against Pontryagin's conditions", "problem", "plot", "report"
     ).add_argument

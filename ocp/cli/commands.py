@@ -98,7 +98,8 @@ def run_solve(options: Namespace) -> Exit:
 def run_check(options: Namespace) -> Exit:
     """Cross-check. `--method` replaces the method of its own side."""
     p = problem_of(options)
-    check = ocp.crosscheck(p, **_own_side(options.method), tol=options.tol, time_limit=options.time_limit)
+    settings = {key: getattr(options, key) for key in ("tol", "time_limit", "starts", "seed")}
+    check = ocp.crosscheck(p, **_own_side(options.method), **settings)
     if options.json:
         fields = ("verdict", "explanation", "cost_gap", "control_gap", "state_gap", "costate_gap")
         answers = {role: _summary(getattr(check, role)) for role in ("direct", "indirect", "best")}

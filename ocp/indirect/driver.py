@@ -38,7 +38,7 @@ RESCALE = 100  # scales this far from those used make the tolerances meaningless
 
 @dataclass(eq=False)
 class Stalled(Exception):
-    """One start ended in an `error`. `held` is its last converged answer, if any. It is `late` if past the rough grids."""
+    """A start ended in an `error`, `late` if past the rough grids. `held` is its last converged answer, if any."""
 
     error: SolveError
     held: Candidate | None

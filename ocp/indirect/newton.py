@@ -20,6 +20,8 @@ COLD_DAMPING = 0.1  # without costates the first steps see none of the dynamics'
 MOST_COLD, MOST_WARM = 160, 80  # factorisations: past these, another start or a direct method is a better use of time
 ACCEPTABLE = 100  # times the tolerance: rounding can stop the last digits, and the referee judges the answer anyway
 SETTLED = 8  # steps that leave the cost as it is: what still moves then is not worth waiting for
+SLIDING = 1e-3  # the error up to which that holds; with more, the steps are only too damped
+HARDEST = 1e-15  # a softness at which rounding takes over
 JAMMED, EARLY = 0.15, 15  # two steps cut to this share, among the first so many, show a start that was not so warm
 SOFTEN = 30  # the factor by which the softness then rises, or falls when the cost has settled
 UNMET = 1e-3  # of its size: a constraint that gives so much at the last softness probably cannot be met
@@ -96,7 +98,8 @@ def solve_conditions(problem: BoundaryProblem, warm: bool, tol: float, deadline:
     while True:
         linear = run.linearised()
         run, error = _hardened(run, linear.stationarity, tol)
-        if run.conditions.softness <= tol / 10 and (error <= tol or _has_settled(run, tol)):
+        settled = error < SLIDING and _has_settled(run, tol)
+        if run.conditions.softness <= _hard_enough(run, tol) and (error <= tol or settled):
             return run.ended(True)
         spent = run.factorisations >= (MOST_WARM if warm else MOST_COLD) or deadline.remaining <= 0
         following = None if spent or not np.isfinite(error) else run.advanced(linear)
@@ -105,15 +108,24 @@ def solve_conditions(problem: BoundaryProblem, warm: bool, tol: float, deadline:
         run = _unjammed(following) if warm else following
 
 
+def _hard_enough(run: Run, tol: float) -> float:
+    """The softness at which the conditions count as the true ones. Dear constraints must give less."""
+    saved = float(run.conditions.give @ run.point.y**2)
+    if saved <= tol or run.conditions.softness > tol / 10:
+        return tol / 10
+    return max(run.conditions.softness / SOFTEN, HARDEST)
+
+
 def _hardened(run: Run, stationarity: Array, tol: float) -> tuple[Run, float]:
     """The run at the lowest softness that its point is ready for, and its error there."""
-    if _has_settled(run, tol) and run.conditions.softness > tol / 10:
-        run = run.softened(max(run.conditions.softness / SOFTEN, tol / 10))
+    least = _hard_enough(run, tol)
+    if _has_settled(run, tol) and run.conditions.softness > least:
+        run = run.softened(max(run.conditions.softness / SOFTEN, least))
     while True:
         softness, error = run.conditions.softness, run.conditions.error(run.point, stationarity)
-        if not error < 10 * softness or softness <= tol / 10:
+        if not error < max(10 * softness, tol) or softness <= least:
             return run, error
-        run = run.softened(max(min(softness / 5, softness**1.4), tol / 10))
+        run = run.softened(max(min(softness / 5, softness**1.4), least))
 
 
 def _has_settled(run: Run, tol: float) -> bool:

@@ -72,6 +72,15 @@ def test_an_equality_on_the_controls():
     assert solution.multiplier("speed", 0.7) == pytest.approx(2.5, rel=1e-4)
 
 
+def test_a_dear_constraint_is_not_bought_off():
+    p = ocp.Problem("tight", horizon=1)
+    x, y, u = p.state("x", initial=0), p.state("y", initial=0), p.control("u")
+    p.dynamics(x=u, y=1 + u**2)
+    p.maximize(terminal=1 + x)
+    p.constrain_final(y <= 1 + 1e-5)
+    assert indirect(p).cost == pytest.approx(1 + 1e-5**0.5, abs=1e-7)
+
+
 def test_a_constraint_that_cannot_be_met_is_an_error():
     p, x, u = scalar(bounds=(-1, 1))
     p.dynamics(x=u)

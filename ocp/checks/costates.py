@@ -10,11 +10,11 @@ from ocp.checks.jumps import Jumps
 from ocp.errors import MAX_INTERVALS
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
-from ocp.model.kernel import run
 from ocp.model.model import Model
 from ocp.numerics import grids
 from ocp.numerics.integration import (
     OUTPUT_NODES,
+    across,
     coefficients,
     cvodes,
     interval_data,
@@ -36,7 +36,7 @@ def _adjoint(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes], s: Any, lam: ca.S
     return ca.vertcat(given, x_series, mu_series, eq.nu_symbols), h * H_x(*at._replace(x=x), lam, mu, eq.nu_symbols)
 
 
-def _step(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes]) -> ca.Function:
+def _step(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes], stiff: bool) -> ca.Function:
     """`_interval` for one step of discrete time, which is exact."""
     data, change = _adjoint(eq, nodes, 0.0, eq.lam)
     return ca.Function(
@@ -44,14 +44,14 @@ def _step(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes]) -> ca.Function:
     )
 
 
-def _interval(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes]) -> ca.Function:
+def _interval(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes], stiff: bool) -> ca.Function:
     """(λ just after the end, its drop there, data) to λ at the start, and λ on the way there."""
     back, y, unit = ca.SX.sym("back"), ca.SX.sym("y", eq.nx), ca.SX.sym("unit", eq.nx)
     data, change = _adjoint(eq, nodes, 1 - back, y * unit)
     data, rate = ca.vertcat(data, unit), change / unit
     lam, drop, numbers = ca.MX.sym("lam", eq.nx), ca.MX.sym("drop", eq.nx), ca.MX.sym("data", data.numel())
     scale = numbers[-eq.nx :]
-    along = cvodes({"t": back, "x": y, "p": data, "ode": rate}, 1e-10)(x0=(lam + drop) / scale, p=numbers)["xf"]
+    along = cvodes({"t": back, "x": y, "p": data, "ode": rate}, 1e-10, stiff)(x0=(lam + drop) / scale, p=numbers)["xf"]
     along *= ca.repmat(scale, 1, len(OUTPUT_NODES) - 1)
     return ca.Function("interval", [lam, drop, numbers], [along[:, -1], along])
 
@@ -69,14 +69,16 @@ def _backward(
     """From one `end` value, or from a row of `end` in each interval."""
     assert path.mu is not None and path.nu is not None
     eq, count, nodes = model.eq, len(edges) - 1, (path.u.nodes, path.x.nodes, path.mu.nodes)
-    interval = eq.cached(("costates", nodes), lambda: eq.time.choose(_interval, _step)(eq, nodes))
+
+    def interval(stiff: bool) -> ca.Function:
+        return eq.cached(("costates", nodes, stiff), lambda: eq.time.choose(_interval, _step)(eq, nodes, stiff))
+
     shared = np.hstack([np.tile(path.nu, (count, 1)), _least_sizes(model, path, edges, scales)])
     mu, drops = (jumps.density, jumps.drops_on(edges)) if jumps else (path.mu, np.zeros((count, eq.nx)))
     curves = (coefficients(curve, edges) for curve in (path.x, mu))
     data = np.hstack([interval_data(model, edges, path.u, path.v), *curves, shared])
     chained = end.ndim == 1
-    function = interval.mapaccum("chain", count, {"base": -1}) if chained else interval.map(count)
-    starts, along = run(function, end if chained else end[::-1], drops[::-1], data[::-1], may_fail=True)
+    starts, along = across(model, edges, scales, interval, end if chained else end[::-1], drops[::-1], data[::-1])
     ends = np.vstack([end, starts.reshape(count, -1)[:-1]]) if chained else end[::-1]
     values = np.concatenate([(ends + drops[::-1])[:, None], along.reshape(count, -1, eq.nx)], axis=1)[::-1, ::-1]
     return Piecewise(edges, model.time.stored_at(OUTPUT_NODES), values)

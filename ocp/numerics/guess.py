@@ -38,7 +38,7 @@ class Start(NamedTuple):
 
 
 class Starts:
-    """Starting trajectories, most promising first. `breakdown` is why the first simulation failed, if it did.
+    """Starting trajectories, most promising first.
 
     A `previous` answer, with its grid and multipliers, comes first. A `local` solve keeps close to its start.
     """
@@ -52,7 +52,7 @@ class Starts:
         local: bool = False,
     ) -> None:
         self.model, self.previous, self.simulate_states, self.local = model, previous, simulate_states or local, local
-        self.breakdown: SolveError | None = None
+        self._broken: tuple[Piecewise, Array] | None = None
         declared = declared_guesses(model)
         for name in guess or {}:
             if name not in declared:
@@ -80,6 +80,19 @@ class Starts:
         v = self._constants()
         return resting(self.model, self._controls(v, 0.5, self.given), v)
 
+    @property
+    def breakdown(self) -> SolveError | None:
+        """Why the first simulation to fail did so. Finding out is dear, and only a failed solve asks."""
+        try:
+            if self._broken:
+                self._follow(*self._broken, explained=True)
+        except SolveError as error:
+            return error
+        return None
+
+    def _follow(self, u: Piecewise, v: Array, explained: bool) -> Trajectory:
+        return follow(self.model, u, v, 1e-5, dense_tol=1e-2, most=max(200, len(u.edges)), explained=explained)[0]
+
     def _constants(self) -> Array:
         model = self.model
         v = inside(model.v_lower, model.v_upper, 0.5, resting=1.0)
@@ -106,9 +119,9 @@ class Starts:
     def _simulated(self, u: Piecewise, v: Array) -> Trajectory | None:
         model = self.model
         try:
-            trajectory, _ = follow(model, u, v, rtol=1e-5, dense_tol=1e-2, most=max(200, len(u.edges)))
-        except SolveError as error:
-            self.breakdown = self.breakdown or error
+            trajectory = self._follow(u, v, explained=False)
+        except SolveError:
+            self._broken = self._broken or (u, v)
             return None
         x, edges = trajectory.x, _with_final_layer(model, trajectory)
         x = Piecewise(edges, x.nodes, x.on(edges, x.nodes))

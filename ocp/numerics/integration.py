@@ -1,5 +1,6 @@
 """Integrating the states under a given control with CVODES, which restarts at every edge."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import casadi as ca
@@ -17,6 +18,9 @@ from ocp.numerics.trajectory import Piecewise
 
 OUTPUT_NODES = polynomials.lobatto(8)
 TIGHTEST = 1e-13  # CVODES refuses a tolerance much nearer to rounding
+# Where the dynamics are not stiff, Adams's formulas take half the time of the backward ones, and err less.
+ADAMS = {"linear_multistep_method": "adams", "nonlinear_solver_iteration": "functional", "max_num_steps": 400}
+MILD, MILD_AT_WORST = 20, 150  # the fastest rate times the mean interval, and the longest: Adams needs that many steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,7 @@ def interval_data(model: Model, edges: Array, u: Piecewise, v: Array) -> Array:
     return np.column_stack([edges[:-1], np.diff(edges), coefficients(u, edges), *model.interval_data(edges), shared])
 
 
-def cvodes(equations: dict[str, ca.SX], rtol: float) -> ca.Function:
+def cvodes(equations: dict[str, ca.SX], rtol: float, stiff: bool) -> ca.Function:
     """An integrator over the fraction 0 to 1, for quantities scaled to about 1."""
     options = {
         "reltol": rtol,
@@ -75,10 +79,30 @@ def cvodes(equations: dict[str, ca.SX], rtol: float) -> ca.Function:
         "disable_internal_warnings": True,
         "show_eval_warnings": False,
     }
-    return ca.integrator("flow", "cvodes", equations, 0.0, list(OUTPUT_NODES[1:]), options)
+    return ca.integrator(
+        "flow", "cvodes", equations, 0.0, list(OUTPUT_NODES[1:]), options if stiff else options | ADAMS
+    )
 
 
-def _step(eq: Equations, nodes: Nodes, rtol: float) -> ca.Function:
+def across(
+    model: Model, edges: Array, scales: Scales, interval: Callable[[bool], ca.Function], first: Array, *more: Array
+) -> list[Array]:
+    """Run `interval(stiff)` on every interval, from one `first` value in a chain, or from a row of `first` in each.
+
+    Only a failure of the stiff formulas is believed.
+    """
+    steps, count = np.diff(edges) * scales.fastest, len(edges) - 1
+    mild = model.time.divisible and steps.mean() <= MILD and steps.max() <= MILD_AT_WORST
+    for stiff in (False, True) if mild else (True,):
+        one = interval(stiff)
+        function = one.mapaccum("chain", count, {"base": -1}) if first.ndim == 1 else one.map(count)
+        outputs = run(function, first, *more, may_fail=True)
+        if all(np.isfinite(output).all() for output in outputs):
+            break
+    return outputs
+
+
+def _step(eq: Equations, nodes: Nodes, rtol: float, stiff: bool) -> ca.Function:
     """`_interval` for one step of discrete time, which is exact."""
     data, _, at = interval_inputs(eq, nodes, ca.SX(0))
     following, q = ca.Function("step", list(eq.point), [eq.stated, eq.Q])(*at)
@@ -86,7 +110,7 @@ def _step(eq: Equations, nodes: Nodes, rtol: float) -> ca.Function:
     return ca.Function("step", [eq.x, data, *unused], [following, following, q])
 
 
-def _interval(eq: Equations, nodes: Nodes, rtol: float) -> ca.Function:
+def _interval(eq: Equations, nodes: Nodes, rtol: float, stiff: bool) -> ca.Function:
     """(x, data, floor, sizes) to the end state, the states along the way and the integrals."""
     s, y = ca.SX.sym("s"), ca.SX.sym("y", eq.nx)
     unit, sizes = ca.SX.sym("unit", eq.nx), ca.SX.sym("sizes", eq.nq)
@@ -96,7 +120,7 @@ def _interval(eq: Equations, nodes: Nodes, rtol: float) -> ca.Function:
     x, given, floor, totals = (ca.MX.sym("a", symbol.numel()) for symbol in (y, data, unit, sizes))
     # Measuring each state against its current value keeps small compartments accurate, for they may regrow.
     local = ca.fabs(x) + floor
-    out = cvodes(system, rtol)(x0=x / local, p=ca.vertcat(given, local, totals))
+    out = cvodes(system, rtol, stiff)(x0=x / local, p=ca.vertcat(given, local, totals))
     along = out["xf"] * ca.repmat(local, 1, len(OUTPUT_NODES) - 1)
     return ca.Function("interval", [x, given, floor, totals], [along[:, -1], along, out["qf"][:, -1] * totals])
 
@@ -105,13 +129,15 @@ def integrate(model: Model, edges: Array, u: Piecewise, v: Array, start: Array, 
     """Integrate from one `start`, or from a row of `start` in each interval."""
     eq, count = model.eq, len(edges) - 1
     rtol = max(10.0 ** round(np.log10(rtol)), TIGHTEST)
-    interval = eq.cached(("interval", u.nodes, rtol), lambda: eq.time.choose(_interval, _step)(eq, u.nodes, rtol))
-    chained = start.ndim == 1
-    function = interval.mapaccum("chain", count, {"base": -1}) if chained else interval.map(count)
+
+    def interval(stiff: bool) -> ca.Function:
+        key = u.nodes, rtol, stiff
+        return eq.cached(("interval", *key), lambda: eq.time.choose(_interval, _step)(eq, *key))
+
     floor = scales.x * np.where(model.probes.nonnegative, 1e-6, 1e-2)
     fixed = (np.tile(a, count) for a in (floor, scales.totals))
-    ends, along, integrals = run(function, start, interval_data(model, edges, u, v), *fixed, may_fail=True)
-    starts = np.vstack([start, ends.reshape(count, -1)[:-1]]) if chained else start
+    ends, along, integrals = across(model, edges, scales, interval, start, interval_data(model, edges, u, v), *fixed)
+    starts = np.vstack([start, ends.reshape(count, -1)[:-1]]) if start.ndim == 1 else start
     values = np.concatenate([starts[:, None], along.reshape(count, -1, eq.nx)], axis=1)
     nodes = model.time.stored_at(OUTPUT_NODES)
     return Flow(Piecewise(edges, nodes, values), integrals.reshape(count, -1))

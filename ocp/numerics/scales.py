@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Scales:
     path: Array
     totals: Array  # the cost, then each end constraint
     cost_spread: float  # how much the cost varies when everything moves by its own size
+    fastest: float  # a bound on the rates at which the states settle or grow
 
     @property
     def cost(self) -> float:
@@ -45,9 +47,19 @@ class Scales:
         return float(np.maximum(ratios, 1 / ratios).max())
 
 
-@np.errstate(all="ignore")
+_measured: WeakKeyDictionary[Trajectory, tuple[ref[Model], Scales]] = WeakKeyDictionary()
+
+
 def scales_of(model: Model, trajectory: Trajectory) -> Scales:
-    """Measure the sizes along a trajectory."""
+    """The sizes along a trajectory. Every check asks for those of the answer, so they are remembered."""
+    known = _measured.get(trajectory)
+    if known is None or known[0]() is not model:
+        known = _measured[trajectory] = ref(model), _measure(model, trajectory)
+    return known[1]
+
+
+@np.errstate(all="ignore")
+def _measure(model: Model, trajectory: Trajectory) -> Scales:
     eq = model.eq
     s, weights = quadrature(model, trajectory.edges, 4)
     at = trajectory.points(model, s)
@@ -87,7 +99,8 @@ def scales_of(model: Model, trajectory: Trajectory) -> Scales:
     spread = float(sum(part.sum() for part in cost_responses(model, at, end, weights, (x, u, v))))
     totals[0] = np.clip(absolute[0], VANISHING * spread, max(INERT * spread, INERT_FLOOR * absolute[0]))
     path = np.where(g_z @ z > 0, g_z @ z, _size(path).max(axis=(0, 1)))
-    return Scales(x, u, v, np.where(path > 0, path, 1.0), np.where(totals > 0, totals, 1.0), spread)
+    fastest = float((f_z[:, : eq.nx] @ x / x).max())
+    return Scales(x, u, v, np.where(path > 0, path, 1.0), np.where(totals > 0, totals, 1.0), spread, fastest)
 
 
 def _size(values: Array) -> Array:

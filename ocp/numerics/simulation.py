@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ocp.errors import MAX_INTERVALS
+from ocp.errors import MAX_INTERVALS, SolveError
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids, polynomials
@@ -27,11 +27,17 @@ def interpolation_error(curve: Piecewise, size: Array) -> Array:
 
 
 def follow(
-    model: Model, u: Piecewise, v: Array, rtol: float, dense_tol: float, most: int = MAX_INTERVALS
+    model: Model,
+    u: Piecewise,
+    v: Array,
+    rtol: float,
+    dense_tol: float,
+    most: int = MAX_INTERVALS,
+    explained: bool = True,
 ) -> tuple[Trajectory, Array]:
     """The trajectory under `u`, with its totals, on edges fine enough to interpolate to `dense_tol`.
 
-    Raises SolveError, with the equation and the time, if the integration breaks down.
+    Raises SolveError if the integration breaks down: if `explained`, with the equation and the time, which are dear.
     """
     edges, start = u.edges, model.initial_state(v)
     resting = Piecewise(edges, (0.0,), np.tile(start, (len(edges) - 1, 1, 1)))
@@ -41,7 +47,7 @@ def follow(
         if not flow.finished and rtol > RETRY_RTOL:
             flow = integrate(model, edges, u, v, start, scales, rtol := RETRY_RTOL)
         if not flow.finished:
-            raise breakdown(model, edges, u, v, scales)
+            raise breakdown(model, edges, u, v, scales) if explained else SolveError("The simulation broke down.")
         totals = totals_of(model, flow, v)
         trajectory = Trajectory(flow.x, u, v, float(totals[0]))
         if not model.time.divisible:

@@ -92,7 +92,7 @@ BY_FILE = {
     "direct/runs.py": [
         ("if self._unproved(held.guarded):", "if False:", FAINT, "may_go_negative"),
         ("< EXPLOITED * scales.cost:", "< -np.inf:", SAFE, "touched_is_lifted"),
-        ("answer.status not in CONVERGED or ", "", HARD, "no_solution"),
+        ("answer.status not in CONVERGED:", "False:", HARD, "no_solution"),
     ],
     "direct/transcription.py": [("< TOUCHING * self.guards", "< -np.inf", FAINT, "may_go_negative")],
     "indirect/failures.py": [

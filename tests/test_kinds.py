@@ -165,8 +165,8 @@ def test_a_kink_is_named_as_the_likely_cause():
     p, x, u = scalar(3, initial=2, bounds=(-1, 1))
     p.dynamics(x=u)
     p.minimize(running=x**2 + 0.5 * ca.fabs(u))
-    with pytest.raises(ocp.SolveError, match="kink"):
-        ocp.solve(p, ocp.Collocation(max_iterations=100))
+    with pytest.warns(ocp.AccuracyWarning, match="kink"):
+        assert ocp.solve(p, ocp.Collocation(max_iterations=100)).status == "inaccurate"
 
 
 def test_an_inactive_constraint_leaves_the_indirect_method_free():

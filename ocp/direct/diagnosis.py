@@ -2,11 +2,15 @@
 
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
 from ocp.direct.ipopt import INFEASIBLE
+from ocp.direct.runs import Stopped
 from ocp.errors import SolveError, Unbounded
+from ocp.model.kernel import Kernel
 from ocp.model.model import Model
+from ocp.model.symbols import nodes
 from ocp.numerics.scales import Scales, scales_of
 from ocp.numerics.simulation import follow
 from ocp.numerics.trajectory import Trajectory, node_times, quadrature
@@ -14,6 +18,7 @@ from ocp.referee.confirmation import violations
 
 FALLING, FALLEN = 1e6, 1e9  # times its size: a cost so low is unbounded, if IPOPT saw divergence, or whatever it saw
 MISSED = 1e-5  # a relative violation above the simulation's own error, and so worth naming
+ON_KINK, STAYING = 1e-3, 0.02  # so near to a kink, for such a share of the time, is more than crossing it
 ADVICE = "Try a guess nearer the answer, bounds on the controls, or another method."
 SMOOTH = (
     "An optimum cannot rest on one. Smooth it, or restate it: write |u| as a + b with u = a - b and a, b >= 0, "
@@ -69,9 +74,36 @@ def _explanation(model: Model, status: str, last: Trajectory, breakdown: SolveEr
             "controls' bounds or lengthen the horizon. If it should be feasible, give a guess that meets it."
         )
     trouble = f" At the last iterate {listed}." if missed else ""
-    kinks = [f"{switch.text!r} in {switch.place}" for switch in model.switches.steered]
-    advice = f"There is a kink, {kinks[0]}. {SMOOTH}" if kinks and not model.switches.hidden else ADVICE
+    kink = kink_under(model, last)
+    advice = f"The last iterate rests on a kink, {kink}. {SMOOTH}" if kink else ADVICE
     return f"IPOPT stopped without an optimum ({status}).{trouble}{_undefined(model, last)} {advice}"
+
+
+def obstacle(model: Model, failure: Stopped) -> str:
+    """Why an answer that is in hand could not be improved."""
+    stopped, kink = f"IPOPT could go no further ({failure.status})", kink_under(model, failure.last)
+    return f"{stopped} on the kink {kink} ({SMOOTH.removesuffix('.')})" if kink else stopped
+
+
+@np.errstate(all="ignore")
+def kink_under(model: Model, path: Trajectory) -> str | None:
+    """A kink that a trajectory stays on, if there is one. Crossing a kink does no harm."""
+    eq = model.eq
+    kinks = [switch for switch in model.switches.steered if not switch.node.is_call() and not switch.node.is_output()]
+    if not kinks or model.switches.hidden:
+        return None
+    scales, gaps = scales_of(model, path), ca.vertcat(*(switch.gap for switch in kinks))
+    sizes = ca.DM(np.concatenate([scales.x, scales.u, scales.v]))
+    reach = ca.mtimes(ca.fabs(ca.jacobian(gaps, ca.vertcat(eq.x, eq.u, eq.v))), sizes)
+    s, weights = quadrature(model, path.edges, 5)
+    gap, size = model.evaluate(Kernel(eq.point, [gaps, ca.densify(reach)]), path.points(model, s))
+    on = np.abs(gap) < ON_KINK * size
+    staying = np.tensordot(weights, on) / weights.sum() > STAYING
+    at_the_end = {node.element_hash() for node in nodes(eq.E)}
+    for k, switch in enumerate(kinks):
+        if staying[k] or (on[-1, -1, k] and switch.node.element_hash() in at_the_end):
+            return f"{switch.text!r} in {switch.place}"
+    return None
 
 
 def _undefined(model: Model, last: Trajectory) -> str:

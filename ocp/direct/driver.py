@@ -1,22 +1,23 @@
 """A direct solve: from each start in turn, solve roughly, then tightly on finer meshes until confirmed."""
 
-import contextlib
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
-from ocp.direct.diagnosis import diagnose
-from ocp.direct.mesh import Mesh, plain_mesh
+from ocp.direct.attempts import LAST_RESORT, ROUGH_ATTEMPTS, STAYING_ATTEMPTS, TIGHT_ATTEMPTS, Attempts
+from ocp.direct.diagnosis import diagnose, obstacle
+from ocp.direct.ipopt import INFEASIBLE
 from ocp.direct.options import DirectMethod
-from ocp.direct.runs import Runner, Stopped
-from ocp.direct.stages import LOCAL, NEAR, ROUGH, WARM, Stage
-from ocp.direct.switching import with_switches_optimised
-from ocp.errors import SolveError
+from ocp.direct.progress import Progress
+from ocp.direct.runs import Exhausted, Runner, Stopped
+from ocp.direct.stages import LOCAL, ROUGH, Stage
+from ocp.direct.switching import Switching, can_switch
+from ocp.errors import SolveError, Unbounded
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids
 from ocp.numerics.guess import Starts
-from ocp.numerics.scales import Scales, scales_of
-from ocp.numerics.simulation import follow
+from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Trajectory
 from ocp.numerics.windows import Windows
 from ocp.referee.refinement import Candidate, Outcome, Referee, Rigour
@@ -27,76 +28,72 @@ MOST_STARTS = 4  # each failure can take hundreds of iterations, and later start
 SMOOTH_INTERVALS, SHARP_INTERVALS = 4, 16  # at least; bang and constrained arcs need some before refinement sees them
 MOST_ROUGH_MESHES, MOST_LAYINGS = 5, 12  # these loops need not settle, as when scales swing
 RESCALE = 100  # scales this far from those used make IPOPT's tolerance meaningless
-WANDERED = 1e3  # a simulation whose states grow so much larger than the program's has gone unstable
 TELLING = ("Diverging_Iterates", "Infeasible_Problem_Detected")  # of several failures, these say most
-
-
-@dataclass(frozen=True, eq=False)
-class Progress:
-    """All that one program hands to the next. `near` says that the guess is a tight answer itself."""
-
-    runner: Runner
-    guess: Trajectory
-    scales: Scales
-    edges: Array
-    near: bool = False
-
-    @property
-    def model(self) -> Model:
-        """The problem."""
-        return self.runner.task.model
-
-    def solved(self, mesh: Mesh, stage: Stage) -> tuple[Candidate, "Progress"]:
-        """The answer on a mesh, and the progress with that as its guess. The scales are still those used."""
-        candidate, runner = self.runner.solve(mesh, self.guess, self.scales, stage)
-        return candidate, replace(self, runner=runner, guess=candidate.trajectory, edges=candidate.trajectory.edges)
-
-    def rescaled(self) -> "Progress":
-        """With the scales of the guess."""
-        return replace(self, scales=scales_of(self.model, self.guess))
-
-    def resimulated(self) -> "Progress":
-        """With the states that the guess's control truly gives, which no coarse mesh has been exploited for."""
-        model, guess = self.model, self.guess
-        if not model.eq.end_rows and model.time.divisible:
-            with contextlib.suppress(SolveError):
-                simulated, _ = follow(model, guess.u, guess.v, rtol=1e-6, dense_tol=1e-3, most=len(guess.edges) + 100)
-                sizes = scales_of(model, simulated)
-                if (sizes.x / self.scales.x).max() < WANDERED:
-                    return replace(self, guess=simulated, scales=sizes)
-        return self
-
-    def mesh(self, method: DirectMethod, window: tuple[float, float] | None = None) -> Mesh:
-        """A mesh on the edges, with any more that the breaks or the scheme need."""
-        model, edges = self.model, self.edges
-        if model.moves_past_breaks:
-            edges = grids.with_edges(edges, model.breaks(edges[-1]))
-        if method.refine and model.time.divisible:
-            edges = method.adapt(model, edges, self.guess)
-        return plain_mesh(model, edges, self.guess, self.scales, window)
+SALVAGED = 3  # the last few answers are re-simulated, for the one on the finest mesh need not be the best
+MANY_MESHES = 4  # a start that failed after so many was no bad start, and another would only repeat its work
+MEANINGLESS = 1.0  # with such an error not one digit is right, and there is no answer to hand over
+NEARLY_FEASIBLE = 1e-3  # an answer with a larger error is no evidence against a claim of infeasibility
 
 
 def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
-    """Try each start in turn. On failure the SolveError's `.solution` is the last trajectory."""
-    model, referee = task.model, Referee(task, method.max_intervals, method.refine)
+    """Try each start in turn, and if none is confirmed, return the best answer that any reached.
+
+    Without one, the SolveError's `.solution` is the last trajectory.
+    """
+    referee = Referee(task, method.max_intervals, method.refine, merges=True)
     failures: list[Stopped] = []
-    for name, start in islice(starts, MOST_STARTS):
-        task.journal.note(f"starting from {name}")
-        edges = _first_edges(model, method, start)
-        runner = Runner(task, method, lean=method.refine)
-        progress = Progress(runner, start, scales_of(model, start), edges, near=start.lam is not None)
+    kept: list[Candidate] = []
+    for start, attempts in _tries(task, starts):
+        runner, before = Runner(task, method, lean=method.refine), len(kept)
+        edges, near = _first_edges(task.model, method, start), start.lam is not None
+        progress = Progress(runner, start, scales_of(task.model, start), edges, kept, near)
         try:
-            if not progress.near:
-                progress = _roughly(progress, referee, LOCAL if starts.local else ROUGH)
-            return _tightly(progress, referee)
+            if not near or attempts is LAST_RESORT:
+                progress = _roughly(replace(progress, near=False), referee, attempts, LOCAL if starts.local else ROUGH)
+            return _tightly(progress, referee, staying=near and starts.local)
+        except Exhausted as exhausted:
+            reason = "the time limit ran out" if task.out_of_time else "the work allowed ran out"
+            if outcome := _best_of(referee, kept, reason):
+                return outcome
+            error = task.deadline.error(exhausted.last)
+            raise (error if task.out_of_time else SolveError("The work allowed ran out.", exhausted.last)) from None
         except Stopped as stopped:
-            if task.out_of_time:
-                raise task.deadline.error(stopped.last) from None
             failures.append(stopped)
+        if len(kept) - before >= MANY_MESHES:
+            break
     if not failures:
         raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
-    failure = next((f for f in failures if f.status in TELLING), failures[0])
-    raise diagnose(model, failure.status, failure.last, failure.scales, starts.breakdown)
+    return _after_failures(referee, failures, kept, starts)
+
+
+def _tries(task: Task, starts: Starts) -> Iterator[tuple[Trajectory, Attempts]]:
+    """Each start with the attempts that are quick to fail, and then the first with the one that is not."""
+    first = None
+    for name, start in islice(starts, MOST_STARTS):
+        task.journal.note(f"starting from {name}")
+        first = first or start
+        yield start, ROUGH_ATTEMPTS
+    if first:
+        task.journal.note(f"back to the first start, with {LAST_RESORT[0][0]}")
+        yield first, LAST_RESORT
+
+
+def _after_failures(referee: Referee, failures: list[Stopped], kept: list[Candidate], starts: Starts) -> Outcome:
+    """The best answer in hand, unless the failures show that the problem has none."""
+    model = referee.task.model
+    failure = next((f for status in TELLING for f in failures if f.status == status), failures[0])
+    error = diagnose(model, failure.status, failure.last, failure.scales, starts.breakdown)
+    outcome = None if isinstance(error, Unbounded) else _best_of(referee, kept, obstacle(model, failure))
+    if outcome is None or (failure.status in INFEASIBLE and outcome.error > NEARLY_FEASIBLE):
+        raise error
+    return outcome
+
+
+def _best_of(referee: Referee, kept: list[Candidate], reason: str) -> Outcome | None:
+    """Of the last answers that can be re-simulated, the most accurate."""
+    model = referee.task.model
+    outcomes = [referee.salvage(one, scales_of(model, one.trajectory), reason) for one in kept[-SALVAGED:]]
+    return min((one for one in outcomes if one.error < MEANINGLESS), key=lambda one: one.error, default=None)
 
 
 def _first_edges(model: Model, method: DirectMethod, start: Trajectory) -> Array:
@@ -108,27 +105,37 @@ def _first_edges(model: Model, method: DirectMethod, start: Trajectory) -> Array
     return grids.no_longer_than(model, start.edges, SHARP_INTERVALS if sharp else SMOOTH_INTERVALS)
 
 
-def _roughly(progress: Progress, referee: Referee, stage: Stage) -> Progress:
+def _roughly(progress: Progress, referee: Referee, attempts: Attempts, stage: Stage) -> Progress:
     """Solve loosely, again from a simulation on a finer mesh for as long as the answer exploits its mesh."""
+    method, journal = progress.runner.method, referee.task.journal
     for left in reversed(range(MOST_ROUGH_MESHES)):
-        candidate, progress = progress.solved(progress.mesh(progress.runner.method.sturdier()), stage)
+        mesh = progress.mesh(method.sturdier())
+        candidate, progress = journal.first_that_works(attempts, Stopped, progress, mesh, stage)
         progress = progress.rescaled()
         edges, far_off = referee.improve(candidate, progress.scales)
         if not far_off or not left:
             break
         progress = progress.resimulated()
         progress = replace(progress, edges=grids.with_edges(progress.guess.edges, edges[1:-1], crowding=0.5))
-    return replace(progress, edges=edges)
+    # The estimates of a rough answer are mostly of its steps, which moving edges will do away with.
+    return progress if not far_off and can_switch(progress) else replace(progress, edges=edges)
 
 
-def _tightly(progress: Progress, referee: Referee) -> Outcome:
-    """Solve tightly, on the meshes that the referee asks for, and then optimise any switching times."""
+def _tightly(progress: Progress, referee: Referee, staying: bool) -> Outcome:
+    """Solve tightly, on the meshes that the referee asks for, with edges moved to where the controls switch.
+
+    If it is `staying` by its guess, it begins without a barrier, which would push it off a flat optimum.
+    """
     model, journal = progress.model, referee.task.journal
-    rigour, windows = Rigour(), Windows(model)
+    rigour, windows, switching = Rigour(), Windows(model), Switching()
     while True:
         windows = windows.around(progress.edges[-1])
-        mesh = progress.mesh(progress.runner.method, windows.current)
-        candidate, used = journal.first_that_works(TIGHT_ATTEMPTS, Stopped, progress, mesh)
+        first = staying and not rigour.rounds
+        solved, switching = (None, switching) if first else switching.attempt(progress)
+        if solved is None:
+            mesh = progress.mesh(progress.runner.method, windows.current)
+            solved = journal.first_that_works(STAYING_ATTEMPTS if first else TIGHT_ATTEMPTS, Stopped, progress, mesh)
+        candidate, used = solved
         progress = replace(used.rescaled(), near=True)
         unsound = progress.scales.distance(used.scales) > RESCALE or windows.left(progress.edges[-1])
         if unsound and rigour.rounds < MOST_LAYINGS:
@@ -136,34 +143,6 @@ def _tightly(progress: Progress, referee: Referee) -> Outcome:
             continue
         verdict = referee.review(candidate, progress.scales, rigour)
         if isinstance(verdict, Outcome):
-            return with_switches_optimised(progress.runner, referee, progress.guess, progress.scales, verdict)
+            return switching.polished(progress, referee, verdict)
         runner, rigour = replace(progress.runner, lean=not verdict.rigour.all_states), verdict.rigour
         progress = replace(progress, runner=runner, edges=verdict.edges)
-
-
-def _by_newton_steps(progress: Progress, mesh: Mesh) -> tuple[Candidate, Progress] | None:
-    """From a tight answer, with few bounds changing sides, a few steps without a barrier are enough."""
-    model = progress.model
-    smooth = not mesh.stepped[:, model.movable].any() and not model.signs.binding_rows.any()
-    return progress.solved(mesh, NEAR) if progress.near and smooth else None
-
-
-def _by_warm_start(progress: Progress, mesh: Mesh) -> tuple[Candidate, Progress]:
-    return progress.solved(mesh, WARM)
-
-
-def _by_cold_start(progress: Progress, mesh: Mesh) -> tuple[Candidate, Progress] | None:
-    runner = progress.runner
-    if runner.task.out_of_time:
-        return None
-    _, rough = replace(progress.resimulated(), runner=replace(runner, method=runner.method.sturdier())).solved(
-        mesh, ROUGH
-    )
-    return replace(rough, scales=progress.scales).solved(replace(mesh, edges=rough.edges), WARM)
-
-
-TIGHT_ATTEMPTS = (
-    ("Newton steps without a barrier", _by_newton_steps),
-    ("a warm start", _by_warm_start),
-    ("a cold start from a simulation, with a sturdier scheme", _by_cold_start),
-)

@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
+from ocp.direct.process import SETTLED
 from ocp.direct.program import Answer, Program
 from ocp.direct.stages import Stage
 from ocp.interrupts import interruptible, quiet
 
-CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found", SETTLED)
 INFEASIBLE = ("Infeasible_Problem_Detected", "Restoration_Failed", "Not_Enough_Degrees_Of_Freedom")
-NEWTON_STEPS = 10  # without a barrier: if they have not converged by then, bounds are changing sides
 
 
 def run_ipopt(
@@ -29,8 +29,7 @@ def run_ipopt(
         "constr_viol_tol": max(tol, 1e-10),
         "acceptable_tol": 100 * tol,
         "acceptable_constr_viol_tol": 100 * tol,
-        "acceptable_iter": 6,
-        "max_iter": max_iterations,
+        "max_iter": min(max_iterations, stage.iterations or max_iterations),
         "max_wall_time": min(max(seconds, 1e-3), 1e9),
         "mu_strategy": "adaptive",
         "mu_min": 1e-15,
@@ -38,9 +37,10 @@ def run_ipopt(
         "diverging_iterates_tol": 1e13,
         # With populations of 1e8, a control 1e-8 past its bound moves the cost in the sixth digit.
         "bound_relax_factor": 0.0,
-        # MUMPS's own scaling can take minutes on a program that is already scaled.
+        # Scaling each matrix anew keeps pivots in place when multipliers grow. Unscaled, they are put off until they
+        # join the rows of the chosen constants, and the factors fill in. The scaling by matching can take minutes.
         "mumps_permuting_scaling": 0,
-        "mumps_scaling": 0,
+        "mumps_scaling": 8,
         "mumps_pivot_order": 6,
         "mumps_mem_percent": 100,
         "min_refinement_steps": 0,
@@ -49,19 +49,28 @@ def run_ipopt(
         "option_file_name": "",
     }
     if stage.warm:
-        pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-        ipopt |= {f"warm_start_{name}": 1e-9 for name in pushes}
-        ipopt |= {"warm_start_init_point": "yes", "mu_init": 1e-6}
+        # On a new mesh a path constraint holds at other nodes, and from hard against it every step would be short.
+        roomy = path_rows and not stage.local
+        ipopt |= {f"warm_start_{name}": 1e-6 if roomy else 1e-9 for name in ("bound_push", "bound_frac")}
+        pushes = ("slack_bound_push", "slack_bound_frac", "mult_bound_push")
+        ipopt |= {f"warm_start_{name}": 1e-4 if roomy else 1e-9 for name in pushes}
+        ipopt |= {"warm_start_init_point": "yes", "mu_init": 1e-6, "mu_max": 1e-4}
         # The barrier weighs every node alike, so it must be tiny not to bend the control on short intervals.
         # That matters most where a path constraint must also hold between the nodes.
         ipopt |= {"compl_inf_tol": tol * 1e-4, "acceptable_compl_inf_tol": tol * 1e-2}
         ipopt["acceptable_iter"] = 8 if path_rows else 2
         if stage.local:
-            ipopt |= {"mu_strategy": "monotone", "mu_init": tol * 1e-4, "max_iter": min(max_iterations, NEWTON_STEPS)}
-    elif stage.local:
-        ipopt |= {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_mult_init_method": "mu-based"}
+            ipopt |= {"mu_strategy": "monotone", "mu_init": tol * 1e-4}
     else:
-        ipopt |= {"bound_push": 1e-4, "bound_frac": 1e-3}
+        ipopt["acceptable_iter"] = 6
+        if stage.local:
+            ipopt["bound_mult_init_method"] = "mu-based"
+        if stage.barrier is None or (stage.local and stage.barrier > 1e-6):
+            ipopt |= {"bound_push": 1e-4, "bound_frac": 1e-3}
+    if stage.barrier is not None:
+        ipopt |= {"mu_strategy": "monotone", "mu_init": stage.barrier}
+    if stage.other_algebra:
+        ipopt |= {"mumps_pivot_order": 0, "mumps_scaling": 7, "mumps_pivtol": 1e-4, "min_refinement_steps": 1}
     options = {
         "ipopt": ipopt,
         "print_time": False,
@@ -70,7 +79,7 @@ def run_ipopt(
         "no_nlp_grad": True,
     }
     with interruptible() if verbose else quiet():
-        answer = program.solve(options, stage.warm, seconds if stoppable else math.inf)
+        answer = program.solve(options, stage.warm, seconds if stoppable else math.inf, stage.patience)
     if answer.status == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
     return answer

@@ -18,15 +18,13 @@ class Mesh:
     """Intervals between `edges`, which stretch with the knots on either side of them.
 
     `knots` indexes the edges that bound segments, the first and the last among them. A knot moves within
-    its column of `knot_limits`. By interval and control, `stepped` says where a control is one constant
-    and `pinned` holds a value that it is fixed at, or NaN.
+    its column of `knot_limits`. By interval and control, `stepped` says where a control is one constant.
     """
 
     edges: Array
     knots: Array
     knot_limits: Array
     stepped: Array
-    pinned: Array
 
     @property
     def count(self) -> int:
@@ -82,4 +80,4 @@ def plain_mesh(
         model.eq.in_path_constraints if guess.mu is None else constrained_controls(model, guess, scales)[holder]
     )
     stepped = (model.eq.linear & ~constrained) | concave_controls(model, guess)[holder]
-    return Mesh(edges, np.array(knots), np.array(limits).T, stepped, np.full(stepped.shape, np.nan))
+    return Mesh(edges, np.array(knots), np.array(limits).T, stepped)

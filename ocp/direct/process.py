@@ -1,7 +1,7 @@
-"""Running IPOPT in a process of its own, which can be stopped in the middle of a factorisation.
+"""Running IPOPT so that it can be stopped: when it crawls, or from outside in the middle of a factorisation.
 
-IPOPT looks at the clock only between iterations, and on a large program one iteration can take minutes. This file
-is also that process's script, so it imports nothing of the package.
+IPOPT looks at the clock only between iterations, and on a large program one iteration can take minutes. So it
+may run in a process of its own. This file is also that process's script, so it imports nothing of the package.
 """
 
 import os
@@ -13,23 +13,70 @@ from pathlib import Path
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 GRACE = 1.5  # seconds in which IPOPT may still stop by itself, and hand over its last iterate
+CRAWLING, SETTLED = "Crawling", "Settled"  # statuses beside IPOPT's own: no progress, without and with a feasible point
+FEASIBLE = 1e-4  # a scaled violation at which an iterate will do as a rough answer
+CLOSER, CHEAPER = 0.8, 1e-3  # progress: the violation falls to this share, or the cost by this share of itself
+RUNAWAY = 1e4  # a scaled cost that has slowly sunk so far has left the basin of the guess
+NEARLY_FEASIBLE = 1e-2  # a scaled violation: beyond it a falling cost is no progress
 
 
-def call(solver: ca.Function, inputs: dict[str, Any]) -> dict[str, Any]:
-    """The solver's outputs as flat arrays, with its status and its count of iterations."""
+class Watcher(ca.Callback):  # type: ignore[misc]
+    """Sees each iterate, and stops IPOPT after `patience` of them without progress, or half as many if feasible."""
+
+    def __init__(self, inputs: dict[str, Any], patience: int) -> None:
+        super().__init__()
+        self.lower, self.upper, self.patience = inputs["lbg"], inputs["ubg"], patience
+        self.violation, self.cost, self.idle, self.count = np.inf, np.inf, 0, 0
+        self.status = CRAWLING
+        self.construct("watcher", {})
+
+    def get_n_in(self) -> int:
+        """IPOPT's outputs."""
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, k: int) -> ca.Sparsity:
+        """Only the cost and the constraints are wanted."""
+        rows = {"f": 1, "g": len(self.lower)}.get(ca.nlpsol_out(k))
+        return ca.Sparsity(0, 0) if rows is None else ca.Sparsity.dense(rows, 1)
+
+    def eval(self, outputs: list[ca.DM]) -> list[int]:
+        """1 to stop."""
+        cost, g = float(outputs[1]), outputs[2].full().ravel()
+        violation = np.maximum(self.lower - g, g - self.upper).max(initial=0.0)
+        self.idle += 1
+        if violation < CLOSER * self.violation and self.violation > FEASIBLE:
+            self.violation, self.idle = violation, 0
+        if violation < NEARLY_FEASIBLE and cost + CHEAPER * abs(cost) < self.cost:
+            self.cost, self.idle = cost, 0
+        self.count += 1
+        if cost < -RUNAWAY and self.count >= self.patience:
+            return [1]
+        if violation < FEASIBLE and 2 * self.idle >= self.patience:
+            self.status = SETTLED
+        return [int(self.status == SETTLED or self.idle >= self.patience)]
+
+
+def call(nlp: ca.Function, options: dict[str, Any], inputs: dict[str, Any], patience: int | None) -> dict[str, Any]:
+    """IPOPT's outputs as flat arrays, with its status and its count of iterations."""
+    watching = {} if patience is None else {"iteration_callback": Watcher(inputs, patience)}
+    solver = ca.nlpsol("direct", "ipopt", nlp, options | watching)
     found, stats = solver(**inputs), solver.stats()
     outputs = {key: found[key].full().ravel() for key in ("x", "f", "lam_g")}
-    return outputs | {"status": stats["return_status"], "iterations": max(stats["iter_count"], 0)}
+    status = stats["return_status"]
+    if watching and status == "User_Requested_Stop":
+        status = watching["iteration_callback"].status
+    return outputs | {"status": status, "iterations": max(stats["iter_count"], 0)}
 
 
-def call_within(seconds: float, solver: ca.Function, inputs: dict[str, Any]) -> dict[str, Any] | None:
+def call_within(seconds: float, *job: Any) -> dict[str, Any] | None:
     """`call`, or None if it had to be stopped."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "program"
-        path.write_bytes(pickle.dumps((solver, inputs)))
+        path.write_bytes(pickle.dumps(job))
         try:
             subprocess.run(
                 [sys.executable, "-P", __file__, str(path)],
@@ -42,7 +89,7 @@ def call_within(seconds: float, solver: ca.Function, inputs: dict[str, Any]) -> 
         except subprocess.TimeoutExpired:
             return None
         except (OSError, subprocess.CalledProcessError):  # where no process can be started, a late answer is best
-            return call(solver, inputs)
+            return call(*job)
         return pickle.loads(path.read_bytes())  # type: ignore[no-any-return]
 
 

@@ -12,6 +12,8 @@ import numpy as np
 from ocp.direct.process import call, call_within
 from ocp.model.declarations import Array
 
+SHARING = {"cse": True}  # a subexpression that occurs several times is evaluated once
+
 
 class Term:
     """A function of some unknowns `z` and some data, with its exact sparse derivatives."""
@@ -19,9 +21,9 @@ class Term:
     def __init__(self, z: ca.SX, data: ca.SX, outputs: ca.SX) -> None:
         weights = ca.SX.sym("weights", outputs.numel())
         hessian = ca.triu(ca.hessian(ca.dot(weights, outputs), z)[0])
-        self.value = ca.Function("value", [z, data], [ca.densify(outputs)])
-        self.jacobian = ca.Function("jacobian", [z, data], [ca.jacobian(outputs, z)])
-        self.hessian = ca.Function("hessian", [z, data, weights], [hessian])
+        self.value = ca.Function("value", [z, data], [ca.densify(outputs)], SHARING)
+        self.jacobian = ca.Function("jacobian", [z, data], [ca.jacobian(outputs, z)], SHARING)
+        self.hessian = ca.Function("hessian", [z, data, weights], [hessian], SHARING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +97,18 @@ class Program:
         """Add a term at many points. The first axis of each argument runs over the points."""
         self._uses.append(_Use(term, unknowns, data, rows, np.broadcast_to(weight, rows.shape)))
 
-    def solve(self, options: dict[str, Any], warm: bool, seconds: float = np.inf) -> Answer:
-        """Run IPOPT, from the guessed multipliers too if `warm`. Given `seconds`, it is stopped soon after them."""
+    def solve(
+        self, options: dict[str, Any], warm: bool, seconds: float = np.inf, patience: int | None = None
+    ) -> Answer:
+        """Run IPOPT, from the guessed multipliers too if `warm`.
+
+        It is stopped soon after `seconds`, or after `patience` iterations without progress.
+        """
         guess, scale, lower, upper = self._unknowns.attributes()
         multipliers, row_scale, row_lower, row_upper = self._rows.attributes()
         kept = np.isfinite(row_lower) | np.isfinite(row_upper)
         problem, derivatives = self._assemble(scale, row_scale, kept)
-        solver = ca.nlpsol("direct", "ipopt", problem, options | derivatives)
+        nlp = ca.Function("nlp", problem, ["x", "p"], ["f", "g"])
         start = {"x0": np.clip(guess, lower, upper) / scale}
         if warm and np.isfinite(multipliers).all():
             start["lam_g0"] = (multipliers * row_scale / row_scale[0])[kept]
@@ -111,7 +118,8 @@ class Program:
             start["lam_x0"] = -np.nan_to_num(pull.full().ravel())
         bounds = {"lbg": (row_lower / row_scale)[kept], "ubg": (row_upper / row_scale)[kept]}
         inputs = start | bounds | {"lbx": lower / scale, "ubx": upper / scale}
-        found = call_within(seconds, solver, inputs) if seconds < np.inf else call(solver, inputs)
+        job = nlp, options | derivatives, inputs, patience
+        found = call_within(seconds, *job) if seconds < np.inf else call(*job)
         if found is None:
             return Answer(np.clip(guess, lower, upper), multipliers, np.nan, "Maximum_WallTime_Exceeded", 0)
         multipliers = np.eye(1, len(kept))[0]

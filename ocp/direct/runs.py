@@ -20,7 +20,7 @@ from ocp.referee.task import Task
 
 ROUGH_TOL = 1e-6  # IPOPT's tolerance on a first mesh; a looser one costs more in the next solve than it saves
 TIGHT_SHARE, TIGHT_RANGE = 1e-2, (1e-11, 1e-7)  # of tol, for the later ones, within what IPOPT can reach
-WARM_ITERATIONS = 150  # a warm start that needs more has lost its way, and a cold one does better
+SETTING_UP = 3  # iterations that take as long as assembling a program
 LARGE = 5000  # unknowns: with fewer, even a factorisation that fills in takes only about a second
 QUICK = 0.3  # seconds an iteration: at twice the size, IPOPT will still look at the clock every few seconds
 LIFTED, OUT_OF_THE_WAY = 1e-2, 2.0  # depths of a guard, in the state's scale: once touched, and once infeasible
@@ -34,6 +34,13 @@ class Stopped(Exception):
     status: str
     last: Trajectory
     scales: Scales
+
+
+@dataclass(eq=False)
+class Exhausted(Exception):
+    """The time or the work allowed has run out, so no other attempt is to be made."""
+
+    last: Trajectory
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +94,19 @@ class Runner:
 
     def _run(self, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Candidate:
         task, model = self.task, self.task.model
+        if task.out_of_time:
+            raise Exhausted(guess)
         transcribe = model.time.choose(self.method.transcribe, transcribe_steps)
         transcription = transcribe(model, mesh, guess, scales, replace(stage, lean=self.lean, hopeful=self.hopeful))
         size, began = transcription.program.size, time.perf_counter()
+        affordable = int(min(task.effort_left / size, self.method.max_iterations))
+        if affordable < 1:
+            raise Exhausted(guess)
         answer = run_ipopt(
             transcription.program,
             stage,
             tol=float(np.clip(task.tol * TIGHT_SHARE, *TIGHT_RANGE)) if stage.warm else ROUGH_TOL,
-            max_iterations=min(self.method.max_iterations, WARM_ITERATIONS)
-            if stage.warm
-            else self.method.max_iterations,
+            max_iterations=affordable,
             path_rows=bool(model.signs.binding_rows.any()),
             seconds=task.deadline.remaining,
             verbose=task.journal.verbose > 1,
@@ -104,10 +114,13 @@ class Runner:
         )
         said = f"{stage.name} on {mesh.count} intervals: {answer.status} after {answer.iterations} iterations"
         seconds = time.perf_counter() - began
-        task.journal.note(said, programs=1, iterations=answer.iterations, solver_seconds=seconds, unknowns=size)
+        work = {"iterations": answer.iterations, "effort": size * (answer.iterations + SETTING_UP), "unknowns": size}
+        task.journal.note(said, programs=1, solver_seconds=seconds, **work)
         with np.errstate(all="ignore"):
             candidate = transcription.read(answer)
-        if answer.status not in CONVERGED or task.out_of_time:
+        if answer.status not in CONVERGED:
+            if task.out_of_time or task.effort_left <= 0:
+                raise Exhausted(candidate.trajectory)
             raise Stopped(answer.status, candidate.trajectory, scales)
         return replace(candidate, trajectory=unwrapped(model, candidate.trajectory))
 

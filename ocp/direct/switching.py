@@ -1,86 +1,146 @@
-"""Making switching times unknowns, once refinement has shown the order of the arcs."""
+"""Making switching times unknowns, once a mesh has shown the order of the arcs.
+
+An edge that moves onto a junction does what refinement needs many short intervals and many solves for. It also makes
+the costates unique, as they are not when a switch merely happens to lie on a fixed edge. No control is fixed, so a
+wrong order of arcs gives a poor mesh but no wrong answer.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from ocp.direct.mesh import Mesh
-from ocp.direct.runs import Runner, Stopped
-from ocp.direct.stages import WARM
+from ocp.direct.attempts import Solved
+from ocp.direct.mesh import Mesh, plain_mesh
+from ocp.direct.progress import Progress
+from ocp.direct.runs import Exhausted, Stopped
+from ocp.direct.stages import SWITCHING
 from ocp.model.declarations import Array
-from ocp.model.model import Model
-from ocp.numerics import grids
-from ocp.numerics.arcs import arcs_of
-from ocp.numerics.scales import Scales
-from ocp.numerics.trajectory import Trajectory
+from ocp.numerics import grids, polynomials
+from ocp.numerics.arcs import Arc, arcs_of
+from ocp.numerics.trajectory import Piecewise
 from ocp.referee.accuracy import constrained_controls
 from ocp.referee.refinement import Outcome, Referee, Rigour
 
 MOST_SWITCHES = 50  # more is chatter, whose times mean nothing
-MOST_MESHES = 4  # this is a polish, and is dropped if it needs more refinement
+MOST_FAILURES = 2  # of solves with moving edges; then they stay put
+APART = 1e-6  # of the horizon: switches that are nearer are one
+SPILLED = 0.03  # of an interval: a smaller share may be only the slope of the next arc
+ROOM = 0.45  # of the way to its neighbour: how far a switch may move in one solve
+PRESSED = 1e-3  # of its room: a final time this near to a limit that is not the user's was held back by it
+RATION = 1.0, 1e5  # the effort of a polish: as a share of the solve's, and at least
+BANG = ("lower", "upper")
 
 
-def with_switches_optimised(
-    runner: Runner, referee: Referee, claimed: Trajectory, scales: Scales, outcome: Outcome
-) -> Outcome:
-    """The outcome with its switching times optimised, if that is as accurate and no dearer."""
-    task, rigour = runner.task, Rigour()
-    if not (referee.refine and task.model.time.divisible):
-        return outcome
-    mesh = switching_mesh(task.model, claimed, constrained_controls(task.model, claimed, scales))
-    if mesh is None:
-        return outcome
-    task.journal.note("making the switching times unknowns")
-    for _ in range(MOST_MESHES):
+@dataclass(frozen=True)
+class Switching:
+    """Solves with edges that move. `knots` counts those of the last solve, with the fixed ones."""
+
+    failures: int = 0
+    knots: int = 0
+
+    def attempt(self, progress: Progress) -> tuple[Solved | None, "Switching"]:
+        """The answer with moving edges, if there are switches and it can be had."""
+        laid = None if self.failures >= MOST_FAILURES or progress.model.moves_past_breaks else _laid(progress)
+        solved = laid and _solved(*laid)
+        return solved, Switching(
+            self.failures + bool(laid and not solved), len(laid[1].knots) if laid and solved else 0
+        )
+
+    def polished(self, progress: Progress, referee: Referee, outcome: Outcome) -> Outcome:
+        """The outcome with an edge on every switch, if that is quick, as accurate and no dearer."""
+        task = referee.task.rationed(*RATION)
+        laid = _laid(replace(progress, runner=replace(progress.runner, task=task), kept=[]))
+        if laid is None or len(laid[1].knots) == self.knots:
+            return outcome
         try:
-            candidate, runner = runner.solve(mesh, claimed, scales, WARM)
-        except Stopped:
-            break
-        claimed, verdict = candidate.trajectory, referee.review(candidate, scales, rigour)
-        if isinstance(verdict, Outcome):
-            no_dearer = verdict.trajectory.cost <= outcome.trajectory.cost + task.tol * scales.cost / 2
-            if verdict.error <= task.tol and no_dearer:
-                return verdict
-            break
-        holder, rigour = grids.containing(claimed.edges, verdict.edges), verdict.rigour
-        knots = np.searchsorted(verdict.edges, claimed.edges[mesh.knots])
-        mesh = Mesh(verdict.edges, knots, mesh.knot_limits, mesh.stepped[holder], mesh.pinned[holder])
-    task.journal.note("that did not help, so the answer before it stands")
-    return outcome
+            solved = _solved(*laid)
+        except Exhausted:
+            solved = None
+        if solved:
+            polished = replace(referee, refine=False).review(solved[0], progress.scales, Rigour())
+            assert isinstance(polished, Outcome)
+            saving = (outcome.trajectory.cost - polished.trajectory.cost) / progress.scales.cost
+            if polished.error <= task.tol and saving >= -task.tol / 2:
+                return replace(polished, stats=polished.stats | {"rounds": outcome.stats["rounds"] + 1})
+        task.journal.note("that did not help, so the answer before it stands")
+        return outcome
 
 
-def switching_mesh(model: Model, trajectory: Trajectory, constrained: Array) -> Mesh | None:
-    """A mesh with a movable knot at each switch of a linear control, and its bang arcs pinned.
+def can_switch(progress: Progress) -> bool:
+    """Whether the next solve will have moving edges."""
+    return not progress.model.moves_past_breaks and _laid(progress) is not None
 
-    Returns None if no such control switches.
-    """
-    edges, span = trajectory.edges, trajectory.edges[-1] - trajectory.edges[0]
-    bounds = {"lower": model.u_lower, "upper": model.u_upper}
+
+def _solved(progress: Progress, mesh: Mesh) -> Solved | None:
+    try:
+        candidate, progress = progress.solved(mesh, SWITCHING)
+    except Stopped:
+        return None
+    tf, limits = progress.edges[-1], mesh.knot_limits[:, -1]
+    pressed = (np.abs(limits - tf) < PRESSED * (mesh.edges[-1] - mesh.edges[mesh.knots[-2]])) & (
+        limits != progress.model.tf_bounds
+    )
+    return None if progress.model.eq.free_time and pressed.any() else (candidate, progress)
+
+
+def _laid(progress: Progress) -> tuple[Progress, Mesh] | None:
+    """A mesh with a movable knot wherever a linear control meets or leaves a bound, and a guess that jumps there."""
+    model, guess, method = progress.model, progress.guess, progress.runner.method
+    if not (method.refine and model.time.divisible and model.switchable.any()):
+        return None
+    free = ~constrained_controls(model, guess, progress.scales)[grids.containing(guess.edges, guess.u.edges)]
     arcs = {
-        k: arcs_of(trajectory.u, k, (model.u_lower[k], model.u_upper[k]), ~constrained[:, k])
+        k: _sharpened(guess.u, k, (model.u_lower[k], model.u_upper[k]), free[:, k])
         for k in np.flatnonzero(model.switchable).tolist()
     }
+    edges = method.adapt(model, progress.edges, guess)
     fixed = model.breaks(edges[-1])
-    found = np.unique([arc.start for listed in arcs.values() for arc in listed[1:]])
-    found = found[np.diff(found, prepend=-np.inf) > 1e-6 * span]
-    switches = np.array([t for t in found if not (np.abs(fixed - t) < 1e-6 * span).any()])
-    if not 0 < len(switches) <= MOST_SWITCHES or any(a.kind == "interior" for listed in arcs.values() for a in listed):
+    switches = _switches(arcs, np.append(fixed, edges[[0, -1]]), edges[-1] - edges[0])
+    if not 0 < len(switches) <= MOST_SWITCHES:
         return None
-
-    # The cluster of short intervals that located a switch has done its work, and would only ring.
-    inner = edges[1:-1]
-    clear = np.abs(inner[:, None] - switches).min(axis=1) > span / 200
-    roomy = np.maximum(np.diff(edges)[:-1], np.diff(edges)[1:]) > 2 * np.abs(inner[:, None] - switches).min(axis=1)
-    new = grids.with_edges(np.concatenate([edges[:1], inner[clear & ~roomy], edges[-1:]]), np.append(switches, fixed))
+    edges = grids.with_edges(edges, np.append(switches, fixed))
     times = np.sort(np.concatenate([edges[[0, -1]], switches, fixed]))
-    gaps = 0.45 * np.diff(times)
-    room = np.array([np.append(0, -gaps), np.append(gaps, 0)]) * np.isin(times, switches)
-    limits = times + room
+    gaps = ROOM * np.diff(times)
+    limits = times + np.array([np.append(0, -gaps), np.append(gaps, 0)]) * np.isin(times, switches)
     if model.eq.free_time:
         limits[:, -1] = np.clip(times[-1] + np.array([-1, 1]) * gaps[-1], *model.tf_bounds)
 
-    middle = (new[:-1] + new[1:]) / 2
-    pinned = np.full((len(middle), model.eq.nu), np.nan)
+    stepped, u = plain_mesh(model, edges, guess, progress.scales, None).stepped, guess.u.on(edges, guess.u.nodes)
+    middle = (edges[:-1] + edges[1:]) / 2
     for k, listed in arcs.items():
         for arc in listed:
-            if arc.kind in bounds:
-                pinned[(middle > arc.start) & (middle < arc.end), k] = bounds[arc.kind][k]
-    return Mesh(new, np.searchsorted(new, times), limits, np.tile(model.eq.linear, (len(middle), 1)), pinned)
+            within = (middle > arc.start) & (middle < arc.end)
+            if arc.kind in BANG:
+                stepped[within, k], u[within, :, k] = True, (model.u_lower, model.u_upper)[BANG.index(arc.kind)][k]
+            elif arc.kind == "singular" and not model.eq.in_path_constraints[k]:
+                stepped[within, k] = False
+    guess = replace(guess, u=Piecewise(edges, guess.u.nodes, u, guess.u.limits))
+    return replace(progress, guess=guess), Mesh(edges, np.searchsorted(edges, times), limits, stepped)
+
+
+def _sharpened(u: Piecewise, k: int, bounds: tuple[float, float], free: Array) -> list[Arc]:
+    """The arcs of control `k`. A bang arc that spills into the next interval is lengthened to have the same area."""
+    arcs, edges = arcs_of(u, k, bounds, free), u.edges
+    level = u.local(u.nodes)[..., k] @ polynomials.weights(u.nodes)
+    for n in range(len(arcs) - 1):
+        before, after = arcs[n : n + 2]
+        if (before.kind in BANG) == (after.kind in BANG):
+            continue
+        bang, other, way = (before, after, 1) if before.kind in BANG else (after, before, -1)
+        i = int(np.searchsorted(edges, after.start, side="right" if way > 0 else "left")) - 1
+        if not (0 <= i + way < len(level) and other.start <= edges[i + way] and edges[i + way + 1] <= other.end):
+            continue
+        share = (level[i] - level[i + way]) / (bounds[BANG.index(bang.kind)] - level[i + way])
+        if SPILLED < share < 1:
+            t = float(edges[i] + (edges[i + 1] - edges[i]) * (share if way > 0 else 1 - share))
+            arcs[n : n + 2] = before._replace(end=t), after._replace(start=t)
+    return arcs
+
+
+def _switches(arcs: dict[int, list[Arc]], fixed: Array, span: float) -> Array:
+    """The times at which a bang arc begins or ends, other than the `fixed` ones."""
+    junctions = (pair for listed in arcs.values() for pair in pairwise(listed))
+    found = np.unique([after.start for before, after in junctions if before.kind in BANG or after.kind in BANG])
+    found = found[np.diff(found, prepend=-np.inf) > APART * span]
+    return np.array([t for t in found if np.abs(fixed - t).min() > APART * span])

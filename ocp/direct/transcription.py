@@ -65,12 +65,9 @@ class Transcription(ABC):
     def __init__(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> None:
         self.model, self.mesh, self.guess, self.scales = model, mesh, guess, scales
         # A guess may cost nothing by accident, as when it leaves at zero the very state to be maximised.
-        size = (
-            scales.objective
-            if guess.lam is not None or scales.cost > ACCIDENTAL * scales.cost_spread
-            else scales.cost_spread
-        )
-        self.program = Program((size or scales.objective) / stage.cost_weight)
+        telling = guess.lam is not None or scales.cost > ACCIDENTAL * scales.cost_spread
+        size = scales.objective if telling else scales.cost_spread or scales.objective
+        self.program = Program(size / stage.cost_weight)
         # The others keep their guessed values here, and get their true ones from re-simulation.
         self.solved = model.eq.weighed | (not (stage.lean and self.can_omit))
         self._add_constants()
@@ -79,6 +76,8 @@ class Transcription(ABC):
         self._add_ends()
         self._add_path_rows()
         self.add_dynamics()
+        if stage.anchor:
+            self._add_anchors(stage.anchor * size / stage.cost_weight)
 
     @abstractmethod
     def add_dynamics(self) -> None:
@@ -161,11 +160,10 @@ class Transcription(ABC):
         mass = np.diff(mesh.edges)[:, None, None] * polynomials.weights(self.nodes)[:, None] * np.ones(groups.shape)
         values = self.guess.u.on(mesh.edges, self.nodes)
         guess = np.bincount(groups.ravel(), (mass * values).ravel()) / np.bincount(groups.ravel(), mass.ravel())
-        pinned = mesh.pinned[:, None, :]
         attributes = np.zeros((3, len(guess)))
         attributes[0, groups] = self.scales.u
-        attributes[1, groups] = np.where(np.isnan(pinned), model.u_lower, pinned)
-        attributes[2, groups] = np.where(np.isnan(pinned), model.u_upper, pinned)
+        attributes[1, groups] = model.u_lower
+        attributes[2, groups] = model.u_upper
         self.u = self.program.unknowns(guess, *attributes)[groups]
 
         # Riding a state constraint, a linear control with a free value at each node could still chatter.
@@ -175,6 +173,16 @@ class Transcription(ABC):
         upper_terms = polynomials.to_legendre(self.nodes)[(len(self.nodes) + 1) // 2 :]
         rows = self.program.rows(np.zeros((len(i), len(upper_terms))), self.scales.u[k, None])
         self.program.add_linear(rows[:, :, None], self.u[i, None, :, k], upper_terms)
+
+    def _add_anchors(self, price: float) -> None:
+        """Add to the cost the mean square of each control's relative move from the guess, and each constant's."""
+        edges, z, place = self.mesh.edges, ca.SX.sym("z"), ca.SX.sym("place", 2)
+        mass = np.diff(edges)[:, None, None] * polynomials.weights(self.nodes)[:, None] / (edges[-1] - edges[0])
+        controls = np.broadcast_arrays(self.u, self.guess.u.on(edges, self.nodes), self.scales.u, mass)
+        constants = np.broadcast_arrays(self.v, self.guess.v, self.scales.v, 1.0)
+        unknowns, guess, size, share = (np.append(a, b)[:, None] for a, b in zip(controls, constants, strict=True))
+        term, rows = Term(z, place, ((z - place[0]) / place[1]) ** 2), np.full_like(unknowns, Program.OBJECTIVE)
+        self.program.add_term(term, unknowns, np.hstack([guess, size]), rows, price * share)
 
     def _add_ends(self) -> None:
         model, eq, program = self.model, self.model.eq, self.program

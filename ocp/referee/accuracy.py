@@ -12,6 +12,7 @@ import numpy as np
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
+from ocp.model.symbols import depends
 from ocp.numerics import grids, polynomials
 from ocp.numerics.branches import better_branch
 from ocp.numerics.scales import Scales
@@ -24,6 +25,7 @@ MARGIN = 2  # if there is to be another solve, what passes by less is split too,
 COST_SHARE = 1 / 4  # of tol, for each of the discretisation and the shortfall; re-simulation has the other half
 SLIVER = 2e-4  # of tol: an interval in which a better control would save less is left alone
 FELT = 1e-2  # a control whose curvature is a smaller share of the cost needs only that much less accuracy
+WARY = 20  # times its share: a shortfall that may be overstated counts for no more, which makes three pieces
 JUMP = 0.05  # of its size: a linear control whose neighbours differ by more is switching
 
 
@@ -38,6 +40,7 @@ class Estimate:
     shortfall: Array  # the cost that a better control would save
     violation: Array
     corners: Array  # estimated times at which a control meets a bound or switches
+    overstated: Array  # where the shortfall is only a bound, for H is flat in a control or a constraint holds
 
     def met(self) -> float:
         """The least tol at which no interval would be split."""
@@ -51,7 +54,9 @@ class Estimate:
         # The cost is quadratic in a control's error.
         control = self.control / (2 * np.sqrt(tol)) * (self.shortfall > SLIVER * tol)
         local = np.maximum(control, self.violation / (0.5 * tol))
-        summed = np.maximum(_overdraft(self.cost, COST_SHARE * tol), _overdraft(self.shortfall, COST_SHARE * tol))
+        saving = _overdraft(self.shortfall, COST_SHARE * tol)
+        saving = np.where(self.overstated, np.minimum(saving, WARY), saving)
+        summed = np.maximum(_overdraft(self.cost, COST_SHARE * tol), saving)
         rough = np.maximum(grids.pieces_for(local, 2), grids.pieces_for(summed, 4))
         # An edge on the corner removes most of the error by itself.
         cornered = np.histogram(self.corners, edges)[0] > 0
@@ -103,6 +108,11 @@ def _outputs(eq: Equations) -> list[ca.SX]:
     return [eq.f, eq.Q, eq.g, own_rates, eq.gradient(eq.H, eq.x), eq.H_u, curvature]
 
 
+def _stateless(eq: Equations) -> Array:
+    """The path constraints whose multipliers do not reach the costates."""
+    return np.array([not depends(eq.g[r], ca.vertcat(eq.x, eq.v)) for r in range(eq.ng)], dtype=bool)
+
+
 @np.errstate(all="ignore")
 def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array, solved: Array | bool) -> Estimate:
     """Assess a trajectory, given the integrals by interval that its method found and the states it `solved` for.
@@ -135,8 +145,16 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     cost = np.maximum(cost, (np.abs(quadrature_error) / scales.totals).max(axis=1))
 
     adjustable = model.movable & (model.hold == 0) & ~constrained_controls(model, trajectory, scales)[:, None]
-    step = np.nan_to_num(_better_control(model, at.u, H_u, H_uu, scales)) * adjustable
-    saving = np.maximum(-(H_u + H_uu * step / 2) * step, 0).sum(axis=2)
+
+    def improvement(H_u: Array, H_uu: Array) -> tuple[Array, Array]:
+        step = np.nan_to_num(_better_control(model, at.u, H_u, H_uu, scales)) * adjustable
+        return step, np.maximum(-(H_u + H_uu * step / 2) * step, 0).sum(axis=2)
+
+    step, saving = improvement(H_u, H_uu)
+    # A constraint on controls alone may share its price with a bound in any way. Without it the saving is no less.
+    stateless = eq.cached("stateless rows", lambda: _stateless(eq)) & ~model.path_equality
+    if stateless.any():
+        saving = np.fmin(saving, improvement(*model.evaluate(kernel, at, lam, mu * ~stateless, nu)[5:])[1])
     saving = np.maximum(saving, better_branch(model, at, (lam, mu, nu))[1] * ~active[:, None])
     lost = (np.abs(integral(mu)) / h * integral(np.abs(g))).sum(axis=1) * active
     # A control needs to be known only as well as the cost depends on it.
@@ -145,6 +163,10 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     outside = np.where(model.path_equality, np.abs(g), g) / scales.path * model.signs.binding_rows
     corners = [*_kinks(model, node_times(edges, s), at.u - H_u / H_uu, (H_uu > 0) & adjustable)]
     corners += [*switches(model, edges, integral(at.u) / h, scales, adjustable[:, 0])]
+    if eq.in_path_constraints.any():
+        g_u = eq.slopes.matrix(2, model.evaluate(eq.slopes, at)[2])[..., eq.nx : eq.nx + eq.nu]
+        g_u = g_u * ~model.path_equality[:, None]
+        corners += [*_junctions(node_times(edges, s), g, g_u, H_u - np.einsum("ijr,ijrk->ijk", mu, g_u), H_uu, active)]
     return Estimate(
         state=(local_error(residual) / scales.x * solved).max(axis=1),
         costate=costate,
@@ -153,6 +175,7 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
         shortfall=(integral(saving) + lost) / scales.cost,
         violation=_mended(outside).max(axis=(1, 2), initial=0.0),
         corners=np.unique(corners),
+        overstated=active | (_off_bounds(model, at.u, scales) & model.switchable).any(axis=1),
     )
 
 
@@ -161,14 +184,19 @@ def _mended(values: Array) -> Array:
     return np.where(np.isfinite(values), values, 0.0)
 
 
+def _off_bounds(model: Model, u: Array, scales: Scales) -> Array:
+    """By interval and control: whether its mean is clear of both bounds."""
+    level = u.mean(axis=1)
+    return np.asarray(np.minimum(level - model.u_lower, model.u_upper - level) > AT_BOUND * scales.u)
+
+
 def _better_control(model: Model, u: Array, H_u: Array, H_uu: Array, scales: Scales) -> Array:
     """A Newton step on H for each control by itself, within its bounds."""
     level = u.mean(axis=1)
     jumps = np.abs(np.diff(level, axis=0, prepend=level[:1], append=level[-1:]))
     # On a singular arc H is flat, and the true control is within a step of its neighbours.
     nearby = np.maximum(np.maximum(jumps[:-1], jumps[1:]), 0.1 * scales.u)
-    inside = np.minimum(level - model.u_lower, model.u_upper - level) > AT_BOUND * scales.u
-    reach = np.where(model.eq.linear & inside, nearby, scales.u)[:, None]
+    reach = np.where(model.eq.linear & _off_bounds(model, u, scales), nearby, scales.u)[:, None]
     step = -H_u / np.maximum(H_uu, np.abs(H_u) / reach)
     return np.clip(u + step, model.u_lower, model.u_upper) - u
 
@@ -186,6 +214,14 @@ def _kinks(model: Model, t: Array, wanted: Array, valid: Array) -> Array:
         share = gap[i, j, k] / (gap[i, j, k] - gap[i, j + 1, k])
         found.append((t[i, j] + share * (t[i, j + 1] - t[i, j]))[real])
     return np.concatenate(found)
+
+
+def _junctions(t: Array, g: Array, g_u: Array, free_slope: Array, H_uu: Array, active: Array) -> Array:
+    """When the minimiser of H without its constraints crosses a constraint on the controls, and so has a corner."""
+    step = np.where(H_uu > 0, -free_slope / H_uu, np.nan)[:, :, None]
+    gap = g + np.where(g_u == 0, 0.0, g_u * step).sum(axis=3)
+    i, j, r = np.nonzero((gap[:, :-1] * gap[:, 1:] < 0) & g_u[:, 1:].any(axis=3) & active[:, None, None])
+    return np.asarray(t[i, j] + gap[i, j, r] / (gap[i, j, r] - gap[i, j + 1, r]) * (t[i, j + 1] - t[i, j]))
 
 
 def switches(model: Model, edges: Array, level: Array, scales: Scales, valid: Array) -> Array:

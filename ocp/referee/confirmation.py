@@ -18,6 +18,7 @@ INTEGRATION, LOOSEST = 1e-3, 1e-8  # the integrator's tolerance, as a share of t
 NEARLY = 100  # times tol: a miss this small may be the re-simulation's own, so that is done more finely
 OVERSTATED = 200  # the last coefficients overstate the error of interpolation, and states need only 10 tol
 DAMPED = 3  # e-foldings in an interval: an implicit scheme damps more, and then its costates cannot be trusted
+SWAMPED = 1.0  # one long integration that is this far out shows only the instability, not the answer's error
 UNSTABLE = np.log(1e3)  # errors that can grow this much rule out one long integration
 
 
@@ -100,7 +101,9 @@ def confirm(model: Model, claimed: Trajectory, scales: Scales, tol: float, solve
     weighted = (claimed.lam.on(edges, (1.0,))[:, 0] * defects).sum(axis=1)
     parts = _compare(model, claimed, flow, scales, tol, solved)
     error = max(parts.error, np.abs(weighted).sum() / scales.cost, np.abs(defects / scales.x).max())
-    return replace(parts, error=float(error), piecewise=True) if error <= tol else whole
+    return (
+        replace(parts, error=float(error), piecewise=True) if error <= tol or error < SWAMPED < whole.error else whole
+    )
 
 
 @np.errstate(all="ignore")

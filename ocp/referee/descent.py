@@ -21,6 +21,8 @@ WORTHWHILE = 0.05  # of tol: a smaller saving is not worth another solve
 LENGTHS = (0.003, 0.03, 0.1, 0.3)  # of a step along negative curvature, as shares of the sizes
 RIDGE = 1e-3  # of the cost: a rise this large over a tenth of a stride shows a true minimum, however narrow
 MOST_DESCENTS = 6  # each leaves one saddle, and several symmetries make several
+# The effort of a restart, as a share of that so far and at least: if the answer can do without it, and if not.
+POLISH, RESCUE = (1.0, 1e5), (5.0, 3e6)
 UNCHALLENGED = "The dynamics are too unstable for nearby controls to be tried by simulation."
 
 Solver = Callable[[Task, Starts], Outcome]
@@ -116,7 +118,8 @@ def descend(task: Task, outcome: Outcome, solver: Solver | None) -> Outcome:
         # A saddle whose valleys are shallow saves little, but is left all the same.
         saving = descent.saving / 2 if np.isfinite(descent.saving) else NOISE
         enough = outcome.trajectory.cost - min(saving, tol) * scales.cost
-        attempts = _restarts(task, descent.start, solver) if solver and remaining else ()
+        rationed = task.rationed(*(POLISH if descent.saving <= tol else RESCUE))
+        attempts = _restarts(rationed, descent.start, solver) if solver and remaining else ()
         lower = next((one for one in attempts if one.error <= tol and one.trajectory.cost < enough), None)
         if lower is None:
             break

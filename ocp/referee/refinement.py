@@ -13,10 +13,14 @@ from ocp.numerics.trajectory import Trajectory
 from ocp.referee.accuracy import Estimate, estimate
 from ocp.referee.confirmation import confirm, growth
 from ocp.referee.determinacy import Stretch
+from ocp.referee.merging import needless_edges
 from ocp.referee.runaway import refuse_runaway
+from ocp.referee.settling import Look, has_settled, is_futile, tested_shortfall
 from ocp.referee.task import Task
 
 MAX_ROUNDS = 25  # of refinement: an optimum that needs more probably does not exist
+MERGING_ROUNDS = 8  # after so many, intervals are only split, so that merging and splitting cannot take turns for ever
+WORTH_MERGING = 0.15  # of the intervals: to drop fewer saves less than a changed grid costs
 RESOLVED_GROWTH = 2.5  # e-foldings in an interval: an implicit scheme damps more, and its costates then mislead
 HIGHEST_AIM = 1e-4  # of tol: if estimates this small still miss the error, refinement cannot find it
 AIM_STEPS = 3, 30  # the least and the most by which the aim is raised at once
@@ -57,6 +61,7 @@ class Rigour:
     rounds: int = 0
     aim: float = 1.0
     all_states: bool = False  # re-simulation in pieces must restart every state from the method's values
+    looks: tuple[Look, ...] = ()  # what the grids so far gave
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +75,12 @@ class Again:
 
 @dataclass(frozen=True, eq=False)
 class Referee:
-    """Judges candidates. Unless it may `refine`, it keeps to their grids."""
+    """Judges candidates. Unless it may `refine`, it keeps to their grids. If it `merges`, it also drops edges."""
 
     task: Task
     max_intervals: int
     refine: bool = True
+    merges: bool = False
 
     def review(self, candidate: Candidate, scales: Scales, rigour: Rigour) -> Outcome | Again:
         """The outcome, or finer edges to solve on."""
@@ -93,11 +99,28 @@ class Referee:
             refuse_runaway(model, trajectory, scales)
         errors = estimate(model, trajectory, scales, candidate.shares, candidate.solved)
         refine = self.refine and rigour.rounds < MAX_ROUNDS and model.time.divisible
+        tol, edges = self.task.tol, trajectory.edges
+        fractions = (edges - edges[0]) / (edges[-1] - edges[0])
+        look = Look(
+            fractions, trajectory.cost, scales.cost, float(errors.cost.sum()), errors.shortfall, errors.overstated
+        )
+        # A grid that was solved again unchanged is no evidence that the cost has settled.
+        looks = (*(old for old in rigour.looks if len(old.edges) != len(edges)), look)
+        rigour, errors = replace(rigour, looks=looks), replace(errors, shortfall=tested_shortfall(looks, tol))
         finer = self._finer(trajectory, errors, rigour.aim) if refine else None
+        pieces = errors.pieces(edges, tol, len(trajectory.x.nodes) - 1)
+        futile = is_futile(looks, tol) and errors.shortfall.sum() > tol
         # A tightened aim is only a means: an answer whose estimates meet tol itself gets its chance to be confirmed.
-        if finer is not None and errors.pieces(trajectory.edges, self.task.tol, len(trajectory.x.nodes) - 1).max() > 1:
+        # So does one whose cost has settled, for near a junction the local estimates need never be met.
+        hopeful = has_settled(looks, tol) and max(errors.shortfall.sum(), errors.violation.max()) < tol
+        if finer is not None and pieces.max() > 1 and not hopeful and not futile:
+            if self.merges and rigour.aim == 1 and rigour.rounds <= MERGING_ROUNDS:
+                needless = needless_edges(model, trajectory, scales, errors, pieces, tol)
+                finer = np.setdiff1d(finer, needless) if len(needless) > WORTH_MERGING * len(finer) else finer
             return Again(finer, rigour, "the estimated errors are too large")
         outcome = self._confirm(candidate, scales, errors, rigour)
+        if futile:
+            return outcome.refused(f"{outcome.worst}, but no finer grid finds it, so it may chatter", outcome.error)
         if outcome.error <= self.task.tol or not refine:
             return outcome
         if finer is not None:

@@ -1,0 +1,64 @@
+"""What the last few grids show: that the cost has settled, or that refinement is getting nowhere."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ocp.model.declarations import Array
+
+SETTLED = 1 / 4  # of tol: a cost that a finer grid moves by less has settled
+FALLING = 1 / 2  # an estimate that splitting cuts to this share is of an error that splitting removes
+SAFETY = 2  # on the saving that is left, as extrapolated from the saving just seen
+STILL_TO_COME = 1 / 2  # of the saving just seen, at least: the bound may fall faster than the truth
+FUTILE_GROWTH, FUTILE_GAIN = 4, 0.05  # so many times the intervals, for so small a share of the saving foreseen
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """What one grid gave. `edges` run from 0 to 1, and `size` is the cost's, to which the estimates are relative."""
+
+    edges: Array
+    cost: float
+    size: float
+    cost_error: float
+    shortfall: Array
+    overstated: Array
+
+    def change_from(self, earlier: "Look") -> float:
+        """By how much the true cost may have moved."""
+        return abs(self.cost - earlier.cost) / self.size + self.cost_error + earlier.cost_error
+
+
+def tested_shortfall(looks: tuple[Look, ...], tol: float) -> Array:
+    """The last shortfall, with what experience shows to be overstated taken off.
+
+    On singular and constrained arcs it is a bound of first order, from multipliers that need not be unique. If
+    refinement cut that bound but hardly moved the cost, what is left of it is worth as little. Elsewhere the
+    shortfall stands, for the saving may lie in a sliver that the grid has yet to reach.
+    """
+    now = looks[-1]
+    if len(looks) < 2 or (change := now.change_from(looks[-2])) > tol:
+        return now.shortfall
+    before, left = (look.shortfall[look.overstated].sum() for look in looks[-2:])
+    if not 0 < left < FALLING * before:
+        return now.shortfall
+    worth = min(change * max(SAFETY / (before - left), STILL_TO_COME / left), 1.0)
+    return np.where(now.overstated, worth * now.shortfall, now.shortfall)
+
+
+def has_settled(looks: tuple[Look, ...], tol: float) -> bool:
+    """Whether the last two refinements both left the cost where it was."""
+    steps = list(pairwise(looks[-3:]))
+    return len(steps) == 2 and all(new.change_from(old) <= SETTLED * tol for old, new in steps)
+
+
+def is_futile(looks: tuple[Look, ...], tol: float) -> bool:
+    """Whether a saving stays in sight that far finer grids come no nearer to, as when the best control chatters."""
+    now, left = looks[-1], looks[-1].shortfall[~looks[-1].overstated].sum()
+    return left > tol and any(
+        len(now.edges) > FUTILE_GROWTH * len(old.edges)
+        and left > FALLING * old.shortfall.sum()
+        and now.change_from(old) < FUTILE_GAIN * left
+        for old in looks[:-2]
+    )

@@ -22,6 +22,7 @@ from ocp.numerics.guess import Starts
 from ocp.numerics.multipliers import without_repeated_prices
 from ocp.numerics.quantities import user_cost
 from ocp.numerics.random_starts import Scatter
+from ocp.numerics.scales import scales_of
 from ocp.referee.finishing import Finisher
 from ocp.referee.refinement import Outcome
 from ocp.referee.task import Task
@@ -208,8 +209,9 @@ def _check_start(model: Model, starts: Starts) -> None:
 def _census(model: Model, outcomes: list[Outcome], tol: float) -> dict[str, Any]:
     """The distinct costs among sorted outcomes, and how many starts reached each."""
     costs, hits = [outcomes[0].trajectory.cost], [0]
+    size = scales_of(model, outcomes[0].trajectory).cost  # an optimum of zero has none of its own
     for cost in (outcome.trajectory.cost for outcome in outcomes):
-        if cost - costs[-1] > DISTINCT * tol * max(abs(cost), tol * abs(outcomes[-1].trajectory.cost)):
+        if cost - costs[-1] > DISTINCT * tol * max(abs(cost), size, tol * abs(outcomes[-1].trajectory.cost)):
             costs, hits = [*costs, cost], [*hits, 0]
         hits[-1] += 1
     best = user_cost(model, outcomes[0].trajectory)

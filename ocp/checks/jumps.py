@@ -1,6 +1,6 @@
 """Jumps of the costates, where the multiplier of a state constraint has a mass at one instant.
 
-That happens at the final time, at a junction, and at a corner of the data. A direct method puts such a mass on the last
+That happens at the final time, at a junction, and at a corner of the data. The methods put such a mass on the last
 node of an interval. Read as a density, it would bend the costates throughout that interval.
 """
 

@@ -17,28 +17,29 @@ IMPLIED = 1e-6  # of a constraint's gradient: if the end conditions span all but
 
 
 def ends_on_a_node(mu: Piecewise) -> bool:
-    """Whether the end of each interval, but not its start, is one of several nodes, as in the direct methods."""
-    return len(mu.nodes) > 1 and mu.nodes[0] > 0 and mu.nodes[-1] == 1
+    """Whether the end of each interval is one of several nodes, so that a mass there can be told from a density."""
+    return len(mu.nodes) > 1 and mu.nodes[-1] == 1
 
 
 def density_and_masses(mu: Piecewise, row: int, order: int, equality: bool) -> tuple[Array, Array]:
     """One multiplier as a smooth density, and as masses at the end of each interval.
 
-    The masses, by `order` and interval, are on the constraint and then on its rates. The program prices such a rate
+    The masses, by `order` and interval, are on the constraint and then on its rates. A method prices such a rate
     through the interpolant of the constraint's values, the one at the interval's start included.
     For an inequality neither part is negative.
     """
     values, h, weights = mu.values[..., row], np.diff(mu.edges), polynomials.weights(mu.nodes)
-    points = (0.0, *mu.nodes)
+    points = tuple(sorted({0.0, *mu.nodes}))
     slope = polynomials.differentiation(points, points)
     stencils = np.array([np.linalg.matrix_power(slope, j)[-1] for j in range(order)])
     basis = np.vander(mu.nodes, len(mu.nodes) - order)
-    parts = np.linalg.solve(np.hstack([(stencils[:, 1:] / weights).T, basis]), values.T)
+    parts = np.linalg.solve(np.hstack([(stencils[:, -len(weights) :] / weights).T, basis]), values.T)
     density, masses = (basis @ parts[order:]).T, parts[:order] * h
     if not equality:
         density = np.minimum(np.maximum(density, 0), values)
         masses = ((values - density) @ weights * h)[None]
-    masses[0, :-1] -= stencils[:, 0] @ masses[:, 1:]
+    if mu.nodes[0] > 0:  # then the start of an interval is the last node of the one before
+        masses[0, :-1] -= stencils[:, 0] @ masses[:, 1:]
     return density, masses * h ** np.arange(order)[:, None]
 
 

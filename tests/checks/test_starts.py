@@ -56,6 +56,14 @@ def test_starts_reach_an_optimum_that_lies_beside_a_blow_up(seed):
     assert ocp.solve(aircraft(), tol=1e-2, starts=4, seed=seed).cost == pytest.approx(3.780856, rel=1e-2)
 
 
+def test_roundings_of_a_zero_optimum_are_one_optimum():
+    p = ocp.Problem("zero", horizon=3)
+    x, u, a = p.state("x"), p.control("u", bounds=(None, 2)), p.variable("a", bounds=(0, None))
+    p.dynamics(x=x**2 - 2 * x + u)
+    p.minimize(running=x**2 + u**2 + (a - 1) ** 2)
+    assert ocp.solve(p, starts=4).stats["hits"] == (4,)
+
+
 def test_with_several_starts_the_methods_agree_on_the_better_optimum():
     check = ocp.crosscheck(reactor(), starts=6, seed=1)
     assert check.verdict == "agree" and check.best.cost == pytest.approx(BETTER, rel=1e-5)

@@ -84,6 +84,12 @@ def test_the_optimum_passes_and_a_feasible_neighbour_fails(build):
     assert kinds and "feasibility" not in kinds
 
 
+@pytest.mark.parametrize("build", [free_end, pendulum, corner])
+def test_so_too_for_the_multipliers_of_the_indirect_method(build):
+    assert ocp.verify(build(), ocp.solve(build(), "indirect", time_limit=30)).ok
+    assert not ocp.verify(build(), ocp.solve(build(bias=0.1), "indirect", time_limit=30)).ok
+
+
 def test_so_too_for_controls_that_bring_no_multipliers():
     p = free_end()
     for bias in (0.0, 0.1):

@@ -36,6 +36,12 @@ def run(tmp_path, monkeypatch, capsys):
     return command
 
 
+def test_check_gives_its_starts_to_both_methods(run):
+    code, said = run("check model.py --starts 3 --seed 7 --json")
+    assert code == 0 and said["direct"]["stats"]["starts"] == said["indirect"]["stats"]["starts"] == 3
+    assert run("check model.py --starts 0")[0] == 2
+
+
 def test_list(run):
     assert [row["name"] for row in run("list --json")[1]] == ocp.problems.names()
 

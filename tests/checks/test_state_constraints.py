@@ -1,10 +1,14 @@
 """Multipliers that have masses at instants, or are not unique. A `bias` moves the optimum, and keeps it feasible."""
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 import pytest
 
 import ocp
+from ocp.checks.jumps import jumps_of
+from ocp.model.problem import model_of
 
 
 def geodesic(bias=0.0):
@@ -103,3 +107,18 @@ def test_what_the_ends_impose_is_not_priced_twice():
     # At unit speed and least time, the costate is a unit vector, up to the very end.
     assert np.linalg.norm([solution.costate(name) for name in "xyz"], axis=0) == pytest.approx(1, abs=1e-2)
     assert np.abs(solution.multiplier("x**2 + y**2 + z**2/0.81 == 1")).max() < 1
+
+
+def test_a_mass_that_the_ends_do_not_repeat_is_kept():
+    p = free_end()
+    p.constrain_final(p["z"] == 0.4)
+    assert ocp.verify(p, ocp.solve(p, time_limit=30)).ok
+
+
+def test_an_inequality_never_pulls_and_puts_no_price_on_its_rate():
+    p = ocp.problems.load("bryson_denham")
+    path = ocp.solve(p)._details.trajectory
+    rough = np.random.default_rng(0).uniform(0, 1, path.mu.values.shape) ** 4
+    jumps = jumps_of(model_of(p), replace(path, mu=replace(path.mu, values=rough)))
+    assert jumps.density.values.min() >= 0 and jumps.drops[:, 0].min() >= 0 and not jumps.drops[:, 1].any()
+    assert jumps.drops.any()

@@ -31,6 +31,7 @@ RESCALE = 100  # scales this far from those used make IPOPT's tolerance meaningl
 TELLING = ("Diverging_Iterates", "Infeasible_Problem_Detected")  # of several failures, these say most
 SALVAGED = 3  # the last few answers are re-simulated, for the one on the finest mesh need not be the best
 MANY_MESHES = 4  # a start that failed after so many was no bad start, and another would only repeat its work
+DEAR, GOOD = 1e6, 0.1  # after this effort, some seconds, an answer with an error below that is worth stopping for
 MEANINGLESS = 1.0  # with such an error not one digit is right, and there is no answer to hand over
 NEARLY_FEASIBLE = 1e-3  # an answer with a larger error is no evidence against a claim of infeasibility
 
@@ -50,17 +51,25 @@ def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
         try:
             if not near or attempts is LAST_RESORT:
                 progress = _roughly(replace(progress, near=False), referee, attempts, LOCAL if starts.local else ROUGH)
-            return _tightly(progress, referee, staying=near and starts.local)
+            outcome = _tightly(progress, referee, staying=near and starts.local)
+            if outcome.error <= task.tol or outcome.stats.get("refused") or not method.refine:
+                return outcome
+            earlier = _best_of(referee, kept[:-1], "refinement could go no further")
+            return earlier if earlier and earlier.error < outcome.error else outcome
         except Exhausted as exhausted:
             reason = "the time limit ran out" if task.out_of_time else "the work allowed ran out"
-            if outcome := _best_of(referee, kept, reason):
-                return outcome
+            if best := _best_of(referee, kept, reason):
+                return best
             error = task.deadline.error(exhausted.last)
             raise (error if task.out_of_time else SolveError("The work allowed ran out.", exhausted.last)) from None
         except Stopped as stopped:
             failures.append(stopped)
         if len(kept) - before >= MANY_MESHES:
             break
+        if task.journal.total("effort") > DEAR:
+            best = _best_of(referee, kept, obstacle(task.model, failures[-1]))
+            if best and best.error < GOOD:
+                return best
     if not failures:
         raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
     return _after_failures(referee, failures, kept, starts)

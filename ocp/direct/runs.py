@@ -70,7 +70,7 @@ class Runner:
                 return candidate, self
         # On a mesh that is not refined, the same guards would be in the way again.
         wary = replace(self, hopeful=False, guarded=self.method.refine)
-        return wary._run(mesh, guess, scales, replace(stage, floor=OUT_OF_THE_WAY)), wary
+        return wary._run(mesh, guess, scales, replace(stage, floor=OUT_OF_THE_WAY, before_poles=False)), wary
 
     def _unproved(self, states: Array | list[int]) -> bool:
         """Whether the guard on any of these states rests on samples alone."""
@@ -87,7 +87,7 @@ class Runner:
             rough, wary = replace(self, hopeful=False).solve(mesh, held.trajectory, scales, ROUGH)
             return wary.solve(mesh, rough.trajectory, scales, WARM)
         with contextlib.suppress(Stopped):
-            free = self._run(mesh, held.trajectory, scales, replace(WARM, floor=LIFTED))
+            free = self._run(mesh, held.trajectory, scales, replace(WARM, floor=LIFTED, before_poles=False))
             if held.trajectory.cost - free.trajectory.cost < EXPLOITED * scales.cost:
                 return free, self
         return held, self

@@ -23,6 +23,7 @@ class Stage:
     other_algebra: bool = False  # another ordering and scaling, and stricter pivots
     barrier: float | None = None  # the first value of a barrier that only falls; without one, IPOPT adapts it freely
     anchor: float = 0.0  # the scaled price of moving a control or a constant by its size from the guess
+    before_poles: bool = True  # no guard stands beyond a pole of the equations
     hopeful: bool = True  # also guard the states that samples, but no proof, show to stay non-negative
     lean: bool = True  # leave out the states that nothing weighed depends on, if the scheme can
     local: bool = False  # start with a small barrier, which finds the optimum nearest to the guess, if it is near
@@ -40,3 +41,4 @@ WARM = Stage("tight solve", warm=True, dip=0.5, floor=1e-6, margin=0.1, cost_wei
 NEAR = replace(WARM, name="Newton steps", local=True, iterations=10)
 STEADY = replace(WARM, name="steady solve", barrier=1e-5, other_algebra=True)
 SWITCHING = replace(WARM, name="solve with moving edges", iterations=60)
+POLISH = replace(SWITCHING, iterations=25)

@@ -14,7 +14,7 @@ from ocp.direct.attempts import Solved
 from ocp.direct.mesh import Mesh, plain_mesh
 from ocp.direct.progress import Progress
 from ocp.direct.runs import Exhausted, Stopped
-from ocp.direct.stages import SWITCHING
+from ocp.direct.stages import POLISH, SWITCHING, WARM, Stage
 from ocp.model.declarations import Array
 from ocp.numerics import grids, polynomials
 from ocp.numerics.arcs import Arc, arcs_of
@@ -23,7 +23,6 @@ from ocp.referee.accuracy import constrained_controls
 from ocp.referee.refinement import Outcome, Referee, Rigour
 
 MOST_SWITCHES = 50  # more is chatter, whose times mean nothing
-MOST_FAILURES = 2  # of solves with moving edges; then they stay put
 APART = 1e-6  # of the horizon: switches that are nearer are one
 SPILLED = 0.03  # of an interval: a smaller share may be only the slope of the next arc
 ROOM = 0.45  # of the way to its neighbour: how far a switch may move in one solve
@@ -34,27 +33,34 @@ BANG = ("lower", "upper")
 
 @dataclass(frozen=True)
 class Switching:
-    """Solves with edges that move. `knots` counts those of the last solve, with the fixed ones."""
+    """Solves with edges on the switches. They move until that fails, and are then held until that fails too."""
 
-    failures: int = 0
-    knots: int = 0
+    holding: bool = True
+    tries: int = 2  # a first failure may be only that of a poor guess
+    knots: int = 0  # of the last solve, if they moved
 
     def attempt(self, progress: Progress) -> tuple[Solved | None, "Switching"]:
-        """The answer with moving edges, if there are switches and it can be had."""
-        laid = None if self.failures >= MOST_FAILURES or progress.model.moves_past_breaks else _laid(progress)
-        solved = laid and _solved(*laid)
-        return solved, Switching(
-            self.failures + bool(laid and not solved), len(laid[1].knots) if laid and solved else 0
-        )
+        """The answer on such a mesh, if there are switches and it can be had."""
+        laid = _laid(progress) if self.holding and not progress.model.moves_past_breaks else None
+        if laid is None:
+            return None, replace(self, knots=0)
+        progress, mesh = laid
+        if self.tries and (solved := _solved(progress, mesh, SWITCHING)):
+            return solved, Switching(tries=1, knots=len(mesh.knots))
+        progress.runner.task.journal.note("holding the edges where the switches seem to be")
+        plain = plain_mesh(progress.model, mesh.edges, progress.guess, progress.scales, None)
+        solved = _solved(progress, replace(plain, stepped=mesh.stepped), WARM)
+        tries = max(self.tries - 1, 0)
+        return solved, Switching(holding=bool(solved or tries), tries=tries)
 
     def polished(self, progress: Progress, referee: Referee, outcome: Outcome) -> Outcome:
         """The outcome with an edge on every switch, if that is quick, as accurate and no dearer."""
         task = referee.task.rationed(*RATION)
         laid = _laid(replace(progress, runner=replace(progress.runner, task=task), kept=[]))
-        if laid is None or len(laid[1].knots) == self.knots:
+        if laid is None or not self.tries or len(laid[1].knots) == self.knots:
             return outcome
         try:
-            solved = _solved(*laid)
+            solved = _solved(*laid, POLISH)
         except Exhausted:
             solved = None
         if solved:
@@ -72,9 +78,9 @@ def can_switch(progress: Progress) -> bool:
     return not progress.model.moves_past_breaks and _laid(progress) is not None
 
 
-def _solved(progress: Progress, mesh: Mesh) -> Solved | None:
+def _solved(progress: Progress, mesh: Mesh, stage: Stage) -> Solved | None:
     try:
-        candidate, progress = progress.solved(mesh, SWITCHING)
+        candidate, progress = progress.solved(mesh, stage)
     except Stopped:
         return None
     tf, limits = progress.edges[-1], mesh.knot_limits[:, -1]

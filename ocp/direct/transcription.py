@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.direct.mesh import Mesh
+from ocp.direct.poles import safe_depths
 from ocp.direct.program import Answer, Program, Term
 from ocp.direct.stages import Stage
 from ocp.model.declarations import Array
@@ -146,6 +147,8 @@ class Transcription(ABC):
         guarded = model.probes.nonnegative & (model.x_lower <= 0)
         if not stage.hopeful:
             guarded &= model.signs.nonnegative
+        if stage.before_poles:
+            guard = np.maximum(guard, -safe_depths(model, self.guess, self.scales, guarded & self.solved))
         lower = np.where(guarded, guard, model.x_lower - margin)
         self.guards = np.where(guarded & self.solved, guard, -np.inf)
         bounds = (np.where(self.solved, bound, np.nan_to_num(guess)) for bound in (lower, model.x_upper + margin))

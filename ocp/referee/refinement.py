@@ -156,7 +156,8 @@ class Referee:
         if not (self.refine and model.time.divisible):
             return trajectory.edges, False
         errors = estimate(model, trajectory, scales, candidate.shares, candidate.solved)
-        if errors.cost.sum() > EXPLOITED or errors.costate.max() > 1:  # then only the gross errors mean anything
+        # Then only the gross errors mean anything. On a singular arc, rough costates are no sign of them.
+        if errors.cost.sum() > EXPLOITED or (errors.costate * ~errors.overstated).max() > 1:
             pieces = replace(errors, corners=errors.corners[:0]).pieces(trajectory.edges, ROUGH_AIM, 5)
             if len(pieces) < pieces.sum() <= self.max_intervals:
                 self.task.journal.note(f"refining to {pieces.sum()} intervals: the grid was far too coarse")

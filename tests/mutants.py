@@ -17,7 +17,8 @@ class Mutant(NamedTuple):
 SAFE, JUMPS, SADDLES, FAINT = (f"referee/test_{name}.py" for name in ("safeguards", "jumps", "saddles", "faint"))
 SWITCHES, VERIFY, HARD = "model/test_switches.py", "checks/test_verify.py", "test_hard_inputs.py"
 ADJOINT, STORE = "checks/test_adjoint.py", "studies/test_store.py"
-SALVAGE = "referee/test_salvage.py"
+SALVAGE, SETTLING = "referee/test_salvage.py", "referee/test_settling.py"
+ATTEMPTS, SWITCHING = "direct/test_attempts.py", "direct/test_switching.py"
 
 BY_FILE = {
     "model/switches.py": [
@@ -68,6 +69,25 @@ BY_FILE = {
         ),
         ("if candidate.guarded and", "if False and", SAFE, "touches_a_guard"),
         ("outcome.error <= tol < errors.met()", "False", SALVAGE, "only_if_its_estimates"),
+        (" + candidate.unfinished", "", ATTEMPTS, "rough_answer_is_never"),
+        ("futile = is_futile(", "futile = False and is_futile(", SETTLING, "would_chatter"),
+    ],
+    "referee/settling.py": [
+        ("change_from(looks[-2])) > tol", "change_from(looks[-2])) < 0", SETTLING, "shortfall_stands"),
+        (" + earlier.errors.cost.sum()", "", SETTLING, "shortfall_stands"),
+        ("left < FALLING * before", "left < before", SETTLING, "shortfall_stands"),
+        (" if old.intervals != new.intervals", "", SETTLING, "shortfall_stands"),
+        ("np.where(now.overstated,", "np.where(True,", SETTLING, "only_the_bound"),
+        ("STILL_TO_COME / left", "0", SETTLING, "is_discounted"),
+        ("len(steps) == 2 and ", "", SETTLING, "two_quiet"),
+    ],
+    "direct/driver.py": [
+        ("one.error < MEANINGLESS", "True", ATTEMPTS, "one_right_digit"),
+        ("outcome.error > NEARLY_FEASIBLE", "False", ATTEMPTS, "claim_of_infeasibility"),
+    ],
+    "direct/switching.py": [
+        ("free_time and pressed.any()", "free_time and False", SWITCHING, "held_back"),
+        ("polished.error <= task.tol and saving >= -task.tol / 2", "True", SWITCHING, "cannot_spoil"),
     ],
     "referee/runaway.py": [("if _gaining(np.array(costs), scales):", "if False:", FAINT, "grows_for_ever")],
     "referee/descent.py": [

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ocp.direct.mesh import Mesh
 from ocp.direct.progress import Progress
-from ocp.direct.stages import ANCHORED, LOOSENED, NEAR, PATIENT, RELEASED, ROUGH, STEADY, WARM, Stage
+from ocp.direct.stages import ANCHORED, NEAR, PATIENT, RELEASED, ROUGH, STEADY, WARM, Stage
 from ocp.numerics import grids
 from ocp.referee.refinement import Candidate
 
@@ -31,7 +31,7 @@ def _from_an_anchor(progress: Progress, mesh: Mesh, _: Stage) -> Solved:
     low = replace(method, degree=min(method.degree, LOW_DEGREE))
     count = min(EVEN_INTERVALS, method.max_intervals)
     progress = replace(progress.by(low), edges=grids.no_longer_than(progress.model, mesh.edges, count))
-    for stage in (ANCHORED, LOOSENED, RELEASED):
+    for stage in (ANCHORED, RELEASED):
         progress = progress.solved(progress.mesh(low), stage)[1].rescaled()
     return progress.by(method).solved(progress.mesh(method), RELEASED)
 

@@ -33,7 +33,7 @@ SALVAGED = 3  # the last few answers are re-simulated, for the one on the finest
 MANY_MESHES = 4  # a start that failed after so many was no bad start, and another would only repeat its work
 DEAR, GOOD = 1e6, 0.1  # after this effort, some seconds, an answer with an error below that is worth stopping for
 MEANINGLESS = 1.0  # with such an error not one digit is right, and there is no answer to hand over
-NEARLY_FEASIBLE = 1e-3  # an answer with a larger error is no evidence against a claim of infeasibility
+NEARLY_FEASIBLE = 1e-2  # an answer with a larger error is no evidence against a claim of infeasibility
 
 
 def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:

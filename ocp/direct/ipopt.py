@@ -19,11 +19,12 @@ def run_ipopt(
     tol: float,
     max_iterations: int,
     path_rows: bool,
+    riding: bool,
     seconds: float,
     verbose: bool,
     stoppable: bool,
 ) -> Answer:
-    """Solve a scaled program to the optimality tolerance `tol`."""
+    """Solve a scaled program to the optimality tolerance `tol`. Its guess may be `riding` a path constraint."""
     ipopt: dict[str, Any] = {
         "tol": tol,
         "constr_viol_tol": max(tol, 1e-10),
@@ -50,7 +51,7 @@ def run_ipopt(
     }
     if stage.warm:
         # On a new mesh a path constraint holds at other nodes, and from hard against it every step would be short.
-        roomy = path_rows and not stage.local
+        roomy = riding and not stage.local
         ipopt |= {f"warm_start_{name}": 1e-6 if roomy else 1e-9 for name in ("bound_push", "bound_frac")}
         pushes = ("slack_bound_push", "slack_bound_frac", "mult_bound_push")
         ipopt |= {f"warm_start_{name}": 1e-4 if roomy else 1e-9 for name in pushes}
@@ -65,8 +66,8 @@ def run_ipopt(
         ipopt["acceptable_iter"] = 6
         if stage.local:
             ipopt["bound_mult_init_method"] = "mu-based"
-        if stage.barrier is None or (stage.local and stage.barrier > 1e-6):
-            ipopt |= {"bound_push": 1e-4, "bound_frac": 1e-3}
+        if stage.push is not None:
+            ipopt |= {"bound_push": stage.push, "bound_frac": 10 * stage.push}
     if stage.barrier is not None:
         ipopt |= {"mu_strategy": "monotone", "mu_init": stage.barrier}
     if stage.other_algebra:

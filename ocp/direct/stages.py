@@ -20,6 +20,7 @@ class Stage:
     cost_weight: float  # the scaled size of the cost: large keeps the barrier's share small, but hurts a cold start
     iterations: int | None  # a run that needs more has lost its way, and another attempt does better
     patience: int | None  # so many iterations without progress are a crawl
+    push: float | None = None  # how far inside its bounds a cold start begins, if not as far as IPOPT would have it
     other_algebra: bool = False  # another ordering and scaling, and stricter pivots
     barrier: float | None = None  # the first value of a barrier that only falls; without one, IPOPT adapts it freely
     anchor: float = 0.0  # the scaled price of moving a control or a constant by its size from the guess
@@ -29,13 +30,14 @@ class Stage:
     local: bool = False  # start with a small barrier, which finds the optimum nearest to the guess, if it is near
 
 
-ROUGH = Stage("rough solve", warm=False, dip=0.1, floor=1e-8, margin=1e-8, cost_weight=10, iterations=None, patience=50)
-LOCAL = replace(ROUGH, name="local rough solve", local=True, barrier=1e-6)
+ROUGH = Stage(
+    "rough solve", warm=False, dip=0.1, floor=1e-8, margin=1e-8, cost_weight=10, iterations=None, patience=50, push=1e-4
+)
+LOCAL = replace(ROUGH, name="local rough solve", local=True, barrier=1e-6, push=None)
 # A low degree hardly undershoots, so its guards can stand at zero, on the near side of any pole just below.
 ANCHORED = replace(ROUGH, name="anchored solve", dip=0.0, anchor=10.0)
-RELEASED = replace(LOCAL, name="released solve", dip=0.0, barrier=1e-3)
-LOOSENED = replace(RELEASED, name="loosely anchored solve", anchor=0.5)
-PATIENT = replace(ROUGH, name="patient solve", barrier=0.1, patience=None, other_algebra=True)
+RELEASED = replace(LOCAL, name="released solve", dip=0.0, barrier=1e-3, push=1e-4)
+PATIENT = replace(ROUGH, name="patient solve", barrier=0.1, push=None, patience=None, other_algebra=True)
 
 WARM = Stage("tight solve", warm=True, dip=0.5, floor=1e-6, margin=0.1, cost_weight=100, iterations=150, patience=None)
 NEAR = replace(WARM, name="Newton steps", local=True, iterations=10)

@@ -25,6 +25,7 @@ from ocp.referee.refinement import Outcome, Referee, Rigour
 MOST_SWITCHES = 50  # more is chatter, whose times mean nothing
 APART = 1e-6  # of the horizon: switches that are nearer are one
 SPILLED = 0.03  # of an interval: a smaller share may be only the slope of the next arc
+GLIDING = 0.05  # of its size: a control that changes less about a junction does not jump there
 ROOM = 0.45  # of the way to its neighbour: how far a switch may move in one solve
 PRESSED = 1e-3  # of its room: a final time this near to a limit that is not the user's was held back by it
 RATION = 1.0, 1e5  # the effort of a polish: as a share of the solve's, and at least
@@ -102,7 +103,8 @@ def _laid(progress: Progress) -> tuple[Progress, Mesh] | None:
     }
     edges = method.adapt(model, progress.edges, guess)
     fixed = model.breaks(edges[-1])
-    switches = _switches(arcs, np.append(fixed, edges[[0, -1]]), edges[-1] - edges[0])
+    jumps = [t for k, listed in arcs.items() for t in _jumps(guess.u, k, listed, progress.scales.u[k])]
+    switches = _apart(np.unique(jumps), np.append(fixed, edges[[0, -1]]), edges[-1] - edges[0])
     if not 0 < len(switches) <= MOST_SWITCHES:
         return None
     edges = grids.with_edges(edges, np.append(switches, fixed))
@@ -144,9 +146,15 @@ def _sharpened(u: Piecewise, k: int, bounds: tuple[float, float], free: Array) -
     return arcs
 
 
-def _switches(arcs: dict[int, list[Arc]], fixed: Array, span: float) -> Array:
-    """The times at which a bang arc begins or ends, other than the `fixed` ones."""
-    junctions = (pair for listed in arcs.values() for pair in pairwise(listed))
-    found = np.unique([after.start for before, after in junctions if before.kind in BANG or after.kind in BANG])
-    found = found[np.diff(found, prepend=-np.inf) > APART * span]
-    return np.array([t for t in found if np.abs(fixed - t).min() > APART * span])
+def _jumps(u: Piecewise, k: int, arcs: list[Arc], size: float) -> list[float]:
+    """When control `k` jumps to a bound or from one. Where it glides there, the cost has no hold on the time."""
+    level = u.values[..., k] @ polynomials.weights(u.nodes)
+    times = np.array([after.start for before, after in pairwise(arcs) if before.kind in BANG or after.kind in BANG])
+    i = np.searchsorted(u.edges, times)[:, None] + np.arange(-2, 2)
+    return list(times[np.ptp(level[np.clip(i, 0, len(level) - 1)], axis=1) > GLIDING * size])
+
+
+def _apart(times: Array, fixed: Array, span: float) -> Array:
+    """The distinct `times`, other than the `fixed` ones."""
+    times = times[np.diff(times, prepend=-np.inf) > APART * span]
+    return np.array([t for t in times if np.abs(fixed - t).min() > APART * span])

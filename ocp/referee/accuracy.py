@@ -26,6 +26,7 @@ COST_SHARE = 1 / 4  # of tol, for each of the discretisation and the shortfall; 
 SLIVER = 2e-4  # of tol: an interval in which a better control would save less is left alone
 FELT = 1e-2  # a control whose curvature is a smaller share of the cost needs only that much less accuracy
 WARY = 20  # times its share: a shortfall that may be overstated counts for no more, which makes three pieces
+LONE = 1 / 4  # of the shortfall: an interval with more holds a junction, and to split it freely costs little
 JUMP = 0.05  # of its size: a linear control whose neighbours differ by more is switching
 
 
@@ -55,7 +56,8 @@ class Estimate:
         control = self.control / (2 * np.sqrt(tol)) * (self.shortfall > SLIVER * tol)
         local = np.maximum(control, self.violation / (0.5 * tol))
         saving = _overdraft(self.shortfall, COST_SHARE * tol)
-        saving = np.where(self.overstated, np.minimum(saving, WARY), saving)
+        widespread = self.overstated & (self.shortfall < LONE * self.shortfall.sum())
+        saving = np.where(widespread, np.minimum(saving, WARY), saving)
         summed = np.maximum(_overdraft(self.cost, COST_SHARE * tol), saving)
         rough = np.maximum(grids.pieces_for(local, 2), grids.pieces_for(summed, 4))
         # An edge on the corner removes most of the error by itself.

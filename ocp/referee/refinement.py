@@ -15,7 +15,7 @@ from ocp.referee.confirmation import confirm, growth
 from ocp.referee.determinacy import Stretch
 from ocp.referee.merging import needless_edges
 from ocp.referee.runaway import refuse_runaway
-from ocp.referee.settling import Look, has_settled, is_futile, tested_shortfall
+from ocp.referee.settling import Look, has_settled, is_futile, recorded, tested_shortfall
 from ocp.referee.task import Task
 
 MAX_ROUNDS = 25  # of refinement: an optimum that needs more probably does not exist
@@ -37,6 +37,7 @@ class Candidate:
     solved: Array | bool = True  # which states the method solved for
     guarded: list[int] = field(default_factory=list)  # the states that a guard of the method's own held back
     scheme: dict[str, str] = field(default_factory=dict)  # what the method chose for itself, for the statistics
+    unfinished: float = 0.0  # the share of the cost that the method may have left unsaved by stopping early
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,12 +101,7 @@ class Referee:
         errors = estimate(model, trajectory, scales, candidate.shares, candidate.solved)
         refine = self.refine and rigour.rounds < MAX_ROUNDS and model.time.divisible
         tol, edges = self.task.tol, trajectory.edges
-        fractions = (edges - edges[0]) / (edges[-1] - edges[0])
-        look = Look(
-            fractions, trajectory.cost, scales.cost, float(errors.cost.sum()), errors.shortfall, errors.overstated
-        )
-        # A grid that was solved again unchanged is no evidence that the cost has settled.
-        looks = (*(old for old in rigour.looks if len(old.edges) != len(edges)), look)
+        looks = recorded(rigour.looks, Look(trajectory.cost, scales.cost, errors))
         rigour, errors = replace(rigour, looks=looks), replace(errors, shortfall=tested_shortfall(looks, tol))
         finer = self._finer(trajectory, errors, rigour.aim) if refine else None
         pieces = errors.pieces(edges, tol, len(trajectory.x.nodes) - 1)
@@ -184,7 +180,7 @@ class Referee:
     def _confirm(self, candidate: Candidate, scales: Scales, errors: Estimate, rigour: Rigour) -> Outcome:
         model, tol, trajectory = self.task.model, self.task.tol, candidate.trajectory
         check = confirm(model, trajectory, scales, tol / 2, candidate.solved)
-        shortfall = float(errors.shortfall.sum())
+        shortfall = float(errors.shortfall.sum()) + candidate.unfinished
         stats = {
             "intervals": len(trajectory.edges) - 1,
             "rounds": rigour.rounds,

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ocp.model.declarations import Array
+from ocp.referee.accuracy import Estimate
 
 SETTLED = 1 / 4  # of tol: a cost that a finer grid moves by less has settled
 FALLING = 1 / 2  # an estimate that splitting cuts to this share is of an error that splitting removes
@@ -16,18 +17,25 @@ FUTILE_GROWTH, FUTILE_GAIN = 4, 0.05  # so many times the intervals, for so smal
 
 @dataclass(frozen=True, eq=False)
 class Look:
-    """What one grid gave. `edges` run from 0 to 1, and `size` is the cost's, to which the estimates are relative."""
+    """What one grid gave. The estimated `errors` are relative to the `size` of the cost."""
 
-    edges: Array
     cost: float
     size: float
-    cost_error: float
-    shortfall: Array
-    overstated: Array
+    errors: Estimate
+
+    @property
+    def intervals(self) -> int:
+        """How many the grid had."""
+        return len(self.errors.cost)
 
     def change_from(self, earlier: "Look") -> float:
         """By how much the true cost may have moved."""
-        return abs(self.cost - earlier.cost) / self.size + self.cost_error + earlier.cost_error
+        return float(abs(self.cost - earlier.cost) / self.size + self.errors.cost.sum() + earlier.errors.cost.sum())
+
+
+def recorded(looks: tuple[Look, ...], new: Look) -> tuple[Look, ...]:
+    """`looks` and the new one. A grid that was only solved again is no evidence that the cost has settled."""
+    return (*(old for old in looks if old.intervals != new.intervals), new)
 
 
 def tested_shortfall(looks: tuple[Look, ...], tol: float) -> Array:
@@ -37,10 +45,10 @@ def tested_shortfall(looks: tuple[Look, ...], tol: float) -> Array:
     refinement cut that bound but hardly moved the cost, what is left of it is worth as little. Elsewhere the
     shortfall stands, for the saving may lie in a sliver that the grid has yet to reach.
     """
-    now = looks[-1]
-    if len(looks) < 2 or (change := now.change_from(looks[-2])) > tol:
+    now = looks[-1].errors
+    if len(looks) < 2 or (change := looks[-1].change_from(looks[-2])) > tol:
         return now.shortfall
-    before, left = (look.shortfall[look.overstated].sum() for look in looks[-2:])
+    before, left = (look.errors.shortfall[look.errors.overstated].sum() for look in looks[-2:])
     if not 0 < left < FALLING * before:
         return now.shortfall
     worth = min(change * max(SAFETY / (before - left), STILL_TO_COME / left), 1.0)
@@ -55,10 +63,10 @@ def has_settled(looks: tuple[Look, ...], tol: float) -> bool:
 
 def is_futile(looks: tuple[Look, ...], tol: float) -> bool:
     """Whether a saving stays in sight that far finer grids come no nearer to, as when the best control chatters."""
-    now, left = looks[-1], looks[-1].shortfall[~looks[-1].overstated].sum()
-    return left > tol and any(
-        len(now.edges) > FUTILE_GROWTH * len(old.edges)
-        and left > FALLING * old.shortfall.sum()
-        and now.change_from(old) < FUTILE_GAIN * left
-        for old in looks[:-2]
+    now, totals = looks[-1], [look.errors.shortfall.sum() for look in looks]
+    return totals[-1] > tol and any(
+        now.intervals > FUTILE_GROWTH * old.intervals
+        and min(totals[k:]) > FALLING * totals[k]
+        and now.change_from(old) < FUTILE_GAIN * totals[-1]
+        for k, old in enumerate(looks[:-2])
     )

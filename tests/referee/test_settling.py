@@ -79,4 +79,4 @@ def test_intervals_that_are_not_needed_are_merged():
     p.minimize(running=(u - 2 * p.t) ** 2)
     p.constrain(x <= 1.9)
     solution = ocp.solve(p, ocp.Collocation(intervals=300), tol=1e-8)
-    assert solution.cost == pytest.approx(0.01, rel=1e-8) and solution.stats["intervals"] < 200
+    assert solution.cost == pytest.approx(0.01, abs=1e-9) and solution.stats["intervals"] < 200

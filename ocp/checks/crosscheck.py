@@ -137,7 +137,14 @@ class Examination:
             return self._result("inconclusive", f"The direct solve failed. {first} {other}", None, found, found)
         if isinstance(second, SolveError):
             return self._without_second_opinion(first, second)
+        if self._is_no_opinion(second, first):
+            stopped = SolveError(f"The indirect method stopped short: {second.stats['limited_by']}.")
+            return self._without_second_opinion(first, stopped)
         return self._compared(first, second)
+
+    def _is_no_opinion(self, indirect: Solution, direct: Solution) -> bool:
+        """Whether the indirect method stopped short, with nothing to show against the direct answer."""
+        return bool(indirect.stats.get("unfinished")) and self._ranked(direct, indirect)[0] is direct
 
     def _attempt(self, method: Method, guess: Any, tol: float | None = None, starts: int = 1) -> Solution | SolveError:
         deadline = Deadline(self.time_limit)
@@ -255,7 +262,7 @@ class Examination:
         reason, helped = str(failure).removesuffix(f" {OutOfReach.advice}"), None
         if not isinstance(failure, OutOfReach) and not direct.stats.get("refused"):
             seeded = self._attempt(self.indirect, direct)
-            if isinstance(seeded, Solution):
+            if isinstance(seeded, Solution) and not self._is_no_opinion(seeded, direct):
                 helped, compared = seeded, self._compared(direct, seeded)
                 if compared.verdict == "disagree":
                     return compared

@@ -58,11 +58,12 @@ def by_sweeps(task: Task, method: Sweep, progress: Progress) -> Attempt:
     grid, iterate, converged = _swept(task, method, sweeper, progress)
     edges = progress.edges if iterate is None else grid.edges
     progress = replace(progress, edges=edges, sweeps=progress.sweeps + sweeper.sweeps, damping=sweeper.damping)
+    work = {"sweeps": sweeper.sweeps, "iterations": sweeper.sweeps, "effort": sweeper.sweeps * grid.unknowns}
     said = f"{sweeper.sweeps} sweeps on {grid.count} intervals"
     if iterate is not None and converged:
         candidate = grid.candidate(iterate)
         said += f": cost {user_cost(task.model, candidate.trajectory):.10g}"
-        task.journal.note(said, sweeps=sweeper.sweeps, iterations=sweeper.sweeps)
+        task.journal.note(said, **work)
         broken = broken_constraint(task.model, candidate.trajectory, ROUGH_SLACK if progress.rough else task.tol)
         if broken is None:
             return candidate, progress
@@ -71,7 +72,7 @@ def by_sweeps(task: Task, method: Sweep, progress: Progress) -> Attempt:
         task.journal.note(f"the sweeps break {task.model.eq.path_rows[broken[0]].name!r}")
         guess = replace(candidate.trajectory, lam=None, mu=None, nu=None)
         return None, replace(progress, guess=guess, scales=scales_of(task.model, guess), sweeping=False, rough=True)
-    task.journal.note(f"{said}: stalled", sweeps=sweeper.sweeps, iterations=sweeper.sweeps)
+    task.journal.note(f"{said}: stalled", **work)
     guess = progress.guess
     if iterate is not None and np.isfinite(iterate.lam).all():
         guess = grid.candidate(iterate).trajectory
@@ -178,7 +179,7 @@ def _grid(model: Model, progress: Progress, edges: Array) -> Grid:
 
 def _note(task: Task, what: str, grid: Grid, converged: bool, iterations: int) -> None:
     said = f"{what} on {grid.count} intervals: {'converged' if converged else 'stopped'} after {iterations} iterations"
-    task.journal.note(said, newton_iterations=iterations, iterations=iterations)
+    task.journal.note(said, newton_iterations=iterations, iterations=iterations, effort=iterations * grid.unknowns)
 
 
 # In order. One that gives no candidate hands its progress on to the next, and the last raises instead.

@@ -48,7 +48,7 @@ class Stalled(Exception):
 def solve(method: Sweep, task: Task, starts: Starts) -> Outcome:
     """Try each start in turn. On failure the SolveError's `.solution` is the last trajectory."""
     refuse_by_structure(task.model, method, starts)
-    referee, stalls = Referee(task, method.max_intervals, method.refine), []
+    referee, stalls = Referee(task, method.max_intervals, method.refine, merges=True), []
     for name, start in islice(starts, MOST_STARTS):
         task.journal.note(f"starting from {name}")
         try:
@@ -64,7 +64,8 @@ def solve(method: Sweep, task: Task, starts: Starts) -> Outcome:
     held = (stall.held for stall in stalls if stall.held is not None)
     saved = [referee.salvage(one, scales_of(task.model, one.trajectory), reason) for one in held]
     if any(outcome.error < SALVAGED for outcome in saved):
-        return min(saved, key=lambda outcome: outcome.error)
+        best = min(saved, key=lambda outcome: outcome.error)
+        return replace(best, stats=best.stats | {"unfinished": best.error > task.tol})
     if task.out_of_time:
         raise stalls[-1].error
     raise SolveError(f"{stalls[0].error} {starts.breakdown or ''}".strip(), stalls[0].error.solution)
@@ -148,6 +149,8 @@ def _with_sharp_jumps(referee: Referee, method: Sweep, progress: Progress, outco
 
 
 def _on_one_grid(task: Task, method: Sweep, progress: Progress) -> tuple[Candidate, Progress]:
+    if task.effort_left <= 0:
+        raise SolveError("The work allowed ran out.", progress.guess)
     for attempt in ATTEMPTS:
         candidate, progress = attempt(task, method, progress)
         if candidate is not None:

@@ -77,6 +77,11 @@ class Grid:
         self.lower, self.upper = model.u_lower[self.control_of], model.u_upper[self.control_of]
         self._frame = model.points(edges, np.array(self.nodes), edges, edges, edges)
 
+    @property
+    def unknowns(self) -> int:
+        """The number of values that the states and controls take."""
+        return self.weights.size * self.model.eq.nx + len(self.mass)
+
     def constant_bounds(self) -> tuple[Array, Array]:
         """The bounds of the chosen constants, with a free final time's window."""
         lower, upper, tf = self.model.v_lower.copy(), self.model.v_upper.copy(), self.model.eq.in_v.final_time

@@ -9,6 +9,7 @@ A path constraint has a row at every node, whose multiplier is a mass. A mass at
 the costates there.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,11 +56,17 @@ class BoundaryProblem:
         self.duration = np.ones(len(self.y))
         self.duration[self._equations[1:] - 1] = self._node_share[:, None]
         self._parts = [self._node_part(), self._end_part(guess)]
-        stage = np.append(self._stage, row_stage)
-        _, J, W = self.derivatives(self.z, self.y, 1.0)
-        self.system = LinearSystem(
-            W, J, Layout(stage, self.free, self._states, self._equations - 1, self.loose | self.soft)
+        self._slopes, self._curvatures = self._patterns()
+        self._in_cost = self._slopes.rows == COST
+        rows, columns = (
+            np.append(rows, self._slopes.rows[~self._in_cost]),
+            np.append(columns, self._slopes.columns[~self._in_cost]),
         )
+        self._jacobian = Entries(rows - 1, columns, np.zeros(len(rows)), (len(self.y), len(self.z)))
+        layout = Layout(
+            np.append(self._stage, row_stage), self.free, self._states, self._equations - 1, self.loose | self.soft
+        )
+        self.system = LinearSystem(self._curvatures, self._jacobian, layout)
 
     def _add_unknowns(self, guess: Trajectory, scales: Scales, guarded: bool) -> None:
         grid, model, eq, points = self.grid, self.model, self.model.eq, self.grid.weights.size
@@ -209,23 +216,29 @@ class BoundaryProblem:
             total += np.bincount(part.rows.ravel(), (outputs * part.weights).ravel(), len(total))
         return float(total[COST]), total[1:]
 
+    def _patterns(self) -> tuple[Entries, Entries]:
+        """Where the parts' first and second derivatives go, with the factors that scale them."""
+        first, second, scale = [], [], self._scale * self.free
+        for part in self._parts:
+            ((i, j), (a, b)), at = part.kernels[1].patterns, part.unknowns
+            first.append((part.rows[:, i], at[:, j], part.weights[:, i] * scale[at[:, j]]))
+            second.append((at[:, a], at[:, b], scale[at[:, a]] * scale[at[:, b]]))
+        return _joined(first, self._fixed.shape), _joined(second, (len(scale), len(scale)))
+
     def derivatives(self, z: Array, y: Array, cost_weight: float) -> tuple[Array, Entries, Entries]:
         """The weighted cost's gradient, the Jacobian of c, and the Hessian of that cost + y·c."""
-        plain, pull, scale = self._plain(z), np.append(cost_weight, y), self._scale
-        first, second = [(self._fixed.rows, self._fixed.columns, self._fixed.values)], []
-        for part in self._parts:
-            kernel, at = part.kernels[1], part.unknowns
-            slopes, curvatures = kernel(plain[at], part.data, pull[part.rows] * part.weights)
-            (i, j), (a, b) = kernel.patterns
-            first.append((part.rows[:, i], at[:, j], slopes * part.weights[:, i] * scale[at[:, j]]))
-            second.append((at[:, a], at[:, b], curvatures * scale[at[:, a]] * scale[at[:, b]]))
-        rows, columns, values = _joined(first)
-        # What is fixed may have no derivative, as with a root at zero.
-        values, own = np.where(self.free[columns], values, 0.0), rows == COST
-        jacobian = Entries(rows[~own] - 1, columns[~own], values[~own], (len(y), len(z)))
-        rows, others, curvatures = _joined(second)
-        hessian = Entries(rows, others, np.where(self.free[rows] & self.free[others], curvatures, 0.0), (len(z),) * 2)
-        return cost_weight * np.bincount(columns[own], values[own], len(z)), jacobian, hessian
+        plain, pull = self._plain(z), np.append(cost_weight, y)
+        found = [
+            part.kernels[1](plain[part.unknowns], part.data, pull[part.rows] * part.weights) for part in self._parts
+        ]
+        slopes, curvatures = (
+            # What is fixed may have no derivative, as with a root at zero.
+            np.where(pattern.values == 0, 0.0, pattern.values * np.concatenate([one[k].ravel() for one in found]))
+            for k, pattern in enumerate((self._slopes, self._curvatures))
+        )
+        gradient = np.bincount(self._slopes.columns[self._in_cost], slopes[self._in_cost], len(z))
+        jacobian = replace(self._jacobian, values=np.append(self._fixed.values, slopes[~self._in_cost]))
+        return cost_weight * gradient, jacobian, replace(self._curvatures, values=curvatures)
 
     def iterate(self, z: Array, y: Array) -> Iterate:
         """The unknowns in the user's units."""
@@ -243,6 +256,6 @@ class BoundaryProblem:
         return Iterate(u, v, x, x_edges, lam, lam_edges, nu, mass.reshape(*shape[:2], eq.ng))
 
 
-def _joined(triplets: list[tuple[Array, Array, Array]]) -> tuple[Array, Array, Array]:
+def _joined(triplets: list[tuple[Array, Array, Array]], shape: tuple[int, int]) -> Entries:
     rows, columns, values = (np.concatenate([a.ravel() for a in parts]) for parts in zip(*triplets, strict=True))
-    return rows, columns, values
+    return Entries(rows, columns, values, shape)

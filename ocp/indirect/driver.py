@@ -31,6 +31,8 @@ WORK = ("iterations", "sweeps", "newton_iterations")
 MOST_STARTS = 3  # a failed run of Newton's method is dear, and later starts resemble the first
 MOST_GRIDS = 40  # the referee's rounds, and as many again for rough grids and new scales
 MOST_PLACINGS = 2  # more solves for the edges at jumps: this is a polish of an answer that is confirmed already
+RATION = 0.2, 1e5  # the effort allowed for them: as a share of that so far, and at least
+PLACING = 30  # iterations: about what one takes
 SALVAGED = 1.0  # an answer with a larger relative error than this is no answer
 MOST_ROUGH_INTERVALS = 200  # on more, a rough answer is worth solving tightly however far off it was
 RESCALE = 100  # scales this far from those used make the tolerances meaningless
@@ -128,11 +130,11 @@ def _from(referee: Referee, method: Sweep, start: Trajectory) -> Outcome:
 
 def _with_sharp_jumps(referee: Referee, method: Sweep, progress: Progress, outcome: Outcome) -> Outcome:
     """The outcome with an edge at each jump of the costates, if that is as accurate and no dearer."""
-    task, model = referee.task, referee.task.model
+    task, model = referee.task.rationed(*RATION), referee.task.model
     wanted = progress.edges
     for _ in range(MOST_PLACINGS if method.refine and outcome.error <= task.tol else 0):
         edges = with_jumps(model, wanted, misplaced_jumps(model, progress.guess, progress.scales))
-        if edges is progress.edges:
+        if edges is progress.edges or task.effort_left < PLACING * progress.guess.x.values.size:
             break
         task.journal.note("moving edges to where the costates jump")
         try:

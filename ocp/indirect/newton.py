@@ -23,6 +23,7 @@ SETTLED = 8  # steps that leave the cost as it is: what still moves then is not 
 SLIDING = 1e-3  # the error up to which that holds; with more, the steps are only too damped
 HARDEST = 1e-15  # a softness at which rounding takes over
 JAMMED, EARLY = 0.15, 15  # two steps cut to this share, among the first so many, show a start that was not so warm
+STUCK = 25  # steps in which the infeasibility must halve, if the last few are all jammed
 SOFTEN = 30  # the factor by which the softness then rises, or falls when the cost has settled
 UNMET = 1e-3  # of its size: a constraint that gives so much at the last softness probably cannot be met
 CEILING = 10  # times the first infeasibility, or 1: a step that misses the rows by more has left the problem
@@ -102,7 +103,7 @@ def solve_conditions(problem: BoundaryProblem, warm: bool, tol: float, deadline:
         if run.conditions.softness <= _hard_enough(run, tol) and (error <= tol or settled):
             return run.ended(True)
         spent = run.factorisations >= (MOST_WARM if warm else MOST_COLD) or deadline.remaining <= 0
-        following = None if spent or not np.isfinite(error) else run.advanced(linear)
+        following = None if spent or _is_stuck(run) or not np.isfinite(error) else run.advanced(linear)
         if following is None:
             return run.ended(max(error, run.conditions.softness) <= ACCEPTABLE * tol)
         run = _unjammed(following) if warm else following
@@ -136,10 +137,17 @@ def _has_settled(run: Run, tol: float) -> bool:
     return bool(max(2 * change, run.conditions.infeasibility(run.point)) < ACCEPTABLE * tol)
 
 
+def _is_stuck(run: Run) -> bool:
+    """Whether the bounds have long kept the steps from bringing the rows much closer."""
+    if len(run.past) < STUCK or max(taken.allowed for taken in run.recent) > JAMMED:
+        return False
+    return run.past[-1][0] > max(run.past[-STUCK][0] / 2, run.conditions.softness)
+
+
 def _unjammed(run: Run) -> Run:
     """If the active constraints have far to move, they do so sooner under softer conditions."""
     jammed = len(run.recent) >= 2 and max(taken.allowed for taken in run.recent[-2:]) < JAMMED
-    if not jammed or run.iterations >= EARLY or SOFTEN * run.conditions.softness > 3 * COLD:
+    if not jammed or run.iterations >= EARLY or SOFTEN * run.conditions.softness > COLD:
         return run
     run = run.softened(SOFTEN * run.conditions.softness)
     return replace(run, point=run.conditions.warm_start(run.point.z, run.point.y))

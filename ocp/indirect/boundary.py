@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ocp.indirect.grid import Grid, Iterate, stage_matrix
+from ocp.indirect.junctions import after_jumps
 from ocp.indirect.linear import START, WHOLE, Entries, Layout, LinearSystem
 from ocp.indirect.parts import Part, end_kernels, node_kernels
 from ocp.model.declarations import Array
@@ -141,6 +142,9 @@ class BoundaryProblem:
             # A chosen start has a row of its own. In discrete time a given one is past changing.
             has_start_row = any(end.name == f"{row.name} {AT_THE_START}" for end in model.eq.end_rows)
             wanted[0, place] = row.on_control or not (has_start_row or model.time.step)
+        # Where the costates jump, the end of the interval before must take the whole mass.
+        firsts = len(grid.nodes) * np.flatnonzero(after_jumps(model, guess, scales, grid.edges))
+        wanted[firsts] &= ~(model.eq.on_states_alone & ~model.path_equality)[k]
         node, column = np.nonzero(wanted)
         mass = (density * grid.weights[..., None]).reshape(points, -1)[node, k[column]]
         self._paths = np.full(wanted.shape, COST)

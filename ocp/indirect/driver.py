@@ -30,8 +30,9 @@ from ocp.referee.task import Task
 WORK = ("iterations", "sweeps", "newton_iterations")
 MOST_STARTS = 3  # a failed run of Newton's method is dear, and later starts resemble the first
 MOST_GRIDS = 40  # the referee's rounds, and as many again for rough grids and new scales
-MOST_PLACINGS = 2  # more solves for the edges at jumps: this is a polish of an answer that is confirmed already
+MOST_PLACINGS = 3  # more solves for the edges at jumps: this is a polish of an answer that is confirmed already
 RATION = 0.2, 1e5  # the effort allowed for them: as a share of that so far, and at least
+HARDER = 1e-3  # of tol, in them: near a junction the slack is so small that the usual softness spreads the mass
 PLACING = 30  # iterations: about what one takes
 SALVAGED = 1.0  # an answer with a larger relative error than this is no answer
 MOST_ROUGH_INTERVALS = 200  # on more, a rough answer is worth solving tightly however far off it was
@@ -131,14 +132,14 @@ def _from(referee: Referee, method: Sweep, start: Trajectory) -> Outcome:
 def _with_sharp_jumps(referee: Referee, method: Sweep, progress: Progress, outcome: Outcome) -> Outcome:
     """The outcome with an edge at each jump of the costates, if that is as accurate and no dearer."""
     task, model = referee.task.rationed(*RATION), referee.task.model
-    wanted = progress.edges
+    wanted, harder = progress.edges, replace(task, tol=HARDER * task.tol)
     for _ in range(MOST_PLACINGS if method.refine and outcome.error <= task.tol else 0):
         edges = with_jumps(model, wanted, misplaced_jumps(model, progress.guess, progress.scales))
         if edges is progress.edges or task.effort_left < PLACING * progress.guess.x.values.size:
             break
         task.journal.note("moving edges to where the costates jump")
         try:
-            candidate, progress = _on_one_grid(task, method, replace(progress, edges=edges))
+            candidate, progress = _on_one_grid(harder, method, replace(progress, edges=edges))
         except SolveError:
             break
         progress = replace(progress, guess=candidate.trajectory, edges=candidate.trajectory.edges)

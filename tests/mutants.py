@@ -120,7 +120,7 @@ BY_FILE = {
         ('arc.kind == "singular" and', "False and", HARD, "singular_arc"),
     ],
     "indirect/attempts.py": [
-        ("not (grid.weights * fall).sum() > allowed * scales.objective", "True", SAFE, "minimum_of_h")
+        ("not (grid.weights * fall * free).sum() > allowed * scales.objective", "True", SAFE, "minimum_of_h")
     ],
     "solving.py": [
         ('"optimal" if best.error <= tol else "inaccurate"', '"optimal"', SAFE, "could_be_better"),

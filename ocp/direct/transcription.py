@@ -13,6 +13,7 @@ from ocp.direct.stages import Stage
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
+from ocp.model.symbols import depends
 from ocp.numerics import polynomials
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.scales import Scales
@@ -108,13 +109,15 @@ class Transcription(ABC):
         e_x = eq.terminal.matrix(1, model.evaluate(eq.terminal, model.final_point(x[-1, -1], v))[1])
         following = np.vstack([lam[1:, 0], nu @ e_x])
         mass = np.diff(edges)[:, None, None] * polynomials.weights(self.nodes)[:, None]
+        prices = answer.multipliers[self.path_rows]
+        evenly = prices.sum(axis=1, keepdims=True) / np.diff(edges)[:, None, None]
         trajectory = Trajectory(
             x=Piecewise(edges, nodes, x),
             u=Piecewise(edges, self.nodes, answer.values[self.u], np.array([model.u_lower, model.u_upper])),
             v=v,
             cost=answer.cost,
             lam=Piecewise(edges, nodes, np.concatenate([lam, following[:, None]], axis=1)),
-            mu=Piecewise(edges, self.nodes, answer.multipliers[self.path_rows] / mass),
+            mu=Piecewise(edges, self.nodes, np.where(self.once, evenly, prices / mass)),
             nu=nu,
         )
         touched = (answer.values[self.x] < TOUCHING * self.guards).any(axis=(0, 1))
@@ -214,7 +217,21 @@ class Transcription(ABC):
         if self.nodes[0] == 0:  # the given start is checked before solving
             settled = [not row.on_control for row in model.eq.path_rows]
             lower[0, 0, settled], upper[0, 0, settled] = -np.inf, np.inf
+        # Where its controls take one value, a constraint on them alone is the same at every node, and one row will do.
+        involved, alone = model.eq.cached("controls in rows", lambda: _controls_in_rows(model.eq))
+        constant = self.u[:, 0] == self.u[:, -1]
+        self.once = (alone & ~(~constant @ involved.T))[:, None]
+        repeated = self.once & (np.arange(len(self.nodes)) < len(self.nodes) - 1)[:, None]
+        lower, upper = np.where(repeated, -np.inf, lower), np.where(repeated, np.inf, upper)
+        guess = np.where(self.once, guess.sum(axis=1, keepdims=True), guess)
         self.path_rows = self.program.rows(guess, self.scales.path, lower, upper)
+
+
+def _controls_in_rows(eq: Equations) -> tuple[Array, Array]:
+    """By path constraint: which controls are in it, and whether nothing else in it changes with time."""
+    involved = np.array([[depends(eq.g[r], eq.u[k]) for k in range(eq.nu)] for r in range(eq.ng)], dtype=bool)
+    alone = np.array([not depends(eq.g[r], ca.vertcat(eq.t, eq.d, eq.x)) for r in range(eq.ng)], dtype=bool)
+    return involved.reshape(eq.ng, eq.nu), alone
 
 
 def _end_term(eq: Equations) -> Term:

@@ -72,3 +72,14 @@ def test_a_constraint_on_the_control_gets_an_edge_at_its_junction():
 
 def test_a_capped_epidemic_is_solved_to_a_tight_tolerance():
     assert ocp.solve(ocp.problems.load("sir_flatten_curve"), tol=1e-8).cost == pytest.approx(2.3380631, abs=5e-8)
+
+
+@pytest.mark.parametrize("method", DIRECT)
+def test_shares_that_add_to_one_may_all_be_at_their_bounds(method):
+    p = ocp.Problem("modes", horizon=1)
+    x, (a, b) = p.state("x", initial=0), (p.control(name, bounds=(0, 1)) for name in "ab")
+    p.dynamics(x=a - b)
+    p.minimize(running=(p.t - 0.3) * a + 0.2 * b, terminal=0 * x)
+    name = p.constrain(a + b == 1)
+    solution = ocp.solve(p, method)
+    assert solution.cost == pytest.approx(0.075) and np.isfinite(solution.multiplier(name)).all()

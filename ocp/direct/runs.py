@@ -9,8 +9,9 @@ import numpy as np
 from ocp.direct.ipopt import CONVERGED, INFEASIBLE, run_ipopt
 from ocp.direct.mesh import Mesh
 from ocp.direct.options import DirectMethod
+from ocp.direct.process import SETTLED
 from ocp.direct.shooting import transcribe_steps
-from ocp.direct.stages import ROUGH, WARM, Stage
+from ocp.direct.stages import RELEASED, ROUGH, WARM, Stage
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics.branches import unwrapped
@@ -127,6 +128,10 @@ class Runner:
             if task.out_of_time or task.effort_left <= 0:
                 raise Exhausted(candidate.trajectory)
             raise Stopped(answer.status, candidate.trajectory, scales)
+        if answer.status == SETTLED and stage.barrier is None:  # a barrier that adapts may only have stuck too high
+            with contextlib.suppress(Stopped):
+                onward = replace(stage, name="continued solve", local=True, barrier=RELEASED.barrier)
+                return self._run(replace(mesh, edges=candidate.trajectory.edges), candidate.trajectory, scales, onward)
         unfinished = 0.0 if stage.warm else max(UNFINISHED, 2 * task.tol)
         return replace(candidate, trajectory=unwrapped(model, candidate.trajectory), unfinished=unfinished)
 

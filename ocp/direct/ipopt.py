@@ -19,12 +19,11 @@ def run_ipopt(
     tol: float,
     max_iterations: int,
     path_rows: bool,
-    riding: bool,
     seconds: float,
     verbose: bool,
     stoppable: bool,
 ) -> Answer:
-    """Solve a scaled program to the optimality tolerance `tol`. Its guess may be `riding` a path constraint."""
+    """Solve a scaled program to the optimality tolerance `tol`."""
     ipopt: dict[str, Any] = {
         "tol": tol,
         "constr_viol_tol": max(tol, 1e-10),
@@ -51,7 +50,7 @@ def run_ipopt(
     }
     if stage.warm:
         # On a new mesh a path constraint holds at other nodes, and from hard against it every step would be short.
-        roomy = riding and not stage.local
+        roomy = path_rows and not stage.local
         ipopt |= {f"warm_start_{name}": 1e-6 if roomy else 1e-9 for name in ("bound_push", "bound_frac")}
         pushes = ("slack_bound_push", "slack_bound_frac", "mult_bound_push")
         ipopt |= {f"warm_start_{name}": 1e-4 if roomy else 1e-9 for name in pushes}

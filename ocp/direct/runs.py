@@ -13,18 +13,16 @@ from ocp.direct.process import SETTLED
 from ocp.direct.shooting import transcribe_steps
 from ocp.direct.stages import RELEASED, ROUGH, WARM, Stage
 from ocp.model.declarations import Array
-from ocp.model.model import Model
 from ocp.numerics.branches import unwrapped
 from ocp.numerics.scales import Scales
 from ocp.numerics.trajectory import Trajectory
-from ocp.referee.accuracy import active_constraints
 from ocp.referee.refinement import Candidate
 from ocp.referee.task import Task
 
 ROUGH_TOL = 1e-6  # IPOPT's tolerance on a first mesh; a looser one costs more in the next solve than it saves
 TIGHT_SHARE, TIGHT_RANGE = 1e-2, (1e-11, 1e-7)  # of tol, for the later ones, within what IPOPT can reach
 UNFINISHED = 1e-3  # of the cost: a rough solve may stop once it gains less, so its answer is never called optimal
-RIDING = 0.03  # of the horizon: a constraint that holds for less is only touched
+ONWARD = 60  # iterations in which a settled solve must converge after all, or stand as it is
 SETTING_UP = 3  # iterations that take as long as assembling a program
 LARGE = 5000  # unknowns: with fewer, even a factorisation that fills in takes only about a second
 QUICK = 0.3  # seconds an iteration: at twice the size, IPOPT will still look at the clock every few seconds
@@ -113,7 +111,6 @@ class Runner:
             tol=float(np.clip(task.tol * TIGHT_SHARE, *TIGHT_RANGE)) if stage.warm else ROUGH_TOL,
             max_iterations=affordable,
             path_rows=bool(model.signs.binding_rows.any()),
-            riding=_is_riding(model, guess, scales),
             seconds=task.deadline.remaining,
             verbose=task.journal.verbose > 1,
             stoppable=size > max(LARGE, 2 * self._largest_quick_program()),
@@ -131,6 +128,7 @@ class Runner:
         if answer.status == SETTLED and stage.barrier is None:  # a barrier that adapts may only have stuck too high
             with contextlib.suppress(Stopped):
                 onward = replace(stage, name="continued solve", local=True, barrier=RELEASED.barrier)
+                onward = replace(onward, iterations=ONWARD, patience=None)
                 return self._run(replace(mesh, edges=candidate.trajectory.edges), candidate.trajectory, scales, onward)
         unfinished = 0.0 if stage.warm else max(UNFINISHED, 2 * task.tol)
         return replace(candidate, trajectory=unwrapped(model, candidate.trajectory), unfinished=unfinished)
@@ -140,8 +138,3 @@ class Runner:
         return max(
             (work["unknowns"] for work in programs if work["solver_seconds"] < QUICK * work["iterations"]), default=0
         )
-
-
-def _is_riding(model: Model, guess: Trajectory, scales: Scales) -> bool:
-    lengths = np.diff(guess.edges)
-    return bool(lengths @ active_constraints(model, guess, scales) > RIDING * lengths.sum())

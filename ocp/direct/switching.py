@@ -17,7 +17,7 @@ from ocp.direct.runs import Exhausted, Stopped
 from ocp.direct.stages import POLISH, SWITCHING, WARM, Stage
 from ocp.model.declarations import Array
 from ocp.numerics import grids, polynomials
-from ocp.numerics.arcs import Arc, arcs_of
+from ocp.numerics.arcs import BRIEF, Arc, arcs_of
 from ocp.numerics.trajectory import Piecewise
 from ocp.referee.accuracy import constrained_controls
 from ocp.referee.refinement import Outcome, Referee, Rigour
@@ -105,7 +105,8 @@ def _laid(progress: Progress) -> tuple[Progress, Mesh] | None:
     fixed = model.breaks(edges[-1])
     jumps = [t for k, listed in arcs.items() for t in _jumps(guess.u, k, listed, progress.scales.u[k])]
     switches = _apart(np.unique(jumps), np.append(fixed, edges[[0, -1]]), edges[-1] - edges[0])
-    if not 0 < len(switches) <= MOST_SWITCHES:
+    singular = any(arc.kind == "singular" for listed in arcs.values() for arc in listed)
+    if len(switches) > MOST_SWITCHES or not (len(switches) or singular):
         return None
     edges = grids.with_edges(edges, np.append(switches, fixed))
     times = np.sort(np.concatenate([edges[[0, -1]], switches, fixed]))
@@ -149,9 +150,15 @@ def _sharpened(u: Piecewise, k: int, bounds: tuple[float, float], free: Array) -
 def _jumps(u: Piecewise, k: int, arcs: list[Arc], size: float) -> list[float]:
     """When control `k` jumps to a bound or from one. Where it glides there, the cost has no hold on the time."""
     level = u.values[..., k] @ polynomials.weights(u.nodes)
-    times = np.array([after.start for before, after in pairwise(arcs) if before.kind in BANG or after.kind in BANG])
+    times = np.array([pair[1].start for pair in pairwise(arcs) if _is_junction(pair, u.edges[-1] - u.edges[0])])
     i = np.searchsorted(u.edges, times)[:, None] + np.arange(-2, 2)
     return list(times[np.ptp(level[np.clip(i, 0, len(level) - 1)], axis=1) > GLIDING * size])
+
+
+def _is_junction(pair: tuple[Arc, Arc], span: float) -> bool:
+    """Whether one of two arcs is a true bang arc. Beside a singular arc, a very brief one is only ringing."""
+    bangs = [arc for arc in pair if arc.kind in BANG]
+    return len(bangs) == 2 or any(arc.end - arc.start > BRIEF * span for arc in bangs)
 
 
 def _apart(times: Array, fixed: Array, span: float) -> Array:

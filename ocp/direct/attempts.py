@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ocp.direct.mesh import Mesh
 from ocp.direct.progress import Progress
-from ocp.direct.stages import ANCHORED, NEAR, PATIENT, RELEASED, ROUGH, STEADY, WARM, Stage
+from ocp.direct.stages import ANCHORED, FINISHING, NEAR, PATIENT, RELEASED, ROUGH, STEADY, WARM, Stage
 from ocp.numerics import grids
 from ocp.referee.refinement import Candidate
 
@@ -64,7 +64,7 @@ def _steadily(progress: Progress, mesh: Mesh) -> Solved:
 
 def _by_cold_start(progress: Progress, mesh: Mesh) -> Solved:
     _, rough = progress.resimulated().by(progress.runner.method.sturdier()).solved(mesh, ROUGH)
-    return replace(rough, scales=progress.scales).solved(replace(mesh, edges=rough.edges), WARM)
+    return replace(rough, scales=progress.scales).solved(replace(mesh, edges=rough.edges), FINISHING)
 
 
 TIGHT_ATTEMPTS = (

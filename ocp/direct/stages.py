@@ -41,6 +41,7 @@ PATIENT = replace(ROUGH, name="patient solve", barrier=0.1, push=None, patience=
 
 WARM = Stage("tight solve", warm=True, dip=0.5, floor=1e-6, margin=0.1, cost_weight=100, iterations=150, patience=None)
 NEAR = replace(WARM, name="Newton steps", local=True, iterations=10)
+FINISHING = replace(WARM, iterations=60)  # from a rough answer on the very same mesh
 STEADY = replace(WARM, name="steady solve", iterations=80, barrier=1e-5, other_algebra=True)
 SWITCHING = replace(WARM, name="solve with moving edges", iterations=60)
 POLISH = replace(SWITCHING, iterations=25)

@@ -1,5 +1,6 @@
 """A direct solve: from each start in turn, solve roughly, then tightly on finer meshes until confirmed."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -19,7 +20,7 @@ from ocp.numerics import grids
 from ocp.numerics.guess import Starts
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Trajectory
-from ocp.numerics.windows import Windows
+from ocp.numerics.windows import UNSETTLED, Windows
 from ocp.referee.refinement import Candidate, Outcome, Referee, Rigour
 from ocp.referee.task import Task
 
@@ -44,6 +45,7 @@ def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
     referee = Referee(task, method.max_intervals, method.refine, merges=True)
     failures: list[Stopped] = []
     kept: list[Candidate] = []
+    settled: list[Candidate] = []  # those of them whose final time wanted no other window
     for start, attempts in _tries(task, starts):
         runner, before = Runner(task, method, lean=method.refine), len(kept)
         edges, near = _first_edges(task.model, method, start), start.lam is not None
@@ -51,14 +53,14 @@ def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
         try:
             if not near or attempts is LAST_RESORT:
                 progress = _roughly(replace(progress, near=False), referee, attempts, LOCAL if starts.local else ROUGH)
-            outcome = _tightly(progress, referee, staying=near and starts.local)
+            outcome = _tightly(progress, referee, settled, staying=near and starts.local)
             if outcome.error <= task.tol or outcome.stats.get("refused") or not method.refine:
                 return outcome
-            earlier = _best_of(referee, kept[:-1], "refinement could go no further")
+            earlier = _best_of(referee, kept[:-1], settled, "refinement could go no further")
             return earlier if earlier and earlier.error < outcome.error else outcome
         except Exhausted as exhausted:
             reason = "the time limit ran out" if task.out_of_time else "the work allowed ran out"
-            if best := _best_of(referee, kept, reason):
+            if best := _best_of(referee, kept, settled, reason):
                 return best
             error = task.deadline.error(exhausted.last)
             raise (error if task.out_of_time else SolveError("The work allowed ran out.", exhausted.last)) from None
@@ -67,12 +69,12 @@ def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
         if len(kept) - before >= MANY_MESHES:
             break
         if task.journal.total("effort") > DEAR:
-            best = _best_of(referee, kept, obstacle(task.model, failures[-1]))
+            best = _best_of(referee, kept, settled, obstacle(task.model, failures[-1]))
             if best and best.error < GOOD:
                 return best
     if not failures:
         raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
-    return _after_failures(referee, failures, kept, starts)
+    return _after_failures(referee, failures, kept, settled, starts)
 
 
 def _tries(task: Task, starts: Starts) -> Iterator[tuple[Trajectory, Attempts]]:
@@ -87,22 +89,28 @@ def _tries(task: Task, starts: Starts) -> Iterator[tuple[Trajectory, Attempts]]:
         yield first, LAST_RESORT
 
 
-def _after_failures(referee: Referee, failures: list[Stopped], kept: list[Candidate], starts: Starts) -> Outcome:
+def _after_failures(
+    referee: Referee, failures: list[Stopped], kept: list[Candidate], settled: list[Candidate], starts: Starts
+) -> Outcome:
     """The best answer in hand, unless the failures show that the problem has none."""
     model = referee.task.model
     failure = next((f for status in TELLING for f in failures if f.status == status), failures[0])
     error = diagnose(model, failure.status, failure.last, failure.scales, starts.breakdown)
-    outcome = None if isinstance(error, Unbounded) else _best_of(referee, kept, obstacle(model, failure))
+    outcome = None if isinstance(error, Unbounded) else _best_of(referee, kept, settled, obstacle(model, failure))
     if outcome is None or (failure.status in INFEASIBLE and outcome.error > NEARLY_FEASIBLE):
         raise error
     return outcome
 
 
-def _best_of(referee: Referee, kept: list[Candidate], reason: str) -> Outcome | None:
+def _best_of(referee: Referee, kept: list[Candidate], settled: list[Candidate], reason: str) -> Outcome | None:
     """Of the last answers that can be re-simulated, the most accurate."""
     model = referee.task.model
-    outcomes = [referee.salvage(one, scales_of(model, one.trajectory), reason) for one in kept[-SALVAGED:]]
-    return min((one for one in outcomes if one.error < MEANINGLESS), key=lambda one: one.error, default=None)
+    salvaged = {one: referee.salvage(one, scales_of(model, one.trajectory), reason) for one in kept[-SALVAGED:]}
+    usable = {candidate: one for candidate, one in salvaged.items() if one.error < MEANINGLESS}
+    # Re-simulation cannot see what another window would save.
+    sure = [one for candidate, one in usable.items() if candidate in settled or not model.moves_past_breaks]
+    best = min(sure or usable.values(), key=lambda one: one.error, default=None)
+    return best if sure or best is None else replace(best, error=math.inf, worst=f"{reason}, and {UNSETTLED}")
 
 
 def _first_edges(model: Model, method: DirectMethod, start: Trajectory) -> Array:
@@ -130,15 +138,18 @@ def _roughly(progress: Progress, referee: Referee, attempts: Attempts, stage: St
     return progress if not far_off and can_switch(progress) else replace(progress, edges=edges)
 
 
-def _tightly(progress: Progress, referee: Referee, staying: bool) -> Outcome:
+def _tightly(progress: Progress, referee: Referee, settled: list[Candidate], staying: bool) -> Outcome:
     """Solve tightly, on the meshes that the referee asks for, with edges moved to where the controls switch.
 
     If it is `staying` by its guess, it begins without a barrier, which would push it off a flat optimum.
+    Each answer whose final time wants no other window is added to `settled`.
     """
     model, journal = progress.model, referee.task.journal
     rigour, windows, switching = Rigour(), Windows(model), Switching()
     while True:
         windows = windows.around(progress.edges[-1])
+        guess, edges = windows.entered(progress.guess, progress.edges)
+        progress = replace(progress, guess=guess, edges=edges)
         first = staying and not rigour.rounds
         solved, switching = (None, switching) if first else switching.attempt(progress)
         if solved is None:
@@ -146,12 +157,14 @@ def _tightly(progress: Progress, referee: Referee, staying: bool) -> Outcome:
             solved = journal.first_that_works(STAYING_ATTEMPTS if first else TIGHT_ATTEMPTS, Stopped, progress, mesh)
         candidate, used = solved
         progress = replace(used.rescaled(), near=True)
-        unsound = progress.scales.distance(used.scales) > RESCALE or windows.left(progress.edges[-1])
+        if not (moving := windows.left(progress.edges[-1])):
+            settled.append(candidate)
+        unsound = progress.scales.distance(used.scales) > RESCALE or moving
         if unsound and rigour.rounds < MOST_LAYINGS:
             rigour = replace(rigour, rounds=rigour.rounds + 1)
             continue
         verdict = referee.review(candidate, progress.scales, rigour)
         if isinstance(verdict, Outcome):
-            return switching.polished(progress, referee, verdict)
+            return verdict.refused(UNSETTLED) if moving else switching.polished(progress, referee, verdict)
         runner, rigour = replace(progress.runner, lean=not verdict.rigour.all_states), verdict.rigour
         progress = replace(progress, runner=runner, edges=verdict.edges)

@@ -23,7 +23,7 @@ from ocp.numerics import grids
 from ocp.numerics.guess import Starts
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Trajectory
-from ocp.numerics.windows import Windows
+from ocp.numerics.windows import UNSETTLED, Windows
 from ocp.referee.refinement import Again, Candidate, Outcome, Referee, Rigour
 from ocp.referee.task import Task
 
@@ -41,11 +41,15 @@ RESCALE = 100  # scales this far from those used make the tolerances meaningless
 
 @dataclass(eq=False)
 class Stalled(Exception):
-    """A start ended in an `error`, `late` if past the rough grids. `held` is its last converged answer, if any."""
+    """A start ended in an `error`, `late` if past the rough grids. `held` is its last converged answer, if any.
+
+    That is `settled` unless its final time may want another window.
+    """
 
     error: SolveError
     held: Candidate | None
     late: bool
+    settled: bool
 
 
 def solve(method: Sweep, task: Task, starts: Starts) -> Outcome:
@@ -64,14 +68,23 @@ def solve(method: Sweep, task: Task, starts: Starts) -> Outcome:
     if not stalls:
         raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
     reason = "the time limit ran out" if task.out_of_time else "the conditions could not be solved on a finer grid"
-    held = (stall.held for stall in stalls if stall.held is not None)
-    saved = [referee.salvage(one, scales_of(task.model, one.trajectory), reason) for one in held]
-    if any(outcome.error < SALVAGED for outcome in saved):
+    if saved := [outcome for stall in stalls if (outcome := _salvaged(referee, stall, reason))]:
         best = min(saved, key=lambda outcome: outcome.error)
         return replace(best, stats=best.stats | {"unfinished": best.error > task.tol})
     if task.out_of_time:
         raise stalls[-1].error
     raise SolveError(f"{stalls[0].error} {starts.breakdown or ''}".strip(), stalls[0].error.solution)
+
+
+def _salvaged(referee: Referee, stall: Stalled, reason: str) -> Outcome | None:
+    """The answer that a start held, if it is worth handing over."""
+    if stall.held is None:
+        return None
+    outcome = referee.salvage(stall.held, scales_of(referee.task.model, stall.held.trajectory), reason)
+    if not outcome.error < SALVAGED:
+        return None
+    # Re-simulation cannot see what another window would save.
+    return outcome if stall.settled else replace(outcome, error=np.inf, worst=f"{reason}, and {UNSETTLED}")
 
 
 def _as_in_the_textbook(task: Task, method: Sweep, start: Trajectory) -> Outcome:
@@ -99,34 +112,47 @@ def _first_progress(task: Task, method: Sweep, start: Trajectory) -> Progress:
 def _from(referee: Referee, method: Sweep, start: Trajectory) -> Outcome:
     task, model = referee.task, referee.task.model
     progress, rigour, windows = _first_progress(task, method, start), Rigour(), Windows(model)
-    held = None
+    held, settled = None, False
     for _ in range(MOST_GRIDS):
+        before, used = (progress, windows), progress.scales
         if model.moves_past_breaks:
-            windows = windows if progress.rough else windows.around(progress.edges[-1])
-            edges = grids.with_edges(progress.edges, model.breaks(progress.edges[-1]))
-            progress = replace(progress, edges=edges, window=windows.current)
-        used = progress.scales
+            progress, windows = _in_a_window(progress, windows)
         try:
             held, progress = _on_one_grid(task, method, progress)
         except (OutOfReach, Unbounded):
             raise
         except SolveError as error:
-            raise Stalled(error, held, held is not None and not progress.rough) from None
+            if model.moves_past_breaks and not (windows.closed or task.out_of_time or task.effort_left <= 0):
+                task.journal.note("again, with the final time kept between two jumps in time")
+                progress, windows = before[0], replace(before[1], closed=True)
+                continue
+            raise Stalled(error, held, held is not None and not progress.rough, settled) from None
         answer, scales = held.trajectory, scales_of(model, held.trajectory)
         progress = replace(progress, guess=answer, scales=scales, edges=answer.edges)
+        settled = not model.moves_past_breaks or not (progress.rough or windows.left(answer.edges[-1]))
+        if progress.rough and windows.left(answer.edges[-1]):
+            continue
         if progress.rough:
             edges, far_off = referee.improve(held, scales)
             edges = with_jumps(model, edges, misplaced_jumps(model, answer, scales)) if method.refine else edges
             progress = replace(progress, edges=edges, rough=far_off and len(edges) < MOST_ROUGH_INTERVALS)
-        elif scales.distance(used) <= RESCALE and not windows.left(answer.edges[-1]):
+        elif scales.distance(used) <= RESCALE and settled:
             verdict = referee.review(held, scales, rigour)
             if isinstance(verdict, Outcome):
                 return _with_sharp_jumps(referee, method, progress, verdict)
             edges = with_jumps(model, verdict.edges, misplaced_jumps(model, answer, scales))
             progress, rigour = replace(progress, edges=edges), verdict.rigour
-    raise Stalled(
-        failure(task, "The indirect method did not settle", progress.guess, progress.scales), held, not progress.rough
-    )
+    endless = failure(task, "The indirect method did not settle", progress.guess, progress.scales)
+    raise Stalled(endless, held, not progress.rough, settled)
+
+
+def _in_a_window(progress: Progress, windows: Windows) -> tuple[Progress, Windows]:
+    """With an edge at each break, and the next window. Until one fails, rough solves let the final time go anywhere."""
+    if windows.closed or not progress.rough:
+        windows = windows.around(progress.edges[-1])
+    guess, edges = windows.entered(progress.guess, progress.edges)
+    edges = grids.with_edges(edges, windows.model.breaks(edges[-1]))
+    return replace(progress, guess=guess, edges=edges, window=windows.current), windows
 
 
 def _with_sharp_jumps(referee: Referee, method: Sweep, progress: Progress, outcome: Outcome) -> Outcome:

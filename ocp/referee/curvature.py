@@ -78,7 +78,8 @@ class SecondVariation:
     def __init__(self, model: Model, path: Trajectory, scales: Scales, strictness: Strictness = KEEN) -> None:
         self.model, self.path, self.scales, self.strictness, eq = model, path, scales, strictness, model.eq
         self.hardness = strictness.hardness * max(1.0, scales.cost_spread / scales.objective)
-        self.edges, span = grids.no_longer_than(model, path.edges, INTERVALS), path.edges[-1] - path.edges[0]
+        # A final time that rests on a break can squeeze intervals to nothing, and their pivots would be zero.
+        self.edges, span = grids.no_longer_than(model, np.unique(path.edges), INTERVALS), np.ptp(path.edges)
         self.states, self.controls = np.flatnonzero(eq.weighed), np.flatnonzero(model.movable)
         self.integrals = np.array([k for k in range(1, eq.nq) if not eq.Q[k].is_zero()], dtype=int)
         self.held = np.flatnonzero(model.hold[self.controls])

@@ -138,9 +138,10 @@ class BoundaryProblem:
         if guess.mu is not None:
             density = guess.mu.on(grid.edges, grid.nodes)
         wanted = np.ones((points, len(k)), dtype=bool)
-        for place, row in enumerate(model.eq.path_rows[index] for index in k):
+        for place, index in enumerate(k):
+            row = model.eq.path_rows[index]
             # A chosen start has a row of its own. In discrete time a given one is past changing.
-            has_start_row = any(end.name == f"{row.name} {AT_THE_START}" for end in model.eq.end_rows)
+            has_start_row = any((end.at, end.path_row) == (AT_THE_START, index) for end in model.eq.end_rows)
             wanted[0, place] = row.on_control or not (has_start_row or model.time.step)
         # Where the costates jump, the end of the interval before must take the whole mass.
         firsts = len(grid.nodes) * np.flatnonzero(after_jumps(model, guess, scales, grid.edges))

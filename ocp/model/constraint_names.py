@@ -1,6 +1,7 @@
 """What a constraint is called when the user gives it no name."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain, count
 from typing import Any
 
 import casadi as ca
@@ -36,7 +37,8 @@ def distinct(name: Name, others: Iterable[str]) -> Name:
     """`name`, with its place in the list added if one of the `others` has it."""
 
     def numbered(text: str, taken: set[str]) -> str:
-        return f"{text} ({len(taken) + 1})" if text in taken else text
+        names = chain([text], (f"{text} ({place})" for place in count(len(taken) + 1)))
+        return next(name for name in names if name not in taken)
 
     others = list(others)
     return Name(numbered(name, set(others)), numbered(name.former, set(map(former, others))))

@@ -10,7 +10,7 @@ No values are built in, so problems that differ only in values share one `Equati
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -19,7 +19,7 @@ import numpy as np
 
 from ocp.errors import ProblemError
 from ocp.model.arguments import Arguments, Places
-from ocp.model.constraint_names import phrase
+from ocp.model.constraint_names import Name, distinct, phrase
 from ocp.model.declarations import Array, Constraint, Free, Objective
 from ocp.model.kernel import Kernel
 from ocp.model.statement import Statement
@@ -27,16 +27,23 @@ from ocp.model.symbols import WAVES, column, depends, is_periodic, operations, s
 
 T = TypeVar("T")
 AT_THE_START, AT_THE_LAST_STEP = "at the start", "at the last step"  # end the names of a path constraint's end rows
+ALIKE = 6  # levels to which two expressions are compared; any that are deeper count as different
 
 
 @dataclass(frozen=True)
 class Row:
-    """What one row of constraints is. `bound` is (state index, side) for a state's own bound."""
+    """What one row of constraints is. `bound` is (state index, side) for a state's own bound.
+
+    An end row that imposes a path constraint `at` the start or the last step has that one's index in `path_row`.
+    Rows share a name only if they are one condition, whose price is then the sum of theirs.
+    """
 
     name: str
     equality: bool
     on_control: bool = False
     bound: tuple[int, int] | None = None
+    at: str | None = None
+    path_row: int | None = None
 
 
 class Equations:
@@ -74,14 +81,13 @@ class Equations:
         self.sign = objective.sign
         self.stated = column(s.dynamics[name] for name in s.states)
         self.f = self.stated - s.time.carried(self.x)
-        path, bounds = self._path_constraints(s)
+        named = list(s.constraints)
+        path, bounds = self._path_constraints(s, named)
         self.g = column(c.residual for c in path)
         self.path_rows = [
             Row(c.name, c.equality, depends(c.residual, self.u), bound) for c, bound in zip(path, bounds, strict=True)
         ]
-        ends = self._end_constraints(s, path)
-        at_start = {f"{row.name} {AT_THE_START}": row.bound for row in self.path_rows}
-        self.end_rows = [Row(c.name, c.equality, bound=at_start.get(c.name)) for c in ends]
+        ends, self.end_rows = self._end_constraints(s, path, named)
         running, terminal = self.sign * objective.running, self.sign * objective.terminal
         chosen, fixed_running = column([self.x, self.u, self.v]), ca.SX(0)
         if self.free_time:
@@ -106,35 +112,46 @@ class Equations:
         self.point = Arguments(t=self.t, x=self.x, u=self.u, v=self.v, p=self.p, d=self.d)
         self.duals = [self.lam, self.mu, self.nu_symbols]
 
-    def _path_constraints(self, s: Statement) -> tuple[list[Constraint], list[tuple[int, int] | None]]:
+    def _path_constraints(
+        self, s: Statement, named: list[Constraint]
+    ) -> tuple[list[Constraint], list[tuple[int, int] | None]]:
         path = [c for c in s.constraints if c.kind == "path"]
         bounds: list[tuple[int, int] | None] = [None] * len(path)
         for k, (name, state) in enumerate(s.states.items()):
             for limit, side, word in zip(state.bounds, (-1, 1), (">=", "<="), strict=True):
                 if limit is not None:
-                    residual = side * (state.symbol - limit)
-                    path.append(Constraint(phrase(name, word, limit), "path", residual, False))
+                    as_written = state.symbol - limit if side > 0 else limit - state.symbol
+                    bound = _generated(phrase(name, word, limit), "path", as_written, False, named)
+                    path.append(replace(bound, residual=side * (state.symbol - limit)))
                     bounds.append((k, side))
         return path, bounds
 
-    def _end_constraints(self, s: Statement, path: list[Constraint]) -> list[Constraint]:
+    def _end_constraints(
+        self, s: Statement, path: list[Constraint], named: list[Constraint]
+    ) -> tuple[list[Constraint], list[Row]]:
         ends = [
-            Constraint(phrase("final", name, "==", state.final), "final", state.symbol - state.final, True)
+            _generated(phrase("final", name, "==", state.final), "final", state.symbol - state.final, True, named)
             for name, state in s.states.items()
             if state.final is not None
         ]
         ends += [c for c in s.constraints if c.kind != "path"]
+        rows = [Row(c.name, c.equality) for c in ends]
         # Path constraints are imposed at nodes, which miss the start, or in discrete time the end.
-        for c, row in zip(path, self.path_rows, strict=True):
+        for k, (c, row) in enumerate(zip(path, self.path_rows, strict=True)):
             if row.on_control or not depends(c.residual, self.x):
                 continue
-            if s.time.step:
-                ends.append(Constraint(phrase(c.name, AT_THE_LAST_STEP), "final", c.residual, c.equality))
+            residuals = {AT_THE_LAST_STEP: c.residual} if s.time.step else {}
             first = [ca.SX(float(signal.piece(np.array(s.t0))[0])) for signal in s.signals.values()]
             at_start = ca.substitute(c.residual, column([self.x, s.t, self.d]), column([self.x0, s.t0, *first]))
             if depends(at_start, self.v):
-                ends.append(Constraint(phrase(c.name, AT_THE_START), "final", at_start, c.equality))
-        return ends
+                residuals[AT_THE_START] = at_start
+            for at, residual in residuals.items():
+                # A condition that is stated twice has one name here too.
+                twins = (end.name for end in rows if end.at == at and path[end.path_row or 0].name == c.name)
+                name = next(twins, None) or distinct(phrase(c.name, at), (other.name for other in (*named, *ends)))
+                ends.append(Constraint(name, "final", residual, c.equality))
+                rows.append(Row(name, c.equality, bound=row.bound if at == AT_THE_START else None, at=at, path_row=k))
+        return ends, rows
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:
         """What `build` returns, built once for these equations."""
@@ -245,6 +262,19 @@ class Equations:
     def unused(self) -> Array:
         """Which controls appear nowhere."""
         return np.array([self.H_u[k].is_zero() for k in range(self.nu)], dtype=bool)
+
+
+def _generated(name: Name, kind: str, residual: ca.SX, equality: bool, named: list[Constraint]) -> Constraint:
+    """A constraint that a declaration implies, added to those `named`.
+
+    It is numbered if one of them has its name, unless that one is the same condition.
+    """
+    repeats = any(
+        (c.name, c.kind, c.equality) == (name, kind, equality) and ca.is_equal(c.residual, residual, ALIKE)
+        for c in named
+    )
+    named.append(Constraint(name if repeats else distinct(name, (c.name for c in named)), kind, residual, equality))
+    return named[-1]
 
 
 def _bound(limit: Any, side: float) -> Any:

@@ -72,7 +72,7 @@ class Tail:
             return replace(first, edges=np.append(first.edges[:-1], second.edges), values=values)
 
         nu, v = head.nu.copy(), head.v.copy()
-        shared = np.array([True, *(not row.name.endswith(AT_THE_START) for row in model.eq.end_rows)])
+        shared = np.array([True, *(row.at != AT_THE_START for row in model.eq.end_rows)])
         nu[shared] = np.where((np.abs(nu) * scales.totals > BINDING * scales.cost)[shared], nu[shared], tail.nu)
         v[model.eq.in_v.final_time] = tail.v
         x, u, lam, mu = (joined(getattr(head, key), getattr(tail, key)) for key in ("x", "u", "lam", "mu"))

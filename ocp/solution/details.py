@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from ocp.model.declarations import Array
+from ocp.model.equations import AT_THE_LAST_STEP, AT_THE_START
 from ocp.model.time import CONTINUOUS, DISCRETE, Time
 from ocp.numerics.trajectory import Piecewise, Trajectory
 
@@ -43,6 +44,18 @@ class Details:
     def former_names(self) -> Mapping[str, str]:
         """From the names that version 0.1 gave constraints to their present ones. Its own files have none."""
         return dict(self.facts.get("former_names", {}))
+
+    def path_rows(self, name: str) -> list[int]:
+        """The rows of a path constraint. In a file without `path_ends`, a later one of that name may be unrelated."""
+        rows = [k for k, row in enumerate(self.facts["path_constraints"]) if row == name]
+        return rows if "path_ends" in self.facts else rows[:1]
+
+    def path_ends(self, name: str) -> tuple[str | None, ...]:
+        """The end constraints that impose a path constraint at the start and at the last step, where there are any."""
+        places = AT_THE_START, AT_THE_LAST_STEP
+        if "path_ends" in self.facts:
+            return tuple(self.facts["path_ends"].get(name, {}).get(at) for at in places)
+        return tuple(end if (end := f"{name} {at}") in self.facts["end_constraints"] else None for at in places)
 
     @property
     def time(self) -> Time:

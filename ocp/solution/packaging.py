@@ -115,9 +115,19 @@ def _facts(model: Model) -> dict[str, Any]:
         "end_constraints": [str(row.name) for row in model.eq.end_rows],
         "path_constraints": [str(row.name) for row in model.eq.path_rows],
         "state_constraints": [str(row.name) for row in model.eq.path_rows if not row.on_control],
+        "path_ends": _path_ends(model),
         "former_names": {former(name): str(name) for name in constraints if former(name) != name},
         "versions": versions(),
     }
+
+
+def _path_ends(model: Model) -> dict[str, dict[str, str]]:
+    """For each path constraint that has any, the names of its rows at the start and at the last step."""
+    ends: dict[str, dict[str, str]] = {}
+    for row in model.eq.end_rows:
+        if row.at and row.path_row is not None:
+            ends.setdefault(str(model.eq.path_rows[row.path_row].name), {})[row.at] = str(row.name)
+    return ends
 
 
 def _sensitivity(model: Model, trajectory: Trajectory) -> dict[str, float | None]:

@@ -11,7 +11,6 @@ from ocp.errors import ProblemError, unknown_name
 from ocp.files.spelling import printable
 from ocp.model.constraint_names import former
 from ocp.model.declarations import Array
-from ocp.model.equations import AT_THE_LAST_STEP, AT_THE_START
 from ocp.numerics.arcs import Arc, arcs_of, overlaid
 from ocp.numerics.polynomials import weights
 from ocp.numerics.trajectory import Piecewise
@@ -132,20 +131,19 @@ class Solution:
         if name not in paths:
             raise _missing(name, "constraint", [*ends, *paths])
         times = self._times(t)
-        k = paths.index(name)
+        rows = self._details.path_rows(name)
         if name in self._details.facts["state_constraints"]:
-            prices = self._state_prices(name, weights(mu.nodes) @ mu.values[..., k, None], times)
+            prices = self._state_prices(
+                name, weights(mu.nodes) @ mu.values[..., rows].sum(axis=-1, keepdims=True), times
+            )
         else:
-            prices = mu(times)[..., k]
+            prices = mu(times)[..., rows].sum(axis=-1)
         return prices if times.ndim else float(prices)
 
     def _state_prices(self, name: str, means: Array, times: Array) -> Array:
         """This multiplier is a measure, and only its mass in each interval is well determined."""
-        edges, facts = self._duals()[1].edges, self._details.facts
-        first, last = (
-            self.multiplier(end) if end in facts["end_constraints"] else 0.0
-            for end in (f"{name} {AT_THE_START}", f"{name} {AT_THE_LAST_STEP}")
-        )
+        edges = self._duals()[1].edges
+        first, last = (self.multiplier(end) if end else 0.0 for end in self._details.path_ends(name))
         means[0] += first / (edges[1] - edges[0])
         prices = Piecewise(edges, (0.0,), means[:, None])(times)[..., 0]
         return np.where(times == edges[-1], last, prices) if self._details.time.step else prices

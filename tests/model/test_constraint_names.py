@@ -89,9 +89,67 @@ def test_the_name_that_constrain_returns_is_a_key_of_a_solution_saved_by_the_rel
     solution.save(tmp_path / "new.npz")
     arrays = dict(np.load(tmp_path / "new.npz"))
     header = json.loads(str(arrays["header"]))
-    del header["facts"]["former_names"]
+    del header["facts"]["former_names"], header["facts"]["path_ends"]
     for key in ("end_constraints", "path_constraints", "state_constraints"):
         header["facts"][key] = [renamed[name] for name in header["facts"][key]]
     np.savez(tmp_path / "old.npz", **arrays | {"header": np.array(json.dumps(header))})
     for name in renamed:
         assert np.array_equal(ocp.load(tmp_path / "old.npz").multipliers[name], solution.multiplier(name))
+
+
+def pushed(**state):
+    """Holding x(1) to 1 has a price of 8."""
+    p = ocp.Problem("pushed", horizon=1)
+    x, u = p.state("x", **{"initial": 0} | state), p.control("u")
+    p.dynamics(x=u)
+    p.minimize(running=u**2, terminal=-10 * x)
+    return p, x, u
+
+
+def whole_prices(solution):
+    """Each end constraint's price, and the integral of each path constraint's."""
+    t = solution.t
+    return {
+        name: solution.multiplier(name, (t[:-1] + t[1:]) / 2) @ np.diff(t) if np.ndim(price) else price
+        for name, price in solution.multipliers.items()
+    }
+
+
+def test_a_bound_that_is_stated_twice_has_one_name_and_its_whole_price():
+    p, x, _ = pushed(bounds=(-1, 1))
+    p.constrain(x <= 1), p.constrain(x >= -1)
+    assert whole_prices(ocp.solve(p)) == pytest.approx({"x <= 1": 8, "x >= -1": 0}, abs=1e-4)
+    p, x, _ = pushed(final=1)
+    p.constrain_final(x == 1)
+    assert whole_prices(ocp.solve(p)) == pytest.approx({"final x == 1": 8}, abs=1e-4)
+
+
+@pytest.mark.parametrize(("state", "name"), [({"bounds": (None, 1)}, "x <= 1"), ({"final": 1}, "final x == 1")])
+@pytest.mark.parametrize("declare", ["constrain", "constrain_final"])
+def test_a_given_name_does_not_hide_a_generated_row(state, name, declare):
+    p, x, _ = pushed(**state)
+    getattr(p, declare)(x <= 5, name=name)
+    p.constrain(x <= 6, name=f"{name} (3)")
+    expected = {name: 0, f"{name} (3)": 0, f"{name} (4)": 8}
+    assert whole_prices(ocp.solve(p)) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_final_constraint_is_not_taken_for_the_start_of_a_path_constraint():
+    p, x, _ = pushed()
+    p.constrain_final(x <= 1, name="cap at the start")
+    p.constrain(x <= 2, name="cap")
+    assert whole_prices(ocp.solve(p)) == pytest.approx({"cap at the start": 8, "cap": 0}, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["collocation", "indirect"])
+def test_a_numbered_row_at_the_start_still_belongs_to_its_path_constraint(method, tmp_path):
+    p = ocp.Problem("decay", horizon=1)
+    x, u = p.state("x", initial=p.variable("start")), p.control("u")
+    p.dynamics(x=-x)
+    p.minimize(running=u**2 - x)
+    p.constrain(x <= 1, name="cap")
+    p.constrain_final(x <= 5, name="cap at the start")
+    ocp.solve(p, method).save(tmp_path / "decay.npz")
+    price = 1 - 1 / np.e
+    expected = {"cap at the start": 0, "cap at the start (3)": price, "cap": price}
+    assert whole_prices(ocp.load(tmp_path / "decay.npz")) == pytest.approx(expected, abs=1e-4)

@@ -16,11 +16,32 @@ class Mutant(NamedTuple):
 
 SAFE, JUMPS, SADDLES, FAINT = (f"referee/test_{name}.py" for name in ("safeguards", "jumps", "saddles", "faint"))
 SWITCHES, VERIFY, HARD = "model/test_switches.py", "checks/test_verify.py", "test_hard_inputs.py"
+NARROW, MASSES = "referee/test_narrow.py", "checks/test_state_constraints.py"
 ADJOINT, STORE = "checks/test_adjoint.py", "studies/test_store.py"
 SALVAGE, SETTLING = "referee/test_salvage.py", "referee/test_settling.py"
 ATTEMPTS, SWITCHING = "direct/test_attempts.py", "direct/test_switching.py"
 
 BY_FILE = {
+    "indirect/newton.py": [
+        ("np.abs(self.point.excess).max() < UNMET", "True", "indirect/test_constraints.py", "cannot_be_met"),
+    ],
+    "numerics/multipliers.py": [
+        ("if not equality:", "if False:", MASSES, "never_pulls"),
+        ("(spanned & eq.on_states_alone)", "(True & eq.on_states_alone)", MASSES, "is_kept"),
+    ],
+    "checks/jumps.py": [
+        ("if not row.equality or not", "if not", MASSES, "never_pulls"),
+    ],
+    "referee/accuracy.py": [
+        ("between * h[:, 0]", "0", NARROW, "brief_arc_between"),
+        ("unseen *= unseen > SURPRISING * cost", "unseen *= 0", NARROW, "narrow_bump"),
+    ],
+    "numerics/simulation.py": [
+        ("scales.x), missed)", "scales.x), 0)", NARROW, "timed_by_a_state"),
+    ],
+    "numerics/pulses.py": [
+        ("if node.op() not in RATIONAL:", "if False:", NARROW, "narrow_bump"),
+    ],
     "model/switches.py": [
         ("switch.jumps and not self._is_harmless(switch)", "False", JUMPS, "named_and_never"),
         ("if lowest[0] == highest[0]:", "if True:", SWITCHES, "found_and_named"),
@@ -49,6 +70,7 @@ BY_FILE = {
         ("self._holds_alone(switch, times) & ~guarding", "times < -np.inf", SWITCHES, "one_instant_is_refused"),
     ],
     "referee/confirmation.py": [
+        ("if claimed.nu is not None:", "if False:", NARROW, "barely_missed"),
         ("abs(totals[0] - claimed.cost) / scales.cost", "0.0", SAFE, "checks_the_cost"),
         ("], ends, path, drift", "], 0 * ends, path, drift", SAFE, "resimulation_checks_the_constraints"),
         ("], ends, path, drift", "], ends, 0 * path, drift", SAFE, "resimulation_checks_the_constraints"),
@@ -127,6 +149,12 @@ BY_FILE = {
         ("        _check_start(task.model, start)\n", "", HARD, "infeasible_path_constraint"),
     ],
     "checks/crosscheck.py": [
+        (
+            'return self._result("disagree", said,',
+            'return self._result("agree", said,',
+            "checks/test_starts.py",
+            "meeting_after",
+        ),
         ('"optimal" not in (direct.status, indirect.status)', "False", SAFE, "agreement_needs_an_accurate"),
         ("gaps.cost <= COST_SLACK * self.tol", "True", SAFE, "same_cost"),
         ("not gaps.control <= COST_SLACK", "False and COST_SLACK", SAFE, "same_controls"),
@@ -139,6 +167,7 @@ BY_FILE = {
         ("elif method_of(self.indirect) != Sweep():", "elif False:", "checks/test_crosscheck.py", "are_inconclusive"),
     ],
     "checks/conditions.py": [
+        ("no_longer_than(model, path.edges, SLICES)", "path.edges", NARROW, "verify_sees"),
         ("float(outside[..., k].max())", "0.0", SAFE, "bounds_of_controls"),
         ("if model.hold[k]:", "if False:", VERIFY, "bounds_and_holds"),
         ("zip(model.v_names, excess,", "zip(model.v_names, 0 * excess,", SAFE, "bounds_of_controls"),

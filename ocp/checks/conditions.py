@@ -12,13 +12,13 @@ from ocp.indirect.law import ControlLaw
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import polynomials
-from ocp.numerics.grids import containing
+from ocp.numerics.grids import containing, no_longer_than
 from ocp.numerics.scales import Scales
 from ocp.numerics.sensitivity import constant_slopes
 from ocp.numerics.trajectory import Piecewise, Trajectory
 from ocp.referee.accuracy import active_constraints
 from ocp.referee.confirmation import violations
-from ocp.referee.determinacy import cost_rates
+from ocp.referee.determinacy import SLICES, cost_rates
 
 # Limits, in multiples of the tolerance on feasibility.
 ON_THE_FALL = 0.1  # H's fall is quadratic in a control's error, so one that is 5% off must fail by this too
@@ -65,10 +65,11 @@ def conditions_along(
     eq, tf = model.eq, float(path.edges[-1])
     # On a state constraint the multiplier is a measure, known only interval by interval; so then is H_u.
     assert path.mu is not None and path.nu is not None
-    blocks, priced = containing(path.mu.edges, path.edges), _on_multiplier_mesh(path)
+    edges = no_longer_than(model, path.edges, SLICES)  # so that a brief arc falls on some nodes
+    blocks, priced = containing(path.mu.edges, edges), _on_multiplier_mesh(path)
     riding = active_constraints(model, priced, scales)[blocks, None] & ~eq.in_path_constraints
-    grid = Grid(model, path.edges, polynomials.gauss(8), step_linear=riding, blocks=blocks)
-    at, duals = path.points(model, grid.nodes), path.duals(model, grid.nodes)
+    grid = Grid(model, edges, polynomials.gauss(8), step_linear=riding, blocks=blocks)
+    at, duals = path.points(model, grid.nodes, edges), path.duals(model, grid.nodes, edges)
 
     outside = np.maximum(np.maximum(model.u_lower - at.u, at.u - model.u_upper), 0) / scales.u
     for k, name in enumerate(model.control_names):
@@ -90,7 +91,7 @@ def conditions_along(
     target, fall = law.minimiser()
     shares = grid.weights * np.maximum(fall, 0) / scales.cost
     yield spread("minimum", "the integral of H - min H, relative to the cost,", shares, at.t, ON_THE_FALL * tol)
-    distance, _ = control_distance(law, target[grid.groups], scales, cost_rates(model, path, scales, path.edges))
+    distance, _ = control_distance(law, target[grid.groups], scales, cost_rates(model, path, scales, edges))
     for k in np.flatnonzero(model.movable).tolist():
         subject = f"the distance of {model.control_names[k]!r} from the minimiser of H"
         yield spread("minimum", subject, distance[..., k], at.t, np.sqrt(tol))

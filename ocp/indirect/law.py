@@ -48,7 +48,9 @@ class ControlLaw:
     def minimiser(self, damping: float = 0.0) -> tuple[Array, Array]:
         """The control values that minimise H + damping/2 × |change / scale|², and how much H falls, by node."""
         grid, scale = self.grid, self.scale[self.grid.control_of]
+        width = grid.upper - grid.lower
         reach = 10 * np.maximum(scale, np.abs(self.current))
+        reach = np.where(self.model.eq.linear[grid.control_of] & np.isfinite(width), width, reach)
         low, high = (
             np.maximum(grid.lower - self.current, -reach),
             np.minimum(grid.upper - self.current, reach),

@@ -16,6 +16,7 @@ from ocp.numerics.trajectory import Trajectory, quadrature
 VANISHING = 1e-6  # an optimum of 0 has no size of its own
 INERT, INERT_FLOOR = 100, 1e-4  # nor has a large cost that nothing moves, down to what integration can resolve of it
 SOLVER_FLOOR = 1e-4  # a solver's scaled cost must stay of a sane size away from such an optimum too
+RESTING = 1e-2  # of its range: the least size of a control in which H is linear
 DORMANT = 1e-7  # a quantity this far below what could move it is rounding noise, not a scale
 
 
@@ -124,7 +125,8 @@ def _control_scales(model: Model, u: Array, peak_x: Array, effect: Array) -> Arr
     natural = np.where((effect > 0) & (peak_x[:, None] > 0), peak_x[:, None] / effect, np.inf).min(axis=0)
     free = np.where(np.isfinite(natural), natural, 1.0)
     unbounded = np.where(peak > DORMANT * free, peak, free)
-    bounded = np.minimum(width, 100 * np.maximum(peak, natural))
+    # One that only jumps between its bounds may rest at zero, and the states with it.
+    bounded = np.clip(100 * np.maximum(peak, natural), RESTING * width * model.eq.linear, width)
     return np.where(np.isfinite(width) & (width > 0), bounded, unbounded)
 
 

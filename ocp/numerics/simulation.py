@@ -8,6 +8,7 @@ from ocp.model.model import Model
 from ocp.numerics import grids, polynomials
 from ocp.numerics.breakdown import breakdown
 from ocp.numerics.integration import Flow, integrate
+from ocp.numerics.pulses import overlooked
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Piecewise, Trajectory
 
@@ -53,7 +54,10 @@ def follow(
         if not model.time.divisible:
             break
         assumed, scales = scales, scales_of(model, trajectory)
-        finer = grids.split(edges, grids.pieces_for(interpolation_error(flow.x, scales.x) / dense_tol, 6, most=4))
+        f, q, _ = overlooked(model, trajectory, len(flow.x.nodes))
+        missed = np.abs(np.hstack([f / scales.x, q / scales.totals])).max(axis=1)
+        error = np.maximum(interpolation_error(flow.x, scales.x), missed)
+        finer = grids.split(edges, grids.pieces_for(error / dense_tol, 6, most=4))
         overrated = max((assumed.x / scales.x).max(), assumed.cost / scales.cost) * rtol > dense_tol / 10
         if len(finer) > most or (len(finer) == len(edges) and not overrated):
             break

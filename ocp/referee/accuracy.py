@@ -15,6 +15,8 @@ from ocp.model.model import Model
 from ocp.model.symbols import depends
 from ocp.numerics import grids, polynomials
 from ocp.numerics.branches import better_branch
+from ocp.numerics.polynomials import Nodes
+from ocp.numerics.pulses import overlooked
 from ocp.numerics.scales import Scales
 from ocp.numerics.trajectory import Trajectory, node_times, quadrature
 
@@ -27,6 +29,8 @@ SLIVER = 2e-4  # of tol: an interval in which a better control would save less i
 FELT = 1e-2  # a control whose curvature is a smaller share of the cost needs only that much less accuracy
 WARY = 20  # times its share: a shortfall that may be overstated counts for no more, which makes three pieces
 LONE = 1 / 4  # of the shortfall: an interval with more holds a junction, and to split it freely costs little
+SURPRISING = 10  # times the estimate: if far more points show so much more, there is a pulse between the others
+BETWEEN = tuple(np.linspace(0, 1, 257))  # where the slope of H is interpolated, to find a brief change of its sign
 JUMP = 0.05  # of its size: a linear control whose neighbours differ by more is switching
 
 
@@ -145,6 +149,9 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     quadrature_error = integral(q) - shares
     cost = np.abs(integral((lam * residual).sum(axis=2)) + quadrature_error @ nu) / scales.cost
     cost = np.maximum(cost, (np.abs(quadrature_error) / scales.totals).max(axis=1))
+    unseen_f, unseen_q, unseen_g = overlooked(model, trajectory, len(s))
+    unseen = np.abs((lam.mean(axis=1) * unseen_f).sum(axis=1) + unseen_q @ nu) / scales.cost
+    unseen *= unseen > SURPRISING * cost
 
     adjustable = model.movable & (model.hold == 0) & ~constrained_controls(model, trajectory, scales)[:, None]
 
@@ -158,6 +165,7 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     if stateless.any():
         saving = np.fmin(saving, improvement(*model.evaluate(kernel, at, lam, mu * ~stateless, nu)[5:])[1])
     saving = np.maximum(saving, better_branch(model, at, (lam, mu, nu))[1] * ~active[:, None])
+    between = _saving_between(model, s, at.u, H_u, H_uu, adjustable[:, 0] & ~active[:, None], scales)
     lost = (np.abs(integral(mu)) / h * integral(np.abs(g))).sum(axis=1) * active
     # A control needs to be known only as well as the cost depends on it.
     stiffness = np.clip(H_uu * scales.u**2 * (edges[-1] - edges[0]) / scales.cost / FELT, 0, 1)
@@ -170,12 +178,12 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
         g_u = g_u * ~model.path_equality[:, None]
         corners += [*_junctions(node_times(edges, s), g, g_u, H_u - np.einsum("ijr,ijrk->ijk", mu, g_u), H_uu, active)]
     return Estimate(
-        state=(local_error(residual) / scales.x * solved).max(axis=1),
+        state=(np.maximum(local_error(residual), np.abs(unseen_f)) / scales.x * solved).max(axis=1),
         costate=costate,
         control=control,
-        cost=cost,
-        shortfall=(integral(saving) + lost) / scales.cost,
-        violation=_mended(outside).max(axis=(1, 2), initial=0.0),
+        cost=cost + unseen,
+        shortfall=(np.maximum(integral(saving), between * h[:, 0]) + lost) / scales.cost + unseen,
+        violation=(_mended(outside).max(axis=1) + unseen_g / scales.path).max(axis=1, initial=0.0),
         corners=np.unique(corners),
         overstated=active | (_off_bounds(model, at.u, scales) & model.switchable).any(axis=1),
     )
@@ -192,13 +200,33 @@ def _off_bounds(model: Model, u: Array, scales: Scales) -> Array:
     return np.asarray(np.minimum(level - model.u_lower, model.u_upper - level) > AT_BOUND * scales.u)
 
 
+def _reach(model: Model, H_uu: Array, scales: Scales) -> Array:
+    """How far a control may step. A parabola, or a line to a bound, holds all the way, however small it is now."""
+    width = model.u_upper - model.u_lower
+    to_bound = np.where(model.eq.linear & np.isfinite(width), np.maximum(width, scales.u), scales.u)
+    return np.where(model.eq.parabolic & (H_uu > 0), np.inf, to_bound)
+
+
+def _saving_between(model: Model, s: Nodes, u: Array, H_u: Array, H_uu: Array, free: Array, scales: Scales) -> Array:
+    """By interval, the mean saving from a brief arc off a bound, which may lie wholly between the points `s`."""
+    low, high = (np.abs(u - bound).max(axis=1) < AT_BOUND * scales.u for bound in (model.u_lower, model.u_upper))
+    inward = np.where(low, 1.0, -1.0)[:, None] * _mended(H_u)
+    i, k = np.nonzero((low | high) & free & (inward > 0).all(axis=1) & model.time.divisible)
+    pull = np.maximum(-inward[i, :, k] @ polynomials.resampling(s, BETWEEN).T, 0) if i.size else np.zeros((0, 1))
+    bend = np.maximum(_mended(H_uu).min(axis=1), 0)
+    step = np.minimum(_reach(model, bend, scales), model.u_upper - model.u_lower)[i, k, None]
+    step = np.fmin(step, pull / bend[i, k, None])
+    return np.bincount(i, ((pull - bend[i, k, None] * step / 2) * step).mean(axis=1), len(u))
+
+
 def _better_control(model: Model, u: Array, H_u: Array, H_uu: Array, scales: Scales) -> Array:
     """A Newton step on H for each control by itself, within its bounds."""
     level = u.mean(axis=1)
     jumps = np.abs(np.diff(level, axis=0, prepend=level[:1], append=level[-1:]))
     # On a singular arc H is flat, and the true control is within a step of its neighbours.
     nearby = np.maximum(np.maximum(jumps[:-1], jumps[1:]), 0.1 * scales.u)
-    reach = np.where(model.eq.linear & _off_bounds(model, u, scales), nearby, scales.u)[:, None]
+    singular = model.eq.linear & _off_bounds(model, u, scales)
+    reach = np.where(singular[:, None], nearby[:, None], _reach(model, H_uu, scales))
     step = -H_u / np.maximum(H_uu, np.abs(H_u) / reach)
     return np.clip(u + step, model.u_lower, model.u_upper) - u
 

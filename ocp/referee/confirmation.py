@@ -17,6 +17,7 @@ from ocp.numerics.trajectory import Trajectory, quadrature
 INTEGRATION, LOOSEST = 1e-3, 1e-8  # the integrator's tolerance, as a share of tol, and at most: its errors add up
 NEARLY = 100  # times tol: a miss this small may be the re-simulation's own, so that is done more finely
 OVERSTATED = 200  # the last coefficients overstate the error of interpolation, and states need only 10 tol
+PRICED = 2  # the cost that a missed end constraint buys may be this many times the error allowed in the constraint
 DAMPED = 3  # e-foldings in an interval: an implicit scheme damps more, and then its costates cannot be trusted
 SWAMPED = 1.0  # one long integration that is this far out shows only the instability, not the answer's error
 UNSTABLE = np.log(1e3)  # errors that can grow this much rule out one long integration
@@ -115,6 +116,8 @@ def _compare(
     totals = totals_of(model, flow, claimed.v)
     simulated = replace(claimed, x=flow.x, cost=float(totals[0]))
     ends, path, _ = violations(model, simulated, totals, scales)
+    if claimed.nu is not None:  # a dear constraint that is missed by very little can still buy much
+        ends = np.maximum(ends, np.abs(claimed.nu[1:]) * ends * scales.totals[1:] / scales.cost / PRICED)
     drift = (np.abs(flow.x.values - claimed.x.on(flow.x.edges, flow.x.nodes)) / scales.x).max(axis=(0, 1)) * solved
     rows, cost = [*model.eq.end_rows, *model.eq.path_rows], user_cost(model, simulated)
     own_figure = cost + model.eq.sign * (claimed.cost - totals[0])

@@ -117,15 +117,16 @@ def solve_model(
     starts: int = 1,
     seed: int = 0,
     verbose: int = False,
+    allowance: float = np.inf,
 ) -> Solution:
-    """`solve` without its warnings, for callers that report the status themselves."""
+    """`solve` without its warnings, for callers that report the status themselves, and may limit its effort."""
     options, tol, deadline = method_of(method), tolerance_of(tol), deadline or Deadline()
     count, seed = whole(starts, "starts", 10_000), whole(seed, "seed", 2**53, least=0)
     if isinstance(options, Sweep) and guess is None and (options.textbook or options.start is not None):
         guess = dict.fromkeys(model.control_names, options.start or 0.0)
     name = "textbook" if isinstance(options, Sweep) and options.textbook else options.name
     first = starts_from(model, guess, simulate_states=isinstance(options, Sweep) and not model.eq.end_rows)
-    results = _from_several_starts(Task(model, tol, deadline, Journal(verbose)), options, first, count, seed)
+    results = _from_several_starts(Task(model, tol, deadline, Journal(verbose), allowance), options, first, count, seed)
     outcomes = sorted((r for r in results if isinstance(r, Outcome)), key=lambda o: (o.error > tol, o.trajectory.cost))
     if not outcomes:
         raise _failure(model, name, next(r for r in results if isinstance(r, SolveError)), deadline)

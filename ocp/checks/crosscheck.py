@@ -1,5 +1,6 @@
 """`crosscheck`: solving a problem twice, and saying whether the answers agree."""
 
+import math
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -30,6 +31,7 @@ VERIFY_SLACK, VERIFY_TOL = 100, 1e-4  # verify's tolerance, in tol and at least:
 FINER = 30  # times tighter: costates at a junction can need a finer mesh than the cost did
 MOST_RESTARTS = 2  # one for each method
 MORE_STARTS = 20  # to suggest, where there are several optima
+SEEDED, LEAST_EFFORT = 50, 2e5  # iterations, and effort at least: from the direct answer, more means it is lost again
 TRUSTED = ("agree", "verified")
 SHARED_FAULT = (
     "Either a better optimum lies close by (try solve(p, starts=20)), or the derivatives that both methods use "
@@ -146,10 +148,14 @@ class Examination:
         """Whether the indirect method stopped short, with nothing to show against the direct answer."""
         return bool(indirect.stats.get("unfinished")) and self._ranked(direct, indirect)[0] is direct
 
-    def _attempt(self, method: Method, guess: Any, tol: float | None = None, starts: int = 1) -> Solution | SolveError:
+    def _attempt(
+        self, method: Method, guess: Any, tol: float | None = None, starts: int = 1, allowance: float = math.inf
+    ) -> Solution | SolveError:
         deadline = Deadline(self.time_limit)
         try:
-            return solve_model(self.model, method, tol or self.tol, guess, deadline, starts, self.seed)
+            return solve_model(
+                self.model, method, tol or self.tol, guess, deadline, starts, self.seed, allowance=allowance
+            )
         except SolveError as error:
             return error
         finally:
@@ -261,7 +267,8 @@ class Examination:
     def _without_second_opinion(self, direct: Solution, failure: SolveError) -> CrossCheck:
         reason, helped = str(failure).removesuffix(f" {OutOfReach.advice}"), None
         if not isinstance(failure, OutOfReach) and not direct.stats.get("refused"):
-            seeded = self._attempt(self.indirect, direct)
+            allowance = max(SEEDED * direct._details.trajectory.x.values.size, LEAST_EFFORT)
+            seeded = self._attempt(self.indirect, direct, allowance=allowance)
             if isinstance(seeded, Solution) and not self._is_no_opinion(seeded, direct):
                 helped, compared = seeded, self._compared(direct, seeded)
                 if compared.verdict == "disagree":

@@ -28,6 +28,7 @@ OUTGROWN = 10  # times its intervals: where a forward pass needs more, Newton's 
 SHARP_INTERVALS = 16  # at least; bang and constrained arcs need some before refinement sees them
 DIVERGED = 1e9  # times its size: from a cost that has fallen so far, Newton's method has nothing to start from
 NEWTON_ROUGH, NEWTON_TIGHT = 1e-5, 1e-8  # its tolerances; the second unless a hundredth of tol is less
+COLD_ITERATIONS = 50  # a cold run is not begun with less left than this, which is about what it takes
 MOST_BRANCHES = 6  # restarts of Newton's method from a lower valley of H
 ROUGH_FALL = 0.1  # of the cost: H may be so far above its minimum in a rough answer
 
@@ -155,6 +156,8 @@ def _solved(task: Task, progress: Progress, guess: Trajectory) -> Candidate:
         candidate = grid.candidate(solved.iterate)
         if solved.converged:
             return candidate
+        if task.effort_left < COLD_ITERATIONS * grid.unknowns:
+            break
     raise failure(task, "Newton's method did not solve Pontryagin's conditions", candidate.trajectory, progress.scales)
 
 

@@ -116,8 +116,10 @@ def _compare(
     totals = totals_of(model, flow, claimed.v)
     simulated = replace(claimed, x=flow.x, cost=float(totals[0]))
     ends, path, _ = violations(model, simulated, totals, scales)
-    if claimed.nu is not None:  # a dear constraint that is missed by very little can still buy much
-        ends = np.maximum(ends, np.abs(claimed.nu[1:]) * ends * scales.totals[1:] / scales.cost / PRICED)
+    if claimed.nu is not None and ends.size:  # a dear constraint that is missed by very little can still buy much
+        bought = claimed.nu[1:] * totals[1:] * (ends > 0) / scales.cost
+        dearest = np.abs(bought).argmax()
+        ends[dearest] = max(ends[dearest], abs(bought.sum()) / PRICED)
     drift = (np.abs(flow.x.values - claimed.x.on(flow.x.edges, flow.x.nodes)) / scales.x).max(axis=(0, 1)) * solved
     rows, cost = [*model.eq.end_rows, *model.eq.path_rows], user_cost(model, simulated)
     own_figure = cost + model.eq.sign * (claimed.cost - totals[0])

@@ -31,6 +31,7 @@ figures: .venv/.installed
 .venv/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -e .
+	$(BIN)/python -m compileall -q ocp problems
 	touch $@
 
 .venv/.installed-dev: .venv/.installed

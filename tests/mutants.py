@@ -70,7 +70,7 @@ BY_FILE = {
         ("self._holds_alone(switch, times) & ~guarding", "times < -np.inf", SWITCHES, "one_instant_is_refused"),
     ],
     "referee/confirmation.py": [
-        ("if claimed.nu is not None and ends.size:", "if False:", NARROW, "barely_missed"),
+        ("if claimed.lam and claimed.nu is not None and ends.size:", "if False:", NARROW, "barely_missed"),
         ("abs(totals[0] - claimed.cost) / scales.cost", "0.0", SAFE, "checks_the_cost"),
         ("], ends, path, drift", "], 0 * ends, path, drift", SAFE, "resimulation_checks_the_constraints"),
         ("], ends, path, drift", "], ends, 0 * path, drift", SAFE, "resimulation_checks_the_constraints"),

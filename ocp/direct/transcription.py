@@ -15,6 +15,7 @@ from ocp.model.equations import Equations
 from ocp.model.model import Model
 from ocp.model.symbols import depends
 from ocp.numerics import polynomials
+from ocp.numerics.multipliers import repeated_at_the_end
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.scales import Scales
 from ocp.numerics.trajectory import Piecewise, Trajectory
@@ -217,6 +218,9 @@ class Transcription(ABC):
         if self.nodes[0] == 0:  # the given start is checked before solving
             settled = [not row.on_control for row in model.eq.path_rows]
             lower[0, 0, settled], upper[0, 0, settled] = -np.inf, np.inf
+        if self.nodes[-1] == 1:  # an equation that is there twice makes the matrix singular
+            twice = repeated_at_the_end(model, self.guess)
+            lower[-1, -1, twice], upper[-1, -1, twice] = -np.inf, np.inf
         # Where its controls take one value, a constraint on them alone is the same at every node, and one row will do.
         involved, alone = model.eq.cached("controls in rows", lambda: _controls_in_rows(model.eq))
         constant = self.u[:, 0] == self.u[:, -1]

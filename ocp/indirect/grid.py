@@ -50,7 +50,7 @@ class Grid:
     A free final time stays within the `window`, and stretches only what comes after the window's start.
     """
 
-    SMOOTH_TERMS = 3  # with no more, the nodes integrate the square of the state that a control drives exactly
+    SMOOTH_TERMS = 2  # a line cannot chatter, nor pass a bound between the nodes
 
     def __init__(
         self,

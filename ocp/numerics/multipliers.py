@@ -62,6 +62,14 @@ def _implied(model: Model, path: Trajectory) -> tuple[Array, Array]:
     return blends * usable / scales.totals * (spanned & eq.on_states_alone)[:, None], E_z[:, : eq.nx]
 
 
+def repeated_at_the_end(model: Model, path: Trajectory) -> Array:
+    """Which equalities on the states the end conditions already impose at the final time."""
+    candidates = model.path_equality & model.eq.on_states_alone
+    if not (candidates.any() and model.end_equality.any()):
+        return np.zeros(model.eq.ng, dtype=bool)
+    return np.asarray(candidates & _implied(model, path)[0].any(axis=1))
+
+
 def without_repeated_prices(model: Model, path: Trajectory) -> Trajectory:
     """A direct answer in which no state constraint has a price for what the end conditions impose too.
 

@@ -116,7 +116,9 @@ def _compare(
     totals = totals_of(model, flow, claimed.v)
     simulated = replace(claimed, x=flow.x, cost=float(totals[0]))
     ends, path, _ = violations(model, simulated, totals, scales)
-    if claimed.nu is not None and ends.size:  # a dear constraint that is missed by very little can still buy much
+    if (
+        claimed.lam and claimed.nu is not None and ends.size
+    ):  # a dear constraint that is missed by very little can still buy much
         bought = claimed.nu[1:] * totals[1:] * (ends > 0) / scales.cost
         dearest = np.abs(bought).argmax()
         ends[dearest] = max(ends[dearest], abs(bought.sum()) / PRICED)

@@ -88,6 +88,12 @@ def test_the_optimum_passes_and_a_feasible_neighbour_fails(build):
     assert kinds and "feasibility" not in kinds
 
 
+@pytest.mark.parametrize("method", ["collocation", "multiple_shooting"])
+def test_an_equation_that_the_ends_repeat_is_imposed_once(method):
+    steps = ocp.solve(geodesic(bias=0.1), method, time_limit=30).stats["steps"]
+    assert steps[-1] == "optimal" and not any(step.startswith("next attempt") for step in steps)
+
+
 @pytest.mark.parametrize("build", [free_end, pendulum, corner])
 def test_so_too_for_the_multipliers_of_the_indirect_method(build):
     assert ocp.verify(build(), ocp.solve(build(), "indirect", time_limit=30)).ok

@@ -40,9 +40,9 @@ def cause_of(model: Model, best: Solution, worse: Solution, gaps: Gaps, same_cos
             "there is a symmetry, a flat direction, or another local optimum of nearly the same cost. "
             "Either answer serves; add a small cost or a bound to choose."
         )
-    check = verify_model(model, worse, VERIFY_TOL if worse.status == "optimal" else ROUGH_VERIFY_TOL)
     # That a cheaper control exists is known already.
-    if any(failure.kind != "challenge" for failure in check.failures):
+    check = verify_model(model, worse, VERIFY_TOL if worse.status == "optimal" else ROUGH_VERIFY_TOL, challenge=False)
+    if not check.ok:
         fault = f"The {bad} answer is not an optimum ({check.failures[0]})."
     else:
         fault = f"The {bad} method stopped at a worse local optimum: its answer also meets Pontryagin's conditions."

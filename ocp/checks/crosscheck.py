@@ -221,6 +221,8 @@ class Examination:
             said += "was not compared. Whatever was compared matches."
         else:
             said += " and the same controls."
+        if not follow_up:  # only whether they meet is asked, and no verdict will rest on it
+            return self._result("agree", said, direct, indirect, best, gaps)
         path = best._details.trajectory
         rival = cheapest_rival(self.model, path, scales_of(self.model, path), self.tol)
         if rival is not None and rival.saving > max(COST_SLACK * self.tol, 10 * NOISE):

@@ -83,8 +83,8 @@ def verify(p: Problem, controls: Controls, tol: float = 1e-4) -> Verification:
     return verify_model(model_of(p), controls, tolerance_of(tol))
 
 
-def verify_model(model: Model, controls: Controls, tol: float = 1e-4) -> Verification:
-    """`verify`, for a model already compiled."""
+def verify_model(model: Model, controls: Controls, tol: float = 1e-4, challenge: bool = True) -> Verification:
+    """`verify`, for a model already compiled. Without the `challenge`, no neighbours are simulated."""
     check = _by_conditions(model, controls, tol)
     if check.solution is None:
         return check
@@ -93,7 +93,7 @@ def verify_model(model: Model, controls: Controls, tol: float = 1e-4) -> Verific
     if objection := objection_to(model, path, tol):
         more.append(Condition("smoothness", "the number of switches that the conditions miss", 1, 0, *horizon))
         notes.append(f"It cannot be shown to be optimal: {objection}.")
-    elif check.ok:
+    elif check.ok and challenge:
         scales = scales_of(model, path)
         rival = cheapest_rival(model, path, scales, tol)
         if rival is None:

@@ -116,9 +116,8 @@ def _compare(
     totals = totals_of(model, flow, claimed.v)
     simulated = replace(claimed, x=flow.x, cost=float(totals[0]))
     ends, path, _ = violations(model, simulated, totals, scales)
-    if (
-        claimed.lam and claimed.nu is not None and ends.size
-    ):  # a dear constraint that is missed by very little can still buy much
+    # A dear constraint that is missed by very little can still buy much.
+    if claimed.lam and claimed.nu is not None and ends.size:
         bought = claimed.nu[1:] * totals[1:] * (ends > 0) / scales.cost
         dearest = np.abs(bought).argmax()
         ends[dearest] = max(ends[dearest], abs(bought.sum()) / PRICED)

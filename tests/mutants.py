@@ -139,7 +139,7 @@ BY_FILE = {
     "direct/transcription.py": [("< TOUCHING * self.guards", "< -np.inf", FAINT, "may_go_negative")],
     "indirect/failures.py": [
         ("misses * model.signs.binding_rows > slack", "misses < 0", FAINT, "stated_bound"),
-        ('arc.kind == "singular" and', "False and", HARD, "singular_arc"),
+        ('arc.kind == "singular" and', "False and", "indirect/test_indirect.py", "names_a_singular_arc"),
     ],
     "indirect/attempts.py": [
         ("not (grid.weights * fall * free).sum() > allowed * scales.objective", "True", SAFE, "minimum_of_h")

@@ -48,6 +48,12 @@ def test_it_gives_up_soon_on_what_cannot_be_met():
     assert sum(int(step.split()[-2]) for step in steps if step.endswith("iterations")) < 700
 
 
+def test_the_textbook_sweep_names_a_singular_arc():
+    gentle = ocp.Sweep(textbook=True, relaxation=0.01, threshold=0.05, intervals=200)
+    with pytest.raises(ocp.SolveError, match="'u' has a singular arc"):
+        ocp.solve(ocp.problems.load("catalyst_mixing"), gentle, tol=0.1)
+
+
 def test_the_textbook_sweep_works_where_papers_used_it():
     assert ocp.solve(ocp.problems.load("hassan2024"), "textbook", tol=1e-4).cost == pytest.approx(2.0911143, rel=1e-5)
 

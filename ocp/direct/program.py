@@ -12,7 +12,7 @@ import numpy as np
 from ocp.direct.process import call, call_within
 from ocp.model.declarations import Array
 
-SHARING = {"cse": True}  # a subexpression that occurs several times is evaluated once
+SEARCHED = 30_000  # nodes: in a larger graph, finding repeated subexpressions takes longer than evaluating them
 
 
 class Term:
@@ -21,9 +21,14 @@ class Term:
     def __init__(self, z: ca.SX, data: ca.SX, outputs: ca.SX) -> None:
         weights = ca.SX.sym("weights", outputs.numel())
         hessian = ca.triu(ca.hessian(ca.dot(weights, outputs), z)[0])
-        self.value = ca.Function("value", [z, data], [ca.densify(outputs)], SHARING)
-        self.jacobian = ca.Function("jacobian", [z, data], [ca.jacobian(outputs, z)], SHARING)
-        self.hessian = ca.Function("hessian", [z, data, weights], [hessian], SHARING)
+        self.value = _function("value", [z, data], ca.densify(outputs))
+        self.jacobian = _function("jacobian", [z, data], ca.jacobian(outputs, z))
+        self.hessian = _function("hessian", [z, data, weights], hessian)
+
+
+def _function(name: str, inputs: list[ca.SX], output: ca.SX) -> ca.Function:
+    plain = ca.Function(name, inputs, [output])
+    return ca.Function(name, inputs, [output], {"cse": True}) if plain.n_nodes() < SEARCHED else plain
 
 
 @dataclass(frozen=True, eq=False)

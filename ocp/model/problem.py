@@ -1,13 +1,13 @@
 """`Problem`: the user's way to state an optimal control problem."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 
 from ocp.errors import ProblemError, finite, unknown_name
-from ocp.model import validation
+from ocp.model import grouping, shapes, validation, vector_constraints
 from ocp.model.constraint_names import Name, distinct, phrase
 from ocp.model.declarations import (
     Bounds,
@@ -25,8 +25,9 @@ from ocp.model.declarations import (
 from ocp.model.equations import Equations
 from ocp.model.model import Model
 from ocp.model.statement import EVERYTHING, Statement
-from ocp.model.symbols import depends, relation
+from ocp.model.symbols import depends, relation, shaped
 from ocp.model.time import CONTINUOUS, DISCRETE
+from ocp.model.vectors import ELEMENT_NAMES, Vector, by_name, collapse, expand, find
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +41,9 @@ class Problem:
 
     `horizon` is T, (t0, tf) or `ocp.Free(...)`. Declarations return plain CasADi symbols. A `note`, here
     or on a declaration, says where the inputs came from, and appears in reports.
+
+    `groups`, a count or a list of labels, makes a declaration a vector, and so does an array among its values.
+    `element_names` is the pattern by which its elements are named.
     """
 
     def __init__(
@@ -48,6 +52,8 @@ class Problem:
         horizon: float | Free | tuple[float, float | Free] | None = None,
         steps: int | None = None,
         note: str | None = None,
+        *,
+        element_names: str = ELEMENT_NAMES,
     ) -> None:
         if not isinstance(name, str):
             raise ProblemError(f"A problem's name must be a string, got {name!r}.")
@@ -55,6 +61,7 @@ class Problem:
             raise ProblemError(f"Give {name!r} either horizon= (continuous time) or steps= (discrete time).")
         time, given = (CONTINUOUS, horizon) if steps is None else (DISCRETE, steps)
         self._statement = Statement(name, *time.horizon(given), time, note)
+        self._statement.element_names = grouping.naming(element_names)
         # Copies share this cell, so whichever is solved first compiles for all of them.
         self._compiled: list[Equations] = []
 
@@ -75,7 +82,7 @@ class Problem:
 
     @property
     def states(self) -> tuple[str, ...]:
-        """The names of the states."""
+        """The names of the states, with a vector's elements one by one."""
         return tuple(self._statement.states)
 
     @property
@@ -84,9 +91,10 @@ class Problem:
         return tuple(self._statement.controls)
 
     @property
-    def parameters(self) -> dict[str, float]:
-        """The parameters' values by name."""
-        return {name: parameter.value for name, parameter in self._statement.parameters.items()}
+    def parameters(self) -> dict[str, Any]:
+        """The parameters' values by name. It lists elements, and also finds a whole."""
+        s = self._statement
+        return by_name({name: parameter.value for name, parameter in s.parameters.items()}, s.vectors)
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -104,9 +112,9 @@ class Problem:
 
     def costate(self, name: str) -> ca.SX:
         """The symbol of a state's costate, for `ocp.check_adjoint`."""
-        if name not in self.states:
-            raise unknown_name(name, "state", self.states)
-        return ca.SX(self._statement.states[name].costate)
+        s = self._statement
+        vector, names = find(s.vectors, name, s.states), expand(s.vectors, [name], "state", s.states)
+        return shaped((s.states[name].costate for name in names), vector.shape if vector else ())
 
     def state(
         self,
@@ -117,8 +125,14 @@ class Problem:
         guess: Guess = None,
         label: str | None = None,
         note: str | None = None,
+        groups: Any = None,
     ) -> ca.SX:
         """Declare a state. An end left as None is free; either may depend on parameters and variables."""
+        if vector := grouping.vector_of(
+            self._statement, name, "state", groups, initial, final, *grouping.sides(bounds)
+        ):
+            ends = {"initial": initial, "final": final}
+            return self._each(Problem.state, vector, **ends, bounds=bounds, guess=guess, label=label, note=note)
         symbol = self._statement.claim(name, "state")
         self._edit().states[name] = State(
             symbol,
@@ -137,13 +151,17 @@ class Problem:
         name: str,
         bounds: Bounds = (None, None),
         guess: Guess = None,
-        off: float = 0,
-        hold: float | None = None,
+        off: Any = 0,
+        hold: Any = None,
         label: str | None = None,
         note: str | None = None,
+        groups: Any = None,
     ) -> ca.SX:
         """Declare a control. It is `off` when left out, and changes only every `hold` time units if given."""
         s = self._statement
+        if vector := grouping.vector_of(s, name, "control", groups, *grouping.sides(bounds), off):
+            limits = {"bounds": bounds, "off": off, "hold": hold}
+            return self._each(Problem.control, vector, **limits, guess=guess, label=label, note=note)
         symbol = s.claim(name, "control")
         if hold is not None:
             hold = s.time.hold(hold, name, None if isinstance(s.end, Free) else s.end - s.t0)
@@ -158,14 +176,19 @@ class Problem:
         )
         return ca.SX(symbol)
 
-    def parameter(self, name: str, value: float, note: str | None = None) -> ca.SX:
+    def parameter(self, name: str, value: Any, note: str | None = None, groups: Any = None) -> ca.SX:
         """Declare a constant that can change without a rebuild. `note` can say where it came from."""
+        if vector := grouping.vector_of(self._statement, name, "parameter", groups, value):
+            return self._each(Problem.parameter, vector, value=value, note=note)
         symbol = self._statement.claim(name, "parameter")
         self._edit().parameters[name] = Parameter(symbol, finite(value, f"The parameter {name!r}"), note)
         return ca.SX(symbol)
 
-    def variable(self, name: str, bounds: Bounds = (None, None), guess: float | None = None) -> ca.SX:
+    def variable(self, name: str, bounds: Bounds = (None, None), guess: Any = None, groups: Any = None) -> ca.SX:
         """Declare a constant that the solver chooses."""
+        if vector := grouping.vector_of(self._statement, name, "variable", groups, guess, *grouping.sides(bounds)):
+            guesses = list(guess) if isinstance(guess, tuple) else guess  # a constant has no start and end
+            return self._each(Problem.variable, vector, bounds=bounds, guess=guesses)
         symbol = self._statement.claim(name, "variable")
         self._edit().variables[name] = Variable(
             symbol,
@@ -174,9 +197,11 @@ class Problem:
         )
         return ca.SX(symbol)
 
-    def signal(self, name: str, times: Any, values: Any, interpolation: str = "linear") -> ca.SX:
+    def signal(self, name: str, times: Any, values: Any, interpolation: str = "linear", groups: Any = None) -> ca.SX:
         """Declare data that cover the horizon, joined by lines ("linear") or as steps ("previous")."""
         s, what = self._statement, f"The signal {name!r}"
+        if vector := grouping.signal_vector(s, name, groups, values):
+            return self._each(Problem.signal, vector, times=times, values=values, interpolation=interpolation)
         symbol = s.claim(name, "signal")
         if interpolation not in ("linear", "previous"):
             raise unknown_name(interpolation, "interpolation", ("linear", "previous"))
@@ -185,8 +210,10 @@ class Problem:
         self._edit().signals[name] = Signal(symbol, times, values, interpolation)
         return ca.SX(symbol)
 
-    def output(self, name: str, expression: Expression) -> ca.SX:
+    def output(self, name: str, expression: Expression, groups: Any = None) -> ca.SX:
         """Name a quantity, to have it reported with the solution. Returns the expression."""
+        if vector := grouping.vector_of(self._statement, name, "output", groups, expression):
+            return self._each(Problem.output, vector, expression=expression)
         self._statement.claim(name, "output")
         self._edit().outputs[name] = self._statement.expression(expression, f"The output {name!r}")
         return self[name]
@@ -198,11 +225,12 @@ class Problem:
         s, new = self._statement, {}
         for key, value in [*(equations or {}).items(), *by_name.items()]:
             name = key.name() if isinstance(key, ca.SX) and key.is_scalar() and key.is_symbolic() else str(key)
-            if name not in s.states:
-                raise unknown_name(name, "state", s.states)
-            if name in s.dynamics or name in new:
-                raise ProblemError(f"The state {name!r} was given two equations. Keep one.")
-            new[name] = s.expression(value, f"The equation for {name!r}")
+            for state, rate in shapes.spread(
+                s.vectors, {name: value}, "state", s.states, what="The equation for"
+            ).items():
+                if state in s.dynamics or state in new:
+                    raise ProblemError(f"The state {state!r} was given two equations. Keep one.")
+                new[state] = s.expression(rate, f"The equation for {state!r}")
         self._edit().dynamics.update(new)
 
     def minimize(self, running: Expression = 0, terminal: Expression = 0) -> None:
@@ -215,14 +243,22 @@ class Problem:
 
     def constrain(self, condition: Expression, name: str | None = None) -> str:
         """Require a comparison such as `I <= 0.1` at all times. Returns the constraint's name."""
+        if vector_constraints.is_vector(condition):
+            return self._each_row(Problem.constrain, *vector_constraints.comparisons(self._statement, condition, name))
         return self._relate(condition, name, "path", EVERYTHING)
 
     def constrain_final(self, condition: Expression, name: str | None = None) -> str:
         """Require a comparison such as `x + y == 1` at the final time. Returns the constraint's name."""
+        if vector_constraints.is_vector(condition):
+            rows = vector_constraints.comparisons(self._statement, condition, name, "final ")
+            return self._each_row(Problem.constrain_final, *rows)
         return self._relate(condition, name, "final", AT_THE_END)
 
     def constrain_integral(self, expression: Expression, bounds: Bounds, name: str | None = None) -> str:
         """Bound the integral (or sum) of `expression`; equal bounds fix it. Returns the constraint's name."""
+        if vector_constraints.is_vector(expression):
+            rows = vector_constraints.integrals(self._statement, expression, bounds, name)
+            return self._each_row(Problem.constrain_integral, *rows)
         q = self._statement.expression(expression, "The integral constraint")
         integral = phrase("integral of", q, named=self._statement.outputs)
         lower, upper = self._bounds(bounds, f"The bounds of the {integral}")
@@ -239,22 +275,20 @@ class Problem:
             self._edit().constraints.append(Constraint(name, "integral", ca.SX(lower), False, -q))
         return name
 
-    def with_values(self, /, **values: float) -> "Problem":
+    def with_values(self, /, **values: Any) -> "Problem":
         """A copy with other parameter values, or other initial values of states."""
         new = self._copy()
         s = new._statement
-        for name, value in values.items():
+        for name, value in shapes.spread(s.vectors, values, "parameter or state", s.settable).items():
             if name in s.parameters:
                 old, number = s.parameters[name], finite(value, f"The parameter {name!r}")
                 note = old.note if number == old.value else f"changed from {old.value:g}"
                 s.parameters[name] = replace(old, value=number, note=note)
-            elif name in s.states:
+            else:
                 if not isinstance(s.states[name].initial, float):
                     new._edit()  # a free or computed start is part of the compiled equations
                 number = finite(value, f"The initial value of {name!r}")
                 s.states[name] = replace(s.states[name], initial=number, note="changed")
-            else:
-                raise unknown_name(name, "parameter or state", [*s.parameters, *s.states])
         return new
 
     def with_horizon(self, horizon: float | Free | tuple[float, float | Free]) -> "Problem":
@@ -270,11 +304,10 @@ class Problem:
         """A copy with other data, as (times, values), for some signals."""
         new = self._copy()
         s = new._edit()
-        for name, pair in data.items():
-            if name not in s.signals:
-                raise unknown_name(name, "signal", s.signals)
+        pairs = {name: tuple(pair) if isinstance(pair, list) else pair for name, pair in data.items()}
+        for name, pair in shapes.spread(s.vectors, pairs, "signal", s.signals, shapes.split_profile).items():
             what = f"The signal {name!r}"
-            if not isinstance(pair, tuple | list) or len(pair) != 2:
+            if not isinstance(pair, tuple) or len(pair) != 2:
                 raise ProblemError(f"{what} must be given as (times, values).")
             times, values = validation.series(pair[0], pair[1], what)
             validation.covers(times, s.t0, s.last_time, what)
@@ -283,16 +316,17 @@ class Problem:
 
     def only(self, *names: str) -> "Problem":
         """A copy that uses just these controls, with every other held at its `off` value."""
-        for name in names:
-            if name not in self.controls:
-                raise unknown_name(name, "control", self.controls)
+        used = expand(self._statement.vectors, names, "control", self.controls)
         new = self._copy()
         for name, control in self._statement.controls.items():
-            new._statement.controls[name] = replace(control, in_use=name in names)
+            new._statement.controls[name] = replace(control, in_use=name in used)
         return new
 
     def __repr__(self) -> str:
-        return f"<Problem {self.name!r}: states {', '.join(self.states)}; controls {', '.join(self.controls)}>"
+        states, controls = (
+            ", ".join(collapse(self._statement.vectors, names)) for names in (self.states, self.controls)
+        )
+        return f"<Problem {self.name!r}: states {states}; controls {controls}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_statement": self._statement, "_compiled": []}
@@ -307,6 +341,23 @@ class Problem:
     def _edit(self) -> Statement:
         self._compiled = []
         return self._statement
+
+    def _each(self, declare: Callable[..., Any], vector: Vector, **arguments: Any) -> ca.SX:
+        """Declare every element of a vector, or none if one is refused."""
+        trial = self._copy()
+        for share in grouping.shares(vector, arguments):
+            declare(trial, **share)
+        self._statement = trial._statement
+        self._edit().vectors[vector.name] = vector
+        return self[vector.name]
+
+    def _each_row(self, declare: Callable[..., str], vector: Vector, rows: list[dict[str, Any]], **shared: Any) -> str:
+        """Declare every row of a vector constraint, or none if one is refused."""
+        trial = self._copy()
+        names = tuple(declare(trial, **row, **shared) for row in rows)
+        self._statement = trial._statement
+        self._edit().constraint_vectors[vector.name] = replace(vector, elements=names)
+        return vector.name
 
     def _constant(self, value: Any, what: str, allowed: tuple[str, ...]) -> Expression:
         if value is None:
@@ -336,6 +387,8 @@ class Problem:
 
     def _constraint_name(self, given: str | None, default: Name) -> str:
         taken = {constraint.name for constraint in self._statement.constraints}
+        if given in self._statement.constraint_vectors:
+            taken.add(given)
         if given is not None and given in taken:
             raise ProblemError(f"The constraint name {given!r} is used twice.")
         return str(given) if given else distinct(default, taken)

@@ -8,8 +8,9 @@ import casadi as ca
 
 from ocp.errors import ProblemError, unknown_name
 from ocp.model.declarations import Constraint, Control, Free, Objective, Parameter, Signal, State, Variable
-from ocp.model.symbols import column, scalar
+from ocp.model.symbols import column, scalar, shaped
 from ocp.model.time import Time
+from ocp.model.vectors import ELEMENT_NAMES, Vector, find, with_wholes
 
 EVERYTHING = ("time", "final time", "state", "control", "parameter", "variable", "signal")
 
@@ -34,6 +35,9 @@ class Statement:
     dynamics: dict[str, ca.SX] = field(default_factory=dict)
     constraints: list[Constraint] = field(default_factory=list)
     objective: Objective | None = None
+    vectors: dict[str, Vector] = field(default_factory=dict)
+    constraint_vectors: dict[str, Vector] = field(default_factory=dict)
+    element_names: str = ELEMENT_NAMES
 
     @property
     def groups(self) -> dict[str, dict[str, Any]]:
@@ -77,13 +81,17 @@ class Statement:
         """What `name` was declared as, if anything."""
         if name in ("t", "tf"):
             return "time" if name == "t" else "final time"
+        name = self.vectors[name].elements[0] if name in self.vectors else name
         return next((k for k, g in {**self.groups, "output": self.outputs}.items() if name in g), None)
 
     def lookup(self, name: str) -> ca.SX:
-        """The symbol, or the output's expression, that has this name."""
+        """The symbol, or the output's expression, that has this name. A whole is a column or a matrix."""
         kind = self.kind_of(name)
+        if (kind is None or name in self.vectors) and (vector := find(self.vectors, name)):
+            return shaped(map(self.lookup, vector.elements), vector.shape)
         if kind is None:
-            raise unknown_name(name, "quantity", [n for g in (*self.groups.values(), self.outputs) for n in g])
+            known = [n for g in (*self.groups.values(), self.outputs) for n in g]
+            raise unknown_name(name, "quantity", with_wholes(self.vectors, known))
         if name in ("t", "tf"):
             return ca.SX(self.t if name == "t" else self.tf)
         return ca.SX(self.outputs[name] if kind == "output" else self.groups[kind][name].symbol)
@@ -103,7 +111,7 @@ class Statement:
         groups = self.groups
         for symbol in ca.symvar(expression):
             name = symbol.name()
-            kind = self.kind_of(name)
+            kind = None if name in self.vectors else self.kind_of(name)
             own = groups[kind][name].symbol if kind in groups else self.t if name == "t" else self.tf
             if kind is None or symbol.element_hash() != own.element_hash():
                 if not any(ca.is_equal(symbol, s.costate) for s in self.states.values()):

@@ -26,7 +26,10 @@ def scalar(value: Any, what: str) -> ca.SX:
         raise ProblemError(f"{what} must be a number or an expression in this problem's symbols, got {value!r}.")
     expression = ca.SX(float(value) if isinstance(value, numbers.Real) else value)
     if expression.numel() != 1:
-        raise ProblemError(f"{what} must be a scalar, got an expression of shape {expression.shape}.")
+        raise ProblemError(
+            f"{what} must be a scalar, got an expression of shape {expression.shape}. "
+            "Add a vector up with casadi.sum1, or pick one element."
+        )
     expression = ca.densify(expression)
     if "nan" in str(expression) and any(math.isnan(c) for c in constants(expression)):
         raise ProblemError(
@@ -66,6 +69,11 @@ def constants(expression: ca.SX) -> list[float]:
 def column(items: Any) -> ca.SX:
     """A dense column, of zero rows if there are no items."""
     return ca.densify(ca.vertcat(ca.SX(0, 1), *items))
+
+
+def shaped(items: Any, shape: tuple[int, ...]) -> ca.SX:
+    """Scalars, row by row, as a matrix if `shape` has two axes, and otherwise as a column."""
+    return ca.reshape(column(items), shape[::-1]).T if len(shape) == 2 else column(items)
 
 
 def depends(expression: Any, symbols: ca.SX) -> bool:

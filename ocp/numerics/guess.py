@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocp.errors import SolveError, finite, unknown_name
+from ocp.errors import SolveError, finite
+from ocp.model import shapes
 from ocp.model.declarations import Array, Free
 from ocp.model.model import Model
 from ocp.numerics import grids
@@ -54,10 +55,9 @@ class Starts:
         self.model, self.previous, self.simulate_states, self.local = model, previous, simulate_states or local, local
         self._broken: tuple[Piecewise, Array] | None = None
         declared = declared_guesses(model)
-        for name in guess or {}:
-            if name not in declared:
-                raise unknown_name(name, "state, control or variable", declared)
-        self.given = {name: g for name, g in {**declared, **(guess or {})}.items() if g is not None}
+        vectors, kind = model.statement.vectors, "state, control or variable"
+        given = shapes.spread(vectors, guess or {}, kind, declared, shapes.split_guess, "The guess for")
+        self.given = {name: g for name, g in (declared | given).items() if g is not None}
 
     def __iter__(self) -> Iterator[Start]:
         model = self.model

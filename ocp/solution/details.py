@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from ocp.model.declarations import Array
 from ocp.model.equations import AT_THE_LAST_STEP, AT_THE_START
 from ocp.model.time import CONTINUOUS, DISCRETE, Time
+from ocp.model.vectors import Vector
 from ocp.numerics.trajectory import Piecewise, Trajectory
 
 
@@ -44,6 +45,19 @@ class Details:
     def former_names(self) -> Mapping[str, str]:
         """From the names that version 0.1 gave constraints to their present ones. Its own files have none."""
         return dict(self.facts.get("former_names", {}))
+
+    @property
+    def vectors(self) -> dict[str, Vector]:
+        """The quantities that have elements."""
+        return self._wholes("vectors")
+
+    @property
+    def constraint_vectors(self) -> dict[str, Vector]:
+        """The constraints that have rows."""
+        return self._wholes("constraint_vectors")
+
+    def _wholes(self, key: str) -> dict[str, Vector]:
+        return {name: Vector(name, v["axes"], v["elements"]) for name, v in self.facts.get(key, {}).items()}
 
     def path_rows(self, name: str) -> list[int]:
         """The rows of a path constraint. In a file without `path_ends`, a later one of that name may be unrelated."""

@@ -7,10 +7,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ocp.model import vector_constraints
 from ocp.model.constraint_names import former
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.model.time import DISCRETE
+from ocp.model.vectors import Vector, Vectors
 from ocp.numerics import grids
 from ocp.numerics.quantities import Quantities, user_cost
 from ocp.numerics.scales import scales_of
@@ -118,7 +120,21 @@ def _facts(model: Model) -> dict[str, Any]:
         "path_ends": _path_ends(model),
         "former_names": {former(name): str(name) for name in constraints if former(name) != name},
         "versions": versions(),
+        "vectors": _listed(s.vectors),
+        "constraint_vectors": _listed(_implied_vectors(model) | s.constraint_vectors),
     }
+
+
+def _listed(vectors: Vectors) -> dict[str, Any]:
+    return {name: {"axes": v.axes, "elements": list(map(str, v.elements))} for name, v in vectors.items()}
+
+
+def _implied_vectors(model: Model) -> dict[str, Vector]:
+    s, eq, names = model.statement, model.eq, model.state_names
+    rows = {(names[r.bound[0]], "<=" if r.bound[1] > 0 else ">="): r.name for r in eq.path_rows if r.bound}
+    fixed = [name for name in names if s.states[name].final is not None]
+    rows |= {(name, "=="): row.name for name, row in zip(fixed, eq.end_rows, strict=False)}
+    return vector_constraints.implied(s, rows)
 
 
 def _path_ends(model: Model) -> dict[str, dict[str, str]]:

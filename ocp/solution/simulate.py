@@ -8,7 +8,7 @@ import numpy as np
 
 from ocp.errors import Deadline, ProblemError, SolveError, finite, unknown_name
 from ocp.interrupts import interruptible
-from ocp.model import validation
+from ocp.model import shapes, validation
 from ocp.model.declarations import Array, Free
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
@@ -55,7 +55,10 @@ def read_controls(model: Model, controls: Controls) -> tuple[Piecewise, Array]:
         return _from_solution(model, controls)
     if controls is not None and not isinstance(controls, Mapping):
         raise ProblemError(f"controls must be a Solution or a mapping from names, got {controls!r}.")
-    given = dict(controls or {})
+    known = [*model.control_names, *_defaults(model)]
+    given = shapes.spread(
+        model.statement.vectors, controls or {}, "control or free constant", known, shapes.split_profile
+    )
     v = _constants(model, given)
     tf = model.final_time(v)
     profiles = [
@@ -65,7 +68,8 @@ def read_controls(model: Model, controls: Controls) -> tuple[Piecewise, Array]:
     return fit(model, profiles, v, tol=1e-11), v
 
 
-def _constants(model: Model, given: Mapping[str, Any]) -> Array:
+def _defaults(model: Model) -> dict[str, Any]:
+    """The guess for each free constant, or None."""
     s = model.statement
     defaults: dict[str, Any] = {name: variable.guess for name, variable in s.variables.items()}
     for name in (model.state_names[k] for k in model.eq.free_starts):
@@ -73,9 +77,11 @@ def _constants(model: Model, given: Mapping[str, Any]) -> Array:
         defaults[name] = guess(s.t0) if callable(guess) else guess[0] if isinstance(guess, tuple) else guess
     if isinstance(s.end, Free):
         defaults["tf"] = s.end.guess
-    for name in given:
-        if name not in defaults and name not in s.controls:
-            raise unknown_name(name, "control or free constant", [*s.controls, *defaults])
+    return defaults
+
+
+def _constants(model: Model, given: Mapping[str, Any]) -> Array:
+    s, defaults = model.statement, _defaults(model)
     values = defaults | {name: value for name, value in given.items() if name in defaults}
     for name, value in values.items():
         if value is None:

@@ -11,6 +11,7 @@ from ocp.errors import ProblemError, unknown_name
 from ocp.files.spelling import printable
 from ocp.model.constraint_names import former
 from ocp.model.declarations import Array
+from ocp.model.vectors import ByName, Vectors, by_name, find, with_wholes
 from ocp.numerics.arcs import Arc, arcs_of, overlaid
 from ocp.numerics.polynomials import weights
 from ocp.numerics.trajectory import Piecewise
@@ -65,14 +66,15 @@ class Solution:
         return tuple(self._details.facts["outputs"])
 
     @property
-    def parameters(self) -> dict[str, float]:
+    def parameters(self) -> dict[str, Any]:
         """The parameter values that were solved with."""
-        return dict(self._details.facts["parameters"])
+        return by_name(self._details.facts["parameters"], self._details.vectors)
 
     @property
-    def variables(self) -> dict[str, float]:
+    def variables(self) -> dict[str, Any]:
         """The constants that the solver chose."""
-        return dict(zip(self._details.facts["variables"], self._details.trajectory.v.tolist(), strict=False))
+        chosen = zip(self._details.facts["variables"], self._details.trajectory.v.tolist(), strict=False)
+        return by_name(dict(chosen), self._details.vectors)
 
     @property
     def versions(self) -> dict[str, str]:
@@ -85,21 +87,24 @@ class Solution:
         return tuple(self.stats.get("optima", [self.cost]))
 
     def __getitem__(self, name: str) -> Array:
-        columns = self._columns(self._details.times, self._details.sampled)
+        columns = ByName(self._columns(self._details.times, self._details.sampled), self._details.vectors)
         if name not in columns:
-            raise _missing(name, "state, control, output or variable", columns)
-        return columns[name].copy()
+            raise _missing(name, "state, control, output or variable", columns, self._details.vectors)
+        return np.array(columns[name])
 
     def at(self, t: Any) -> dict[str, Any]:
         """Every state, control, output, signal and variable at a time, or at an array of times."""
         times = self._times(t)
         columns = self._columns(times, self._derived(times))
-        return {name: values if times.ndim else float(values) for name, values in columns.items()}
+        found = {name: values if times.ndim else float(values) for name, values in columns.items()}
+        return by_name(found, self._details.vectors)
 
     def costate(self, name: str, t: Any = None) -> Any:
         """The costate of a state on `.t`, or at `t`. At the start it is d cost / d initial value."""
+        if vector := find(self._details.vectors, name, self.states):
+            return vector.gathered(self.costate(element, t) for element in vector.elements)
         if name not in self.states:
-            raise _missing(name, "state", self.states)
+            raise _missing(name, "state", self.states, self._details.vectors)
         times = self._times(t)
         values = self._details.facts["sign"] * self._duals()[0](times)[..., self.states.index(name)]
         return values if times.ndim else float(values)
@@ -115,7 +120,8 @@ class Solution:
         """Every constraint's `multiplier`, by name."""
         facts = self._details.facts
         names = (*facts["end_constraints"], *facts["path_constraints"])
-        return _Multipliers({name: self.multiplier(name) for name in names}, self._details.former_names)
+        prices = {name: self.multiplier(name) for name in names}
+        return _Multipliers(prices, self._details.former_names, self._details.constraint_vectors)
 
     def multiplier(self, name: str, t: Any = None) -> Any:
         """A constraint's shadow price: the improvement in the objective for each unit that it is loosened.
@@ -126,10 +132,12 @@ class Solution:
         _, mu, nu = self._duals()
         ends, paths = (self._details.facts[key] for key in ("end_constraints", "path_constraints"))
         name = _listed_as(name, (*ends, *paths), self._details.former_names)
+        if vector := find(self._details.constraint_vectors, name, (*ends, *paths)):
+            return vector.gathered(self.multiplier(row, t) for row in vector.elements)
         if name in ends:
             return float(sum(value for row, value in zip(ends, nu[1:], strict=True) if row == name))
         if name not in paths:
-            raise _missing(name, "constraint", [*ends, *paths])
+            raise _missing(name, "constraint", [*ends, *paths], self._details.constraint_vectors)
         times = self._times(t)
         rows = self._details.path_rows(name)
         if name in self._details.facts["state_constraints"]:
@@ -148,10 +156,16 @@ class Solution:
         prices = Piecewise(edges, (0.0,), means[:, None])(times)[..., 0]
         return np.where(times == edges[-1], last, prices) if self._details.time.step else prices
 
-    def arcs(self, name: str) -> list[Arc]:
-        """When a control is at its lower bound, interior, singular, at its upper bound, or undetermined."""
+    def arcs(self, name: str) -> Any:
+        """When a control is at its lower bound, interior, singular, at its upper bound, or undetermined.
+
+        The result is a list of (kind, start, end); for a vector, one such list for each element.
+        """
+        if vector := find(self._details.vectors, name, self.controls):
+            each = [self.arcs(element) for element in vector.elements]
+            return each if vector.axes else each[0]
         if name not in self.controls:
-            raise _missing(name, "control", self.controls)
+            raise _missing(name, "control", self.controls, self._details.vectors)
         k, details = self.controls.index(name), self._details
         lower, upper = details.facts["bounds"][name]
         bounds = (-np.inf if lower is None else lower, np.inf if upper is None else upper)
@@ -169,10 +183,11 @@ class Solution:
         """
         return tuple(Stretch(*stretch) for stretch in self._details.facts.get("undetermined", ()))
 
-    def sensitivity(self) -> dict[str, float]:
+    def sensitivity(self) -> dict[str, Any]:
         """The derivative of the optimal cost to every parameter, from the multipliers."""
         self._duals()
-        return {name: np.nan if d is None else d for name, d in self._details.facts["sensitivity"].items()}
+        slopes = {name: np.nan if d is None else d for name, d in self._details.facts["sensitivity"].items()}
+        return by_name(slopes, self._details.vectors)
 
     def to_dataframe(self, costates: bool = False) -> "pd.DataFrame":
         """A table indexed by time, with a column for each quantity."""
@@ -252,21 +267,20 @@ def _listed_as(name: Any, listed: Container[str], former_names: Mapping[str, str
     return next((spelling for spelling in spellings if spelling in listed), name)
 
 
-class _Multipliers(dict[str, Any]):
+class _Multipliers(ByName):
     """Lists each constraint once, but also finds it by its former name."""
 
-    def __init__(self, prices: Any = (), former_names: Mapping[str, str] | None = None) -> None:
-        super().__init__(prices)
+    def __init__(
+        self, prices: Any = (), former_names: Mapping[str, str] | None = None, vectors: Vectors | None = None
+    ) -> None:
+        super().__init__(prices, vectors)
         self._former_names = former_names or {}
 
     def __getitem__(self, name: str) -> Any:
         return super().__getitem__(_listed_as(name, self.keys(), self._former_names))
 
     def __contains__(self, name: object) -> bool:
-        return _listed_as(name, self.keys(), self._former_names) in self.keys()
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return super().get(_listed_as(name, self.keys(), self._former_names), default)
+        return super().__contains__(_listed_as(name, self.keys(), self._former_names))
 
 
 class _UnknownName(ProblemError, KeyError):
@@ -276,5 +290,5 @@ class _UnknownName(ProblemError, KeyError):
         return str(self.args[0])
 
 
-def _missing(name: str, kind: str, known: Any) -> ProblemError:
-    return _UnknownName(str(unknown_name(name, kind, known)))
+def _missing(name: str, kind: str, known: Any, vectors: Vectors) -> ProblemError:
+    return _UnknownName(str(unknown_name(name, kind, with_wholes(vectors, known))))

@@ -18,6 +18,7 @@ from ocp.interrupts import interruptible
 from ocp.journal import Journal
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
+from ocp.numerics.departures import departure
 from ocp.numerics.guess import Starts
 from ocp.numerics.multipliers import without_repeated_prices
 from ocp.numerics.quantities import user_cost
@@ -68,6 +69,8 @@ def solve(
     solution = solve_model(model, method, tol, guess, deadline, starts, seed, verbose)
     if solution.status == "inaccurate":
         warnings.warn(_shortcoming(solution, tol), AccuracyWarning, stacklevel=3)
+    elif beyond := departure(model, solution._details.trajectory, decisive=False, tol=tol):
+        warnings.warn(f"In the answer to {p.name!r}, {beyond}.", AccuracyWarning, stacklevel=3)
     return solution
 
 
@@ -170,6 +173,8 @@ def _from_one_start(task: Task, options: DirectMethod | Sweep, start: Starts) ->
     except SolveError as error:
         journal.note(f"failed: {error}")
         return type(error)(str(error), (error.solution, journal.lines))
+    if beyond := departure(task.model, outcome.trajectory, tol=task.tol):
+        outcome = outcome.refused(beyond)
     journal.note("optimal" if outcome.error <= task.tol else f"inaccurate: {outcome.worst}")
     return replace(
         outcome, stats=outcome.stats | {kind: journal.total(kind) for kind in work} | {"steps": journal.lines}
@@ -186,6 +191,8 @@ def _failure(model: Model, method: str, error: SolveError, deadline: Deadline) -
     (last, steps), objection = error.solution, model.switches.objection
     error = deadline.error(last) if deadline.remaining <= 0 else error
     message = f"No optimum was found, and {objection}. {error}" if objection else str(error)
+    if beyond := departure(model, last):
+        message += f" In the last iterate, {beyond}."
     last, stats = replace(last, lam=None, mu=None, nu=None), {"seconds": deadline.elapsed, "steps": steps}
     return type(error)(message, package(model, last, method, "failed", np.inf, stats))
 

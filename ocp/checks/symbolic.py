@@ -46,6 +46,15 @@ def symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
 
+def _table(name: str) -> Any:
+    """A function known only by its name. Its slope is g', or with several arguments g_1, g_2 and so on."""
+
+    def slope(call: Any, argindex: int = 1) -> Any:
+        return _table(f"{name}'" if len(call.args) == 1 else f"{name}_{argindex}")(*call.args)
+
+    return sp.Function(name, real=True, __dict__={"fdiff": slope})
+
+
 def number(value: float) -> Any:
     """A whole number or a half exactly, and anything else as a decimal."""
     return sp.Rational(value) if abs(value) < 1e15 and (2 * value).is_integer() else sp.Float(f"{value:.15g}")
@@ -68,7 +77,7 @@ class Symbolic:
         self.definitions: dict[sp.Symbol, Any] = {}
         for name, expression in s.outputs.items():
             full, short = self._both(expression)
-            if not full.is_Atom and full not in self._outputs:
+            if not full.is_Atom and not expression.is_output() and full not in self._outputs:
                 self._outputs[full], self.definitions[symbol(name)] = symbol(name), short
 
         self.rates = {name: self.convert(s.dynamics[name]) for name in s.states}
@@ -98,6 +107,14 @@ class Symbolic:
                     if node.is_constant()
                     else self._leaves.get(node.element_hash(), symbol(node.name()))
                 )
+            elif node.is_call():
+                continue
+            elif node.is_output():
+                call = node.dep(0)
+                operands = [done[call.dep(k).element_hash()] for k in range(call.n_dep())]
+                name = call.which_function().name()
+                name += f"[{node.which_output()}]" if call.which_function().nnz_out() > 1 else ""
+                full, short = (_table(name)(*parts) for parts in zip(*operands, strict=True))
             elif node.op() in OPERATIONS:
                 operands = [done[node.dep(k).element_hash()] for k in range(node.n_dep())]
                 full, short = (OPERATIONS[node.op()](*parts) for parts in zip(*operands, strict=True))

@@ -16,6 +16,7 @@ from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
 from ocp.numerics import grids
+from ocp.numerics.departures import departure
 from ocp.numerics.integration import integrate
 from ocp.numerics.profiles import columns_of
 from ocp.numerics.scales import scales_of
@@ -93,6 +94,9 @@ def verify_model(model: Model, controls: Controls, tol: float = 1e-4, challenge:
     if objection := objection_to(model, path, tol):
         more.append(Condition("smoothness", "the number of switches that the conditions miss", 1, 0, *horizon))
         notes.append(f"It cannot be shown to be optimal: {objection}.")
+    elif beyond := departure(model, path, tol=tol):
+        more.append(Condition("feasibility", "the number of tables that are read beyond their data", 1, 0, *horizon))
+        notes.append(f"It cannot be shown to be optimal: {beyond}.")
     elif check.ok and challenge:
         scales = scales_of(model, path)
         rival = cheapest_rival(model, path, scales, tol)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import casadi as ca
 
 from ocp.errors import ProblemError, finite, unknown_name
-from ocp.model import grouping, shapes, validation, vector_constraints
+from ocp.model import grouping, lookups, shapes, validation, vector_constraints
 from ocp.model.constraint_names import Name, distinct, phrase
 from ocp.model.declarations import (
     Bounds,
@@ -217,6 +217,24 @@ class Problem:
         self._statement.claim(name, "output")
         self._edit().outputs[name] = self._statement.expression(expression, f"The output {name!r}")
         return self[name]
+
+    def lookup(
+        self,
+        name: str,
+        argument: Expression,
+        grid: Any,
+        values: Any,
+        interpolation: str = "cubic",
+        outside: str = "refuse",
+    ) -> ca.SX:
+        """A table of any expression, "cubic" or "linear". Tuples of arguments and of grids give two dimensions.
+
+        Its value is reported as an output. An answer that reads it beyond its grid is not called optimal,
+        unless `outside="hold"` says that the values at its ends go on.
+        """
+        return self.output(
+            name, lookups.looked_up(self._statement, name, argument, grid, values, interpolation, outside)
+        )
 
     def dynamics(self, equations: Mapping[Any, Expression] | None = None, /, **by_name: Expression) -> None:
         """Give each state's rate of change, or its next value in discrete time."""

@@ -86,7 +86,7 @@ class _Text(StrPrinter):
         return greek_name(symbol.name)
 
     def _print_AppliedUndef(self, call: Any) -> str:
-        return f"{greek_name(call.name)}({self._print(call.args[0])})"
+        return f"{greek_name(call.name)}({', '.join(map(self._print, call.args))})"
 
     def _print_Float(self, value: sp.Float) -> str:
         return f"{float(value):.12g}"
@@ -96,8 +96,10 @@ class _Latex(LatexPrinter):
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         return latex_name(symbol.name)
 
-    def _print_AppliedUndef(self, call: Any) -> str:
-        return f"{latex_name(call.name)}({self._print(call.args[0])})"
+    def _print_AppliedUndef(self, call: Any, exp: str | None = None) -> str:
+        name = call.name.rstrip("'")
+        text = f"{latex_name(name)}{call.name[len(name) :]}({', '.join(map(self._print, call.args))})"
+        return f"{text}^{{{exp}}}" if exp else text
 
 
 def plain(expression: Any) -> str:

@@ -1,18 +1,20 @@
 """`simulate`: integrating controls that the user gives."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ocp.errors import Deadline, ProblemError, SolveError, finite, unknown_name
+from ocp.errors import AccuracyWarning, Deadline, ProblemError, SolveError, finite, unknown_name
 from ocp.interrupts import interruptible
 from ocp.model import shapes, validation
 from ocp.model.declarations import Array, Free
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
 from ocp.numerics import grids
+from ocp.numerics.departures import departure
 from ocp.numerics.guess import resting
 from ocp.numerics.profiles import fit, profile_of
 from ocp.numerics.simulation import follow
@@ -36,6 +38,8 @@ def simulate(p: Problem, controls: Controls = None) -> Solution:
     clock = Deadline()
     model = model_of(p, needs_objective=False)
     trajectory, _ = simulated(model, *read_controls(model, controls))
+    if beyond := departure(model, trajectory, decisive=False):
+        warnings.warn(f"In the simulation of {p.name!r}, {beyond}.", AccuracyWarning, stacklevel=3)
     stats = {"intervals": len(trajectory.edges) - 1, "seconds": clock.elapsed}
     return package(model, trajectory, "simulation", "simulated", model.time.choose(100 * RTOL, 0.0), stats)
 

@@ -71,8 +71,13 @@ def conditions_along(
     grid = Grid(model, edges, polynomials.gauss(8), step_linear=riding, blocks=blocks)
     at, duals = path.points(model, grid.nodes, edges), path.duals(model, grid.nodes, edges)
 
+    owners = {rate: name for name, rate in model.statement.rates.items()}
     outside = np.maximum(np.maximum(model.u_lower - at.u, at.u - model.u_upper), 0) / scales.u
     for k, name in enumerate(model.control_names):
+        if name in owners:  # a slope is known only roughly beside a corner, so its excess is added up
+            gained = outside[..., k] * scales.u[k] * grid.weights / scales.x[model.state_names.index(owners[name])]
+            yield spread("feasibility", f"the change of {owners[name]!r} beyond its rate", gained, at.t, tol)
+            continue
         t = float(at.t.flat[outside[..., k].argmax()])
         yield Condition(
             "feasibility", f"the excess of {name!r} over its bounds", float(outside[..., k].max()), tol, t, t
@@ -92,7 +97,7 @@ def conditions_along(
     shares = grid.weights * np.maximum(fall, 0) / scales.cost
     yield spread("minimum", "the integral of H - min H, relative to the cost,", shares, at.t, ON_THE_FALL * tol)
     distance, _ = control_distance(law, target[grid.groups], scales, cost_rates(model, path, scales, edges))
-    for k in np.flatnonzero(model.movable).tolist():
+    for k in np.flatnonzero(model.steerable).tolist():
         subject = f"the distance of {model.control_names[k]!r} from the minimiser of H"
         yield spread("minimum", subject, distance[..., k], at.t, np.sqrt(tol))
 

@@ -66,7 +66,7 @@ def _least_sizes(model: Model, path: Trajectory, edges: Array, scales: Scales) -
 def _backward(
     model: Model, path: Trajectory, edges: Array, scales: Scales, end: Array, jumps: Jumps | None
 ) -> Piecewise:
-    """From one `end` value, or from a row of `end` in each interval."""
+    """From one `end` value, back through the jumps of the states; or from a row of `end` in each interval."""
     assert path.mu is not None and path.nu is not None
     eq, count, nodes = model.eq, len(edges) - 1, (path.u.nodes, path.x.nodes, path.mu.nodes)
 
@@ -77,11 +77,22 @@ def _backward(
     mu, drops = (jumps.density, jumps.drops_on(edges)) if jumps else (path.mu, np.zeros((count, eq.nx)))
     curves = (coefficients(curve, edges) for curve in (path.x, mu))
     data = np.hstack([interval_data(model, edges, path.u, path.v), *curves, shared])
-    chained = end.ndim == 1
-    starts, along = across(model, edges, scales, interval, end if chained else end[::-1], drops[::-1], data[::-1])
-    ends = np.vstack([end, starts.reshape(count, -1)[:-1]]) if chained else end[::-1]
-    values = np.concatenate([(ends + drops[::-1])[:, None], along.reshape(count, -1, eq.nx)], axis=1)[::-1, ::-1]
-    return Piecewise(edges, model.time.stored_at(OUTPUT_NODES), values)
+
+    def run(piece: slice, last: Array) -> Array:
+        own, falls, chained = edges[piece.start : piece.stop + 1], drops[piece][::-1], last.ndim == 1
+        starts, along = across(model, own, scales, interval, last if chained else last[::-1], falls, data[piece][::-1])
+        ends = np.vstack([last, starts.reshape(len(falls), -1)[:-1]]) if chained else last[::-1]
+        return np.concatenate([(ends + falls)[:, None], along.reshape(len(falls), -1, eq.nx)], axis=1)[::-1, ::-1]
+
+    states, pieces = path.x.on(edges, (1.0,))[:, 0], list[Array]()
+    if end.ndim > 1:
+        pieces = [run(slice(0, count), model.impulses.before(edges, states, path.v, end))]
+    for piece in reversed(model.impulses.pieces(edges, path.v) if end.ndim == 1 else []):
+        if pieces:
+            around = slice(piece.stop - 1, piece.stop + 2)
+            end = model.impulses.before(edges[around], states[around], path.v, pieces[0][:1, 0])[0]
+        pieces.insert(0, run(piece, end))
+    return Piecewise(edges, model.time.stored_at(OUTPUT_NODES), np.concatenate(pieces))
 
 
 def final_costate(model: Model, path: Trajectory) -> Array:

@@ -22,4 +22,5 @@ def control_distance(law: ControlLaw, other: Array, scales: Scales, rates: Array
     weights, span = grid.weights[..., None], grid.edges[-1] - grid.edges[0]
     size = (weights * np.maximum(np.abs(u), np.abs(other))).sum(axis=(0, 1))
     shares = weights * np.abs(u - other) * seen / np.maximum(size, LEAST_SIZE * span * scales.u)
-    return shares, (~seen & (np.abs(u - other) > OFF * scales.u)).any(axis=1)
+    steered = grid.model.steerable
+    return shares * steered, (~seen & (np.abs(u - other) > OFF * scales.u)).any(axis=1) & steered

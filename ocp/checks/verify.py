@@ -202,8 +202,10 @@ def _restart_states(model: Model, claimed: Trajectory, jumps: Jumps | None, tol:
     scales, starts = scales_of(model, claimed), claimed.x.values[:, 0].copy()
     starts[0] = model.initial_state(claimed.v)
     flow = integrate(model, claimed.edges, claimed.u, claimed.v, starts, scales, RTOL)
-    mismatch = np.abs(flow.x.values[:-1, -1] - starts[1:]) / scales.x
+    mismatch = np.abs(model.impulses.after(claimed.edges, flow.x.values[:, -1], claimed.v)[:-1] - starts[1:]) / scales.x
     shares = np.append(mismatch.max(axis=1), 0.0)
     joins = spread("continuity", "the states' mismatch between intervals", shares, claimed.edges[1:], tol)
     totals = totals_of(model, flow, claimed.v)
-    return _judge_by_interval(model, replace(claimed, x=flow.x, cost=totals[0]), jumps, totals, claimed, tol, [joins])
+    return _judge_by_interval(
+        model, replace(claimed, x=flow.x, u=flow.u, cost=totals[0]), jumps, totals, claimed, tol, [joins]
+    )

@@ -68,11 +68,10 @@ class MultipleShooting(DirectMethod):
     def _integrator(self, model: Model, guess: Trajectory) -> str:
         if self.integrator != "auto":
             return self.integrator
-        return (
-            "implicit"
-            if np.diff(guess.edges) @ np.abs(_rates(model, guess)).max(axis=1) > STABLE * STIFF
-            else "explicit"
-        )
+        if model.eq.algebraic.any():  # their equations hold at the nodes, which explicit stages lie between
+            return "implicit"
+        steps = np.diff(guess.edges) @ np.abs(_rates(model, guess)).max(axis=1) / STABLE
+        return "implicit" if steps > STIFF else "explicit"
 
 
 def transcribe_steps(model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Transcription:

@@ -17,6 +17,7 @@ from ocp.model.symbols import depends
 from ocp.numerics import polynomials
 from ocp.numerics.multipliers import repeated_at_the_end
 from ocp.numerics.polynomials import Nodes
+from ocp.numerics.roots import root_guards
 from ocp.numerics.scales import Scales
 from ocp.numerics.trajectory import Piecewise, Trajectory
 from ocp.referee.refinement import Candidate
@@ -75,8 +76,9 @@ class Transcription(ABC):
         self.solved = model.eq.weighed | (not (stage.lean and self.can_omit))
         self._add_constants()
         self._add_states(stage)
-        self._add_controls()
+        self._add_controls(stage)
         self._add_ends()
+        self._add_jumps()
         self._add_path_rows()
         self.add_dynamics()
         if stage.anchor:
@@ -108,7 +110,7 @@ class Transcription(ABC):
         nodes, x, lam, shares = self.read_intervals(answer, edges)
         nu = answer.multipliers[self.total_rows]
         e_x = eq.terminal.matrix(1, model.evaluate(eq.terminal, model.final_point(x[-1, -1], v))[1])
-        following = np.vstack([lam[1:, 0], nu @ e_x])
+        following = model.impulses.before(edges, x[:, -1], v, np.vstack([lam[1:, 0], nu @ e_x]))
         mass = np.diff(edges)[:, None, None] * polynomials.weights(self.nodes)[:, None]
         prices = answer.multipliers[self.path_rows]
         evenly = prices.sum(axis=1, keepdims=True) / np.diff(edges)[:, None, None]
@@ -161,7 +163,23 @@ class Transcription(ABC):
         first = self.program.unknowns(start, scale, *(np.where(self.solved, side, start) for side in (-np.inf, np.inf)))
         self.x_start = np.vstack([first, self.x[:-1, -1]])
 
-    def _add_controls(self) -> None:
+    def _add_jumps(self) -> None:
+        """An interval that follows a jump starts from unknowns of its own."""
+        model, eq, edges = self.model, self.model.eq, self.mesh.edges
+        i, on = model.impulses.on(edges, self.guess.v)
+        if not i.size:
+            return
+        guess = np.nan_to_num(self.guess.x.on(edges, (0.0,))[i + 1, 0])
+        limits = (np.where(self.solved, side, guess) for side in (-np.inf, np.inf))
+        self.x_start[i + 1] = self.program.unknowns(guess, self.scales.x, *limits)
+        rows = self.state_rows(self.costate_guess((0.0,))[i + 1, 0], self.scales.x)
+        self.program.add_linear(rows, self.x_start[i + 1], -1.0)
+        self.program.add_linear(rows, self.x[i, -1], 1.0)
+        term = eq.cached("jump term", lambda: Term(ca.vertcat(eq.x, eq.v), eq.kicks.data, eq.kicks.change))
+        unknowns = np.hstack([self.x[i, -1], np.tile(self.v, (len(i), 1))])
+        self.program.add_term(term, unknowns, model.impulses.data(edges[i + 1], on), rows)
+
+    def _add_controls(self, stage: Stage) -> None:
         model, mesh = self.model, self.mesh
         groups = model.control_groups(mesh.edges, len(self.nodes), mesh.stepped)
         mass = np.diff(mesh.edges)[:, None, None] * polynomials.weights(self.nodes)[:, None] * np.ones(groups.shape)
@@ -171,6 +189,9 @@ class Transcription(ABC):
         attributes[0, groups] = self.scales.u
         attributes[1, groups] = model.u_lower
         attributes[2, groups] = model.u_upper
+        if model.eq.algebraic.any() and not stage.warm:
+            guards = root_guards(model, self.guess.points(model, self.nodes, mesh.edges), self.scales)
+            attributes[1:, groups[..., model.eq.algebraic]] = guards[..., model.eq.algebraic]
         self.u = self.program.unknowns(guess, *attributes)[groups]
 
         # Riding a state constraint, a linear control with a free value at each node could still chatter.
@@ -221,6 +242,8 @@ class Transcription(ABC):
         if self.nodes[-1] == 1:  # an equation that is there twice makes the matrix singular
             twice = repeated_at_the_end(model, self.guess)
             lower[-1, -1, twice], upper[-1, -1, twice] = -np.inf, np.inf
+        imposed = model.imposed(edges, np.array(self.nodes))
+        lower, upper = np.where(imposed, lower, -np.inf), np.where(imposed, upper, np.inf)
         # Where its controls take one value, a constraint on them alone is the same at every node, and one row will do.
         involved, alone = model.eq.cached("controls in rows", lambda: _controls_in_rows(model.eq))
         constant = self.u[:, 0] == self.u[:, -1]

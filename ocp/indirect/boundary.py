@@ -17,10 +17,11 @@ import numpy as np
 from ocp.indirect.grid import Grid, Iterate, stage_matrix
 from ocp.indirect.junctions import after_jumps
 from ocp.indirect.linear import START, WHOLE, Entries, Layout, LinearSystem
-from ocp.indirect.parts import Part, end_kernels, node_kernels
+from ocp.indirect.parts import Part, end_kernels, jump_kernels, node_kernels
 from ocp.model.declarations import Array
 from ocp.model.equations import AT_THE_START
 from ocp.numerics import polynomials
+from ocp.numerics.roots import root_guards
 from ocp.numerics.scales import Scales
 from ocp.numerics.trajectory import Trajectory, node_times
 
@@ -56,7 +57,7 @@ class BoundaryProblem:
         self._fixed = Entries(rows, columns, coefficients, (len(self._row_scale), len(self.z)))
         self.duration = np.ones(len(self.y))
         self.duration[self._equations[1:] - 1] = self._node_share[:, None]
-        self._parts = [self._node_part(), self._end_part(guess)]
+        self._parts = [self._node_part(), self._end_part(guess), *self._jump_parts(guess)]
         self._slopes, self._curvatures = self._patterns()
         self._in_cost = self._slopes.rows == COST
         rows, columns = (
@@ -82,8 +83,12 @@ class BoundaryProblem:
         guards = -DIP * np.abs(np.nan_to_num(x)).max(axis=1, keepdims=True) - FLOOR * scales.x + 0 * x
         guards = np.where(model.signs.nonnegative & guarded, guards, -np.inf)
         v_lower, v_upper = grid.constant_bounds()
-        self.lower = np.concatenate([np.full(eq.nx, -np.inf), guards.ravel(), grid.lower, v_lower]) / self._scale
-        self.upper = np.concatenate([np.full(sizes[0], np.inf), grid.upper, v_upper]) / self._scale
+        u_limits = np.array([grid.lower, grid.upper])
+        if guarded and eq.algebraic.any():
+            on_root = root_guards(model, guess.points(model, grid.nodes, grid.edges), scales)
+            u_limits[:, grid.groups[..., eq.algebraic]] = on_root[..., eq.algebraic]
+        self.lower = np.concatenate([np.full(eq.nx, -np.inf), guards.ravel(), u_limits[0], v_lower]) / self._scale
+        self.upper = np.concatenate([np.full(sizes[0], np.inf), u_limits[1], v_upper]) / self._scale
         by_state = np.repeat(np.append(0, self._node_share), eq.nx)
         self.share = np.concatenate([by_state, grid.mass / (grid.edges[-1] - grid.edges[0]), np.ones(eq.nv)])
         self.metric = self.share * np.where(np.arange(len(self.z)) < sizes[0], 1e-2, 1.0)
@@ -146,6 +151,7 @@ class BoundaryProblem:
         # Where the costates jump, the end of the interval before must take the whole mass.
         firsts = len(grid.nodes) * np.flatnonzero(after_jumps(model, guess, scales, grid.edges))
         wanted[firsts] &= ~(model.eq.on_states_alone & ~model.path_equality)[k]
+        wanted &= model.imposed(grid.edges, np.array(grid.nodes)).reshape(points, -1)[:, k]
         node, column = np.nonzero(wanted)
         mass = (density * grid.weights[..., None]).reshape(points, -1)[node, k[column]]
         self._paths = np.full(wanted.shape, COST)
@@ -208,6 +214,17 @@ class BoundaryProblem:
         data = np.append(model.final_point(guess.final_state, guess.v).d, model.p)[None]
         kernels = eq.cached("boundary ends", lambda: end_kernels(eq))
         return Part(kernels, np.append(self._states[-1], self._v)[None], data, rows, 1 / self._row_scale[rows])
+
+    def _jump_parts(self, guess: Trajectory) -> list[Part]:
+        """A jump adds to the state that the next interval's first node is tied to."""
+        grid, model, eq = self.grid, self.model, self.model.eq
+        i, on = model.impulses.on(grid.edges, guess.v)
+        if not i.size:
+            return []
+        last = (i + 1) * len(grid.nodes)
+        unknowns, rows = np.hstack([self._states[last], np.tile(self._v, (len(i), 1))]), self._equations[last + 1]
+        kernels = eq.cached("boundary jumps", lambda: jump_kernels(eq))
+        return [Part(kernels, unknowns, model.impulses.data(grid.edges[i + 1], on), rows, 1 / self._row_scale[rows])]
 
     def _plain(self, z: Array) -> Array:
         """In the user's units, and where rounding has not carried it over a bound."""

@@ -24,7 +24,7 @@ class OutOfReach(SolveError):
 
 def is_sweepable(model: Model) -> bool:
     """Whether the start is given and the end is free, so that one pass each way solves for states and costates."""
-    return not model.eq.nv and not model.eq.end_rows and not model.path_equality.any()
+    return not model.eq.nv and not model.eq.end_rows and not model.path_equality.any() and not model.impulses.count
 
 
 def refuse_by_structure(model: Model, method: Sweep, starts: Starts) -> None:
@@ -32,6 +32,7 @@ def refuse_by_structure(model: Model, method: Sweep, starts: Starts) -> None:
     if not is_sweepable(model) and (method.textbook or not method.newton):
         equalities = (row.name for row in model.eq.path_rows if row.equality)
         extra = ", ".join(map(repr, [*(row.name for row in model.eq.end_rows), *equalities, *model.v_names]))
+        extra = extra or "a jump or a value at a given time"
         reason = f"A plain sweep needs a given start and a free end, but there is {extra}. {OutOfReach.advice}"
         raise OutOfReach(reason, starts.fallback())
 

@@ -110,23 +110,26 @@ class Grid:
             stretched = np.interp(edges, [self.anchor, edges[-1]], [self.anchor, model.final_time(iterate.v)])
             edges = np.where(edges > self.anchor, stretched, edges)
 
-        def joined(inner: Array, ends: Array) -> Piecewise:
-            values = np.concatenate([ends[:-1, None], inner[:, 1:-1], ends[1:, None]], axis=1)
+        def joined(starts: Array, inner: Array, ends: Array) -> Piecewise:
+            values = np.concatenate([starts[:, None], inner[:, 1:-1], ends[:, None]], axis=1)
             return Piecewise(edges, (0.0, *self.nodes[1:-1], 1.0), values)
 
         at = model.points(edges, np.array(self.nodes), iterate.x, iterate.u, iterate.v)
         shares = polynomials.weights(self.nodes) @ model.evaluate(eq.values, at)[1] * np.diff(edges)[:, None]
         terminal = model.evaluate(eq.terminal, model.final_point(iterate.x_edges[-1], iterate.v))[0]
-        lam, mu = joined(iterate.lam, iterate.lam_edges), np.zeros((self.count, len(self.nodes), eq.ng))
+        x_ends = iterate.x_edges[1:]
+        x_starts = np.vstack([iterate.x_edges[:1], model.impulses.after(edges, x_ends, iterate.v)[:-1]])
+        lam_ends = model.impulses.before(edges, x_ends, iterate.v, iterate.lam_edges[1:])
+        lam, mu = joined(iterate.lam_edges[:-1], iterate.lam, lam_ends), np.zeros((self.count, len(self.nodes), eq.ng))
         if iterate.mass is not None:
             mu = iterate.mass / (np.diff(edges)[:, None] * polynomials.weights(self.nodes))[..., None]
             if model.time.divisible:  # a mass at an interval's end is a jump, and the costates stop short of it
                 g_x = eq.slopes.matrix(2, model.evaluate(eq.slopes, at)[2][:, -1])[..., : eq.nx]
                 jump = np.einsum("ir,irk->ik", iterate.mass[:, -1], np.nan_to_num(g_x))
-                gap = iterate.lam[:, -1] - iterate.lam_edges[1:]
+                gap = iterate.lam[:, -1] - lam_ends
                 lam.values[:, -1] += np.where(np.abs(gap - jump) < np.abs(gap) / 2, gap, 0.0)
         trajectory = Trajectory(
-            x=joined(iterate.x, iterate.x_edges),
+            x=joined(x_starts, iterate.x, x_ends),
             u=Piecewise(edges, self.nodes, iterate.u, np.array([model.u_lower, model.u_upper])),
             v=iterate.v,
             cost=float(terminal[0] + shares[:, 0].sum()),

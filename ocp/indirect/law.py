@@ -35,7 +35,7 @@ class ControlLaw:
         self.H_u, H_uu = self._derivatives(at.u)
         self.slope, self.curvature = grid.mean(self.H_u), grid.mean(np.diagonal(H_uu, axis1=-2, axis2=-1))
         quadratic = eq.cached("separable quadratic", lambda: is_separable_quadratic(eq))
-        self.searched = self.model.movable & ~grid.stepped & (self.model.hold == 0) & (not quadratic)
+        self.searched = self.model.steerable & ~grid.stepped & (self.model.hold == 0) & (not quadratic)
         self.globally = self.model.time.has_minimum_principle and not any(row.on_control for row in eq.path_rows)
         self._convex_only = not quadratic or not self.globally
 
@@ -61,7 +61,7 @@ class ControlLaw:
         if not self._convex_only:
             better_end = np.where(self.slope + curvature * (low + high) / 2 > 0, low, high)
             step = np.where(curvature < 0, better_end, step)
-        step = np.where(self.searched[grid.control_of], 0.0, step)
+        step = np.where((self.searched | self.model.eq.algebraic)[grid.control_of], 0.0, step)
         fall = -((self.slope + np.nan_to_num(self.curvature) * step / 2) * step)[grid.groups].sum(axis=2)
         if self.searched.any():
             found = self._search(damping)

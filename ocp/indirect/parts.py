@@ -39,3 +39,8 @@ def end_kernels(eq: Equations) -> tuple[Kernel, Kernel]:
     """The initial state and E."""
     outputs = ca.vertcat(eq.x0, ca.substitute(eq.E, eq.t, eq.tf))
     return _kernels(ca.vertcat(eq.x, eq.v), ca.vertcat(eq.d, eq.p), outputs)
+
+
+def jump_kernels(eq: Equations) -> tuple[Kernel, Kernel]:
+    """The change of the states at a jump."""
+    return _kernels(ca.vertcat(eq.x, eq.v), eq.kicks.data, eq.kicks.change)

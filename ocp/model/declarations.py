@@ -38,7 +38,7 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Control:
-    """A control. One that is not `in_use` stays at `off`."""
+    """A control. One that is not `in_use` stays at `off`. With a `rate`, it starts from `initial` if that is given."""
 
     symbol: ca.SX
     bounds: Bounds
@@ -48,6 +48,45 @@ class Control:
     label: str | None
     note: str | None
     in_use: bool = True
+    rate: Expression = None
+    initial: Expression = None
+
+
+@dataclass(frozen=True, eq=False)
+class Algebraic:
+    """A state that the algebraic equations determine at each instant."""
+
+    symbol: ca.SX
+    bounds: Bounds
+    guess: Guess
+    label: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A symbol for the value of an expression at a time, just before any jump."""
+
+    symbol: ca.SX
+    time: ca.SX
+    expression: ca.SX
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """A symbol for the largest value of an expression over the horizon."""
+
+    symbol: ca.SX
+    expression: ca.SX
+
+
+@dataclass(frozen=True, eq=False)
+class Jump:
+    """A state's value just `after` a time, from the values just before. A `late` one sees the others' results."""
+
+    time: ca.SX
+    state: str
+    after: ca.SX
+    late: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +134,21 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`residual + ∫ integrand dt` is at most zero, or zero if `equality`."""
+    """`residual + ∫ integrand dt` is at most zero, or zero if `equality`.
+
+    A path constraint may hold only `during` two times, of which either may be None. In the standard form that has
+    become the condition under which its row is `imposed`. An end row may be the `part` of a path constraint, by
+    name, that holds at one time.
+    """
 
     name: str
-    kind: str  # "path", "final" or "integral"
+    kind: str  # "path", "final", "integral" or "algebraic"
     residual: ca.SX
     equality: bool
     integrand: Expression = 0
+    during: tuple[Expression, Expression] | None = None
+    imposed: Expression = None
+    part: tuple[str, ca.SX] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,9 @@
     minimise     E₀(x(tf)) + ∫ Q₀ dt
     subject to   x' = f,   x(t0) = x0(v, p),   g ≤ 0 (or = 0),   Eᵢ(x(tf)) + ∫ Qᵢ dt ≤ 0 (or = 0)
 
+and at some times the states may jump: see `Kicks`. Some controls may be `algebraic` states, which the `defining` rows
+of g determine.
+
 `Arguments` says what the letters stand for.
 A maximisation is negated. In discrete time f is the next state less the current one, and ∫ is a sum.
 Added terms of the cost that nothing chosen can change are kept apart, in `fixed`, so that they drown nothing.
@@ -22,11 +25,14 @@ from ocp.model.arguments import Arguments, Places
 from ocp.model.constraint_names import Name, distinct, phrase
 from ocp.model.declarations import Array, Constraint, Free, Objective
 from ocp.model.kernel import Kernel
+from ocp.model.kicks import Kicks
 from ocp.model.statement import Statement
 from ocp.model.symbols import WAVES, column, depends, is_periodic, operations, split_fixed
+from ocp.model.timing import opens_later
 
 T = TypeVar("T")
 AT_THE_START, AT_THE_LAST_STEP = "at the start", "at the last step"  # end the names of a path constraint's end rows
+ALONG = ("path", "algebraic")  # the kinds of constraint that hold at every time
 ALIKE = 6  # levels to which two expressions are compared; any that are deeper count as different
 
 
@@ -111,11 +117,19 @@ class Equations:
         self.H = ca.dot(self.nu_symbols, self.Q) + ca.dot(self.lam, self.f) + ca.dot(self.mu, self.g)
         self.point = Arguments(t=self.t, x=self.x, u=self.u, v=self.v, p=self.p, d=self.d)
         self.duals = [self.lam, self.mu, self.nu_symbols]
+        self.kicks = Kicks(s, self.point, self.lam)
+        self.algebraic = np.array([name in s.algebraics for name in s.controls], dtype=bool)
+        self.defining = np.array([c.kind == "algebraic" for c in path], dtype=bool)
+        self.z = column(z.symbol for z in s.algebraics.values())
+        self.definitions = column(c.residual for c in path if c.kind == "algebraic")
+        if s.algebraics:
+            self.H = _reduced(self.H, self.z, self.definitions)
+        self.imposed = column(1 if c.imposed is None else c.imposed for c in path)
 
     def _path_constraints(
         self, s: Statement, named: list[Constraint]
     ) -> tuple[list[Constraint], list[tuple[int, int] | None]]:
-        path = [c for c in s.constraints if c.kind == "path"]
+        path = [c for c in s.constraints if c.kind in ALONG]
         bounds: list[tuple[int, int] | None] = [None] * len(path)
         for k, (name, state) in enumerate(s.states.items()):
             for limit, side, word in zip(state.bounds, (-1, 1), (">=", "<="), strict=True):
@@ -134,16 +148,17 @@ class Equations:
             for name, state in s.states.items()
             if state.final is not None
         ]
-        ends += [c for c in s.constraints if c.kind != "path"]
+        ends += [c for c in s.constraints if c.kind not in ALONG]
         rows = [Row(c.name, c.equality) for c in ends]
         # Path constraints are imposed at nodes, which miss the start, or in discrete time the end.
         for k, (c, row) in enumerate(zip(path, self.path_rows, strict=True)):
             if row.on_control or not depends(c.residual, self.x):
                 continue
-            residuals = {AT_THE_LAST_STEP: c.residual} if s.time.step else {}
+            closed = c.imposed is not None and ca.substitute(c.imposed, s.t, s.nominal_end).is_zero()
+            residuals = {AT_THE_LAST_STEP: c.residual} if s.time.step and not closed else {}
             first = [ca.SX(float(signal.piece(np.array(s.t0))[0])) for signal in s.signals.values()]
             at_start = ca.substitute(c.residual, column([self.x, s.t, self.d]), column([self.x0, s.t0, *first]))
-            if depends(at_start, self.v):
+            if depends(at_start, self.v) and not opens_later(s, c):
                 residuals[AT_THE_START] = at_start
             for at, residual in residuals.items():
                 # A condition that is stated twice has one name here too.
@@ -189,6 +204,11 @@ class Equations:
         return Kernel(self.point, [ca.jacobian(e, z) for e in (self.f, self.Q, self.g)])
 
     @cached_property
+    def algebraic_slopes(self) -> Kernel:
+        """The arguments to the Jacobian of the defining rows in the algebraic states."""
+        return Kernel(self.point, [ca.jacobian(self.definitions, self.z)])
+
+    @cached_property
     def start(self) -> Kernel:
         """(v, p) to the initial state, its Jacobian in v, and the final state (NaN where free)."""
         return Kernel([self.v, self.p], [self.x0, ca.jacobian(self.x0, self.v), self.x_final])
@@ -211,7 +231,7 @@ class Equations:
     @cached_property
     def linear(self) -> Array:
         """Which controls H is linear in: their optima are bang-bang or singular."""
-        return np.array([self.H_uu[k, k].is_zero() for k in range(self.nu)], dtype=bool)
+        return np.array([self.H_uu[k, k].is_zero() for k in range(self.nu)], dtype=bool) & ~self.algebraic
 
     @cached_property
     def parabolic(self) -> Array:
@@ -224,17 +244,22 @@ class Equations:
         return np.array(ca.which_depends(self.f, self.x, 1, True), dtype=bool)
 
     @cached_property
+    def _links(self) -> Array:
+        """Pairs of a state and of an entry of (x, u, v) that its equation or a jump of it holds."""
+        return np.hstack([self.slopes.patterns[0], self.kicks.links])
+
+    @cached_property
     def weighed(self) -> Array:
         """Which states the cost or a constraint depends on, directly or through other states."""
         reached = np.array(ca.which_depends(ca.vertcat(self.Q, self.E, self.g), self.x, 1, False), dtype=bool)
-        rows, columns = (index[self.slopes.patterns[0][1] < self.nx] for index in self.slopes.patterns[0])
+        rows, columns = (index[self._links[1] < self.nx] for index in self._links)
         for _ in range(self.nx):
             reached[columns[reached[rows]]] = True
         return reached
 
     def moved_by(self, control: int) -> Array:
         """Which states a control moves, directly or through other states."""
-        rows, columns = self.slopes.patterns[0]
+        rows, columns = self._links
         reached = np.arange(self.nx + self.nu + self.nv) == self.nx + control
         for _ in range(self.nx):
             reached[rows[reached[columns]]] = True
@@ -242,8 +267,10 @@ class Equations:
 
     @cached_property
     def in_path_constraints(self) -> Array:
-        """Which controls appear in a path constraint."""
-        return np.array([depends(self.g, self.u[k]) for k in range(self.nu)], dtype=bool)
+        """Which controls appear in a path constraint, themselves or through an algebraic state."""
+        limits = column(self.g[r] for r in np.flatnonzero(~self.defining).tolist())
+        rows = self.g if depends(limits, self.z) else limits
+        return np.array([depends(rows, self.u[k]) for k in range(self.nu)], dtype=bool) | self.algebraic
 
     @cached_property
     def on_states_alone(self) -> Array:
@@ -261,7 +288,15 @@ class Equations:
     @cached_property
     def unused(self) -> Array:
         """Which controls appear nowhere."""
-        return np.array([self.H_u[k].is_zero() for k in range(self.nu)], dtype=bool)
+        return np.array([self.H_u[k].is_zero() for k in range(self.nu)], dtype=bool) & ~self.algebraic
+
+
+def _reduced(H: ca.SX, z: ca.SX, definitions: ca.SX) -> ca.SX:
+    """H after a Newton step on the algebraic states. Its first two derivatives are those of H without them."""
+    slopes = ca.jacobian(definitions, z)
+    if definitions.numel() != z.numel() or ca.sprank(slopes) < z.numel():
+        return H  # the problem is about to be refused
+    return ca.substitute(H, z, z - ca.solve(slopes, definitions))
 
 
 def _generated(name: Name, kind: str, residual: ca.SX, equality: bool, named: list[Constraint]) -> Constraint:

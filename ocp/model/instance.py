@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ocp.errors import ProblemError
+from ocp.errors import ProblemError, positive
 from ocp.model import validation
 from ocp.model.arguments import Points
 from ocp.model.declarations import Array, Free
@@ -25,6 +25,8 @@ class Instance:
 
         self.u_lower, self.u_upper, self.x_lower, self.x_upper = eq.limits(self.p)
         names = self.control_names + self.state_names
+        for name, rate in s.rates.items():
+            positive(float(self.u_upper[self.control_names.index(rate)]), f"The rate of {name!r}")
         for name, lower, upper in zip(
             names, [*self.u_lower, *self.x_lower], [*self.u_upper, *self.x_upper], strict=True
         ):
@@ -35,6 +37,7 @@ class Instance:
         still = ~self.in_use | eq.unused
         self.u_lower, self.u_upper = (np.where(still, resting, b) for b in (self.u_lower, self.u_upper))
         self.movable = self.u_lower < self.u_upper
+        self.steerable = self.movable & ~eq.algebraic
         self.hold = np.array([c.hold or 0.0 for c in controls]) * self.movable
 
         chosen = [(name, *w.bounds) for name, w in s.variables.items()]
@@ -48,7 +51,7 @@ class Instance:
         self.v_lower, self.v_upper = (np.array([c[k] for c in chosen], dtype=float) for k in (1, 2))
         self.path_equality = np.array([row.equality for row in eq.path_rows], dtype=bool)
         self.end_equality = np.array([row.equality for row in eq.end_rows], dtype=bool)
-        self.periodic = eq.periodic & self.movable & (self.u_upper - self.u_lower >= 2 * np.pi - 1e-9)
+        self.periodic = eq.periodic & self.steerable & (self.u_upper - self.u_lower >= 2 * np.pi - 1e-9)
         self._check_ends()
 
     def _check_ends(self) -> None:

@@ -6,7 +6,9 @@ from ocp.errors import MAX_INTERVALS, whole
 from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
+from ocp.model.impulses import Impulses
 from ocp.model.instance import Instance
+from ocp.model.kernel import Kernel
 from ocp.model.probes import Probes
 from ocp.model.signs import Signs
 from ocp.model.statement import Statement
@@ -22,7 +24,7 @@ class Model(Instance):
 
     def __init__(self, statement: Statement, equations: Equations) -> None:
         super().__init__(statement, equations)
-        self.probes, self.signs = Probes(self), Signs(self)
+        self.probes, self.signs, self.impulses = Probes(self), Signs(self), Impulses(self)
         self.switches = Switches(self, self.signs)
         self.timetable = Timetable(self, self.switches, self.signs, self.probes)
         self.moves_past_breaks = self.eq.free_time and bool(
@@ -57,12 +59,24 @@ class Model(Instance):
     def breaks(self, tf: float) -> Array:
         """The times inside the horizon at which every mesh must have an edge."""
         corners = (signal.breaks for signal in self.statement.signals.values())
-        times = [self.timetable.times(tf), self.fixed_jumps(tf), *corners]
+        times = [self.timetable.times(tf), self.fixed_jumps(tf), self.impulses.times(tf), *corners]
         close = COINCIDENT * (tf - self.t0)
         found = np.unique(np.concatenate(times))
         found = found[(found > self.t0 + close) & (found < tf - close)]
         whole(found.size, "The number of jumps in time", MAX_INTERVALS, least=0)
         return found[np.diff(found, prepend=-np.inf) > close]
+
+    def chosen_times(self, v: Array) -> Array:
+        """The times of the switches and jumps that the chosen constants move, for a simulation to stop at."""
+        return np.append(self.timetable.chosen_times(v), self.impulses.times(self.final_time(v), v))
+
+    def imposed(self, edges: Array, s: Array) -> Array:
+        """By interval, fraction `s` of it and path constraint: whether a solver is to have a row there."""
+        eq = self.eq
+        if eq.imposed.is_constant():
+            return np.ones((len(edges) - 1, len(s), eq.ng), dtype=bool)
+        at = self.points(edges, s, np.zeros(eq.nx), np.zeros(eq.nu), np.clip(0.0, self.v_lower, self.v_upper))
+        return np.asarray(self.evaluate(eq.cached("imposed", lambda: Kernel(eq.point, [eq.imposed])), at)[0] != 0)
 
     def control_groups(self, edges: Array, nodes: int, stepped: Array, blocks: Array | None = None) -> Array:
         """Number the values that the controls take, so that nodes which share a value share a number.

@@ -11,6 +11,7 @@ import numpy as np
 from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.instance import Instance
+from ocp.model.kernel import Kernel
 
 SAMPLES = 48
 
@@ -47,8 +48,9 @@ class Probes:
     @cached_property
     def nonnegative(self) -> Array:
         """The largest set of states whose equations point out of the non-negative orthant at no sample."""
-        model, time, signs = self.model, self.model.time, self._drawn[4]
+        model, time, signs, kicks = self.model, self.model.time, self._drawn[4], self.model.eq.kicks
         keep = np.array((model.initial_state(self.points.v) >= 0).all(axis=0))
+        keep &= ~kicks.records
         while keep.any():
             faces, each = np.flatnonzero(keep), np.arange(keep.sum())
             x = np.repeat((self.points.x * np.where(keep, 1.0, signs))[None], len(faces), axis=0)
@@ -56,10 +58,17 @@ class Probes:
                 x[each, :, faces] = 0.0
             stated = model.evaluate(model.eq.values, replace(self.points, x=x))[0] + time.carried(x)
             leaving = (stated[each, :, faces] < 0).any(axis=1)
+            if kicks.count:
+                before = replace(self.points, x=self.points.x * np.where(keep, 1.0, signs))
+                after = model.evaluate(model.eq.cached("after jumps", self._after_jumps), before)[0]
+                leaving |= np.isin(faces, kicks.states[(after < 0).any(axis=0)])
             if not leaving.any():
                 break
             keep[faces[leaving]] = False
         return np.asarray(keep)
+
+    def _after_jumps(self) -> Kernel:
+        return Kernel(self.model.eq.point, [self.model.eq.kicks.stated])
 
 
 def _sample_box(rng: np.random.Generator, lower: Array, upper: Array) -> Array:

@@ -1,15 +1,19 @@
 """`Problem`: the user's way to state an optimal control problem."""
 
+import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 
-from ocp.errors import ProblemError, finite, unknown_name
-from ocp.model import grouping, lookups, shapes, validation, vector_constraints
+from ocp.errors import ProblemError, finite, positive, unknown_name
+from ocp.model import grouping, lookups, shapes, timing, validation, vector_constraints
+from ocp.model.combinations import refuse_unsupported
 from ocp.model.constraint_names import Name, distinct, phrase
 from ocp.model.declarations import (
+    Algebraic,
     Bounds,
     Constraint,
     Control,
@@ -23,17 +27,16 @@ from ocp.model.declarations import (
     Variable,
 )
 from ocp.model.equations import Equations
+from ocp.model.lowering import lowered, with_values_of
 from ocp.model.model import Model
-from ocp.model.statement import EVERYTHING, Statement
+from ocp.model.soundness import check_model
+from ocp.model.statement import AT_THE_END, CHOSEN, CONSTANT, EVERYTHING, Statement
 from ocp.model.symbols import depends, relation, shaped
 from ocp.model.time import CONTINUOUS, DISCRETE
 from ocp.model.vectors import ELEMENT_NAMES, Vector, by_name, collapse, expand, find
 
 if TYPE_CHECKING:
     import pandas as pd
-
-AT_THE_END = tuple(kind for kind in EVERYTHING if kind != "control")
-CONSTANT = ("parameter", "variable", "final time")
 
 
 class Problem:
@@ -63,7 +66,7 @@ class Problem:
         self._statement = Statement(name, *time.horizon(given), time, note)
         self._statement.element_names = grouping.naming(element_names)
         # Copies share this cell, so whichever is solved first compiles for all of them.
-        self._compiled: list[Equations] = []
+        self._compiled: dict[tuple[str, ...], tuple[Statement, Equations]] = {}
 
     @property
     def name(self) -> str:
@@ -156,15 +159,24 @@ class Problem:
         label: str | None = None,
         note: str | None = None,
         groups: Any = None,
+        rate: Expression = None,
+        initial: Expression = None,
     ) -> ca.SX:
-        """Declare a control. It is `off` when left out, and changes only every `hold` time units if given."""
+        """Declare a control. It is `off` when left out, and changes only every `hold` time units if given.
+
+        With a `rate` it changes no faster than that, from `initial` if given.
+        """
         s = self._statement
-        if vector := grouping.vector_of(s, name, "control", groups, *grouping.sides(bounds), off):
-            limits = {"bounds": bounds, "off": off, "hold": hold}
+        if vector := grouping.vector_of(s, name, "control", groups, *grouping.sides(bounds), off, rate, initial):
+            limits = {"bounds": bounds, "off": off, "hold": hold, "rate": rate, "initial": initial}
             return self._each(Problem.control, vector, **limits, guess=guess, label=label, note=note)
         symbol = s.claim(name, "control")
         if hold is not None:
             hold = s.time.hold(hold, name, None if isinstance(s.end, Free) else s.end - s.t0)
+        if initial is not None and rate is None:
+            raise ProblemError(f"The control {name!r} can jump at once, so initial= means nothing. Give it a rate=.")
+        if isinstance(rate, numbers.Real):
+            positive(rate, f"The rate of {name!r}")
         self._edit().controls[name] = Control(
             symbol,
             self._bounds(bounds, f"The bounds of {name!r}"),
@@ -173,7 +185,25 @@ class Problem:
             hold,
             label,
             note,
+            rate=self._constant(rate, f"The rate of {name!r}", ("parameter",)),
+            initial=self._constant(initial, f"The initial value of {name!r}", CONSTANT),
         )
+        return ca.SX(symbol)
+
+    def algebraic(
+        self,
+        name: str,
+        bounds: Bounds = (None, None),
+        guess: Guess = None,
+        label: str | None = None,
+        groups: Any = None,
+    ) -> ca.SX:
+        """Declare a state that `equation`s determine. Of several roots, `bounds` and `guess` choose one."""
+        if vector := grouping.vector_of(self._statement, name, "algebraic state", groups, *grouping.sides(bounds)):
+            return self._each(Problem.algebraic, vector, bounds=bounds, guess=guess, label=label)
+        symbol = self._statement.claim(name, "algebraic state")
+        limits = self._bounds(bounds, f"The bounds of {name!r}")
+        self._edit().algebraics[name] = Algebraic(symbol, limits, validation.guess_of(guess, name), label)
         return ca.SX(symbol)
 
     def parameter(self, name: str, value: Any, note: str | None = None, groups: Any = None) -> ca.SX:
@@ -240,16 +270,35 @@ class Problem:
         """Give each state's rate of change, or its next value in discrete time."""
         if equations is not None and not isinstance(equations, Mapping):
             raise ProblemError(f"dynamics takes S=..., or a mapping from state names, got {equations!r}.")
-        s, new = self._statement, {}
-        for key, value in [*(equations or {}).items(), *by_name.items()]:
-            name = key.name() if isinstance(key, ca.SX) and key.is_scalar() and key.is_symbolic() else str(key)
-            for state, rate in shapes.spread(
-                s.vectors, {name: value}, "state", s.states, what="The equation for"
-            ).items():
-                if state in s.dynamics or state in new:
-                    raise ProblemError(f"The state {state!r} was given two equations. Keep one.")
-                new[state] = s.expression(rate, f"The equation for {state!r}")
-        self._edit().dynamics.update(new)
+        s, new = self._statement, self._by_state(equations, by_name, "equation")
+        for state in new.keys() & s.dynamics.keys():
+            raise ProblemError(f"The state {state!r} was given two equations. Keep one.")
+        self._edit().dynamics.update({name: s.expression(f, f"The equation for {name!r}") for name, f in new.items()})
+
+    def equation(self, condition: Expression, name: str | None = None) -> str:
+        """Add an algebraic equation such as `q**2 == h`, one for each algebraic state. Returns its name."""
+        if vector_constraints.is_vector(condition):
+            return self._each_row(Problem.equation, *vector_constraints.comparisons(self._statement, condition, name))
+        if not (isinstance(condition, ca.SX) and condition.is_op(ca.OP_EQ)):
+            raise ProblemError(f"An algebraic equation is written with ==, as in q**2 == h, got {condition!r}.")
+        return self._relate(condition, name, "algebraic", EVERYTHING)
+
+    def jump(self, time: Expression, after: Mapping[Any, Expression] | None = None, /, **by_name: Expression) -> None:
+        """Give the named states' values just after `time`, from the values just before."""
+        new = timing.jumps(self._statement, time, self._by_state(after, by_name, "jump"))
+        self._edit().jumps.extend(new)
+
+    def piecewise(self, times: Any, values: Any) -> ca.SX:
+        """`values[0]` before `times[0]`, `values[1]` until `times[1]`, and so on. The times are kept in order."""
+        return timing.piecewise(self._edit(), times, values)
+
+    def at(self, time: Expression, expression: Expression) -> ca.SX:
+        """An expression's value at `time`, just before any jump. For the terminal cost and `constrain_final`."""
+        return timing.elementwise(partial(timing.reading, self._edit(), time), expression)
+
+    def peak(self, expression: Expression) -> ca.SX:
+        """An expression's largest value. For the terminal cost and `constrain_final`, where lower is better."""
+        return timing.elementwise(partial(timing.peak, self._edit()), expression)
 
     def minimize(self, running: Expression = 0, terminal: Expression = 0) -> None:
         """Minimise the integral (in discrete time, the sum) of `running`, plus `terminal` at the end."""
@@ -259,11 +308,12 @@ class Problem:
         """Maximise the integral (in discrete time, the sum) of `running`, plus `terminal` at the end."""
         self._set_objective(running, terminal, -1)
 
-    def constrain(self, condition: Expression, name: str | None = None) -> str:
-        """Require a comparison such as `I <= 0.1` at all times. Returns the constraint's name."""
+    def constrain(self, condition: Expression, name: str | None = None, during: Any = None) -> str:
+        """Require a comparison such as `I <= 0.1` at all times, or `during` (start, end). Returns its name."""
         if vector_constraints.is_vector(condition):
-            return self._each_row(Problem.constrain, *vector_constraints.comparisons(self._statement, condition, name))
-        return self._relate(condition, name, "path", EVERYTHING)
+            rows = vector_constraints.comparisons(self._statement, condition, name)
+            return self._each_row(Problem.constrain, *rows, during=during)
+        return self._relate(condition, name, "path", EVERYTHING, timing.window(self._statement, during))
 
     def constrain_final(self, condition: Expression, name: str | None = None) -> str:
         """Require a comparison such as `x + y == 1` at the final time. Returns the constraint's name."""
@@ -347,7 +397,7 @@ class Problem:
         return f"<Problem {self.name!r}: states {states}; controls {controls}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_statement": self._statement, "_compiled": []}
+        return {"_statement": self._statement, "_compiled": {}}
 
     def _copy(self) -> "Problem":
         new = object.__new__(Problem)
@@ -357,7 +407,7 @@ class Problem:
     __copy__ = _copy
 
     def _edit(self) -> Statement:
-        self._compiled = []
+        self._compiled = {}
         return self._statement
 
     def _each(self, declare: Callable[..., Any], vector: Vector, **arguments: Any) -> ca.SX:
@@ -411,18 +461,35 @@ class Problem:
             raise ProblemError(f"The constraint name {given!r} is used twice.")
         return str(given) if given else distinct(default, taken)
 
-    def _relate(self, condition: Expression, name: str | None, kind: str, allowed: tuple[str, ...]) -> str:
+    def _by_state(self, given: Any, by_name: Mapping[str, Expression], what: str) -> dict[str, Expression]:
+        """One expression for each state that is named, by its own name or its vector's."""
+        if given is not None and not isinstance(given, Mapping):
+            raise ProblemError(f"Give each state's {what} as S=..., or in a mapping from state names, got {given!r}.")
+        s, found = self._statement, {}
+        for key, value in [*(given or {}).items(), *by_name.items()]:
+            name = key.name() if isinstance(key, ca.SX) and key.is_scalar() and key.is_symbolic() else str(key)
+            for state, one in shapes.spread(
+                s.vectors, {name: value}, "state", s.states, what=f"The {what} for"
+            ).items():
+                if state in found:
+                    raise ProblemError(f"The state {state!r} was given two {what}s. Keep one.")
+                found[state] = one
+        return found
+
+    def _relate(
+        self, condition: Expression, name: str | None, kind: str, allowed: tuple[str, ...], during: Any = None
+    ) -> str:
         s = self._statement
-        moving = s.symbols("state", "control", "variable")
+        moving = s.symbols(*CHOSEN)
         if isinstance(s.end, Free):
             moving = ca.vertcat(moving, s.tf)
         residual, equality, words = relation(condition, moving, f"A {kind} constraint")
         written = phrase(*words, named=s.outputs)
-        name = self._constraint_name(name, written if kind == "path" else phrase("final", written))
+        name = self._constraint_name(name, phrase("final", written) if kind == "final" else written)
         residual = s.expression(residual, f"The constraint {name!r}", allowed)
         if not depends(residual, moving):
             raise ProblemError(f"The constraint {name!r} holds no state, control or variable.")
-        self._edit().constraints.append(Constraint(name, kind, residual, equality))
+        self._edit().constraints.append(Constraint(name, kind, residual, equality, during=during))
         return name
 
 
@@ -433,13 +500,18 @@ def statement_of(problem: Problem) -> Statement:
     return problem._statement
 
 
-def model_of(problem: Problem, needs_objective: bool = True) -> Model:
-    """Validate a problem, and join its values to its compiled equations."""
-    statement = statement_of(problem)
-    if not problem._compiled:
-        problem._compiled.append(Equations(statement))
-    if needs_objective and statement.objective is None:
+def model_of(problem: Problem, needs_objective: bool = True, rates: bool = True) -> Model:
+    """Validate a problem, and join its values to its compiled equations. Without `rates`, controls may jump."""
+    own = statement_of(problem)
+    rated = tuple(name for name, u in own.controls.items() if rates and u.in_use and u.rate is not None)
+    if rated not in problem._compiled:
+        plain = lowered(own, rated)
+        problem._compiled[rated] = plain, Equations(plain)
+    if needs_objective and own.objective is None:
         raise ProblemError(f"{problem.name!r} has no objective. Call minimize(...) or maximize(...).")
-    model = Model(statement.copy(), problem._compiled[0])
+    plain, equations = problem._compiled[rated]
+    model = Model(with_values_of(plain, own), equations)
+    refuse_unsupported(model)
+    check_model(model)
     model.timetable.check_instants()
     return model

@@ -48,10 +48,19 @@ class Signs:
         upper = np.where(np.eye(len(keep), dtype=bool) & self.model.time.divisible, 0.0, np.inf)
         while keep.any():
             staying = keep & (np.diag(self._equations(np.where(keep, 0.0, -np.inf), upper)[0]) >= 0)
+            staying &= self._staying_at_jumps(keep)
             if (staying == keep).all():
                 break
             keep = staying
         return np.asarray(keep)
+
+    def _staying_at_jumps(self, keep: Array) -> Array:
+        """The states that no jump takes below zero, if those to `keep` are not there before it."""
+        kicks, staying = self.model.eq.kicks, np.ones(len(keep), dtype=bool)
+        if kicks.count:
+            lowest = enclose(kicks.stated, self._box(np.where(keep, 0.0, -np.inf), np.full(len(keep), np.inf)))[0]
+            staying[kicks.states[~(lowest >= 0)]] = False
+        return staying
 
     @cached_property
     def binding_rows(self) -> Array:
@@ -70,7 +79,7 @@ class Signs:
                 continue
             k, side = row.bound
             away, toward = (most[k] <= 0, least[k] >= 0) if side > 0 else (least[k] >= 0, most[k] <= 0)
-            steered = k in model.eq.given_starts and not model.eq.depends_on_states[k]
+            steered = k in model.eq.given_starts and not (model.eq.depends_on_states | model.eq.kicks.moved)[k]
             if steered and (away or (toward and has_final[k])):
                 binding[r] = False
             if side < 0 and model.x_lower[k] <= 0 and self.nonnegative[k]:
@@ -83,6 +92,7 @@ class Signs:
         model, eq = self.model, self.model.eq
         lower = np.where(self.nonnegative, np.maximum(model.x_lower, 0), model.x_lower)
         least, most = enclose(eq.f, self._box(lower, model.x_upper))
+        least, most = np.where(eq.kicks.moved, -np.inf, least), np.where(eq.kicks.moved, np.inf, most)
         span = min(model.tf_bounds[1] - model.t0, 1 / TINY)
         lower = np.maximum(lower, self._starts[0] + np.minimum(least, 0) * span)
         upper = np.minimum(model.x_upper, self._starts[1] + np.maximum(most, 0) * span)
@@ -92,6 +102,7 @@ class Signs:
     def _positive(self) -> Array:
         """The states that start above zero, and whose outflow vanishes with them, so that they stay above."""
         eq, keep = self.model.eq, self.nonnegative & (self._starts[0] > 0) & self.model.time.divisible
+        keep &= ~eq.kicks.moved
         for k in np.flatnonzero(keep).tolist():
             keep[k] = not any(node.op() in ROOTS and depends(node, eq.x[k]) for node in nodes(eq.f[k]))
         own = np.eye(len(keep), dtype=bool)

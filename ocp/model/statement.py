@@ -1,23 +1,45 @@
 """Everything declared in one problem, by name."""
 
 import pickle
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 import casadi as ca
 
 from ocp.errors import ProblemError, unknown_name
-from ocp.model.declarations import Constraint, Control, Free, Objective, Parameter, Signal, State, Variable
+from ocp.model.declarations import (
+    Algebraic,
+    Constraint,
+    Control,
+    Free,
+    Jump,
+    Objective,
+    Parameter,
+    Peak,
+    Reading,
+    Signal,
+    State,
+    Variable,
+)
 from ocp.model.symbols import column, scalar, shaped
 from ocp.model.time import Time
 from ocp.model.vectors import ELEMENT_NAMES, Vector, find, with_wholes
 
-EVERYTHING = ("time", "final time", "state", "control", "parameter", "variable", "signal")
+EVERYTHING = ("time", "final time", "state", "control", "parameter", "variable", "signal", "algebraic state")
+AT_AN_INSTANT = ("time", "final time", "state", "parameter", "variable", "signal")
+AT_THE_END = (*AT_AN_INSTANT, "value at a time", "peak")
+CHOSEN = ("state", "control", "variable", "algebraic state", "value at a time", "peak")
+CONSTANT = ("parameter", "variable", "final time")
 
 
 @dataclass(eq=False)
 class Statement:
-    """The declarations behind a `Problem`. Unlike its CasADi symbols, it pickles."""
+    """The declarations behind a `Problem`. Unlike its CasADi symbols, it pickles.
+
+    `sequences` are times that must stay in order. A rewrite lists the names that it adds in `hidden`, and says in
+    `rates` which control is the rate of each control that it has made a state.
+    """
 
     name: str
     t0: float
@@ -35,6 +57,13 @@ class Statement:
     dynamics: dict[str, ca.SX] = field(default_factory=dict)
     constraints: list[Constraint] = field(default_factory=list)
     objective: Objective | None = None
+    algebraics: dict[str, Algebraic] = field(default_factory=dict)
+    readings: dict[str, Reading] = field(default_factory=dict)
+    peaks: dict[str, Peak] = field(default_factory=dict)
+    jumps: list[Jump] = field(default_factory=list)
+    sequences: list[tuple[ca.SX, ...]] = field(default_factory=list)
+    hidden: list[str] = field(default_factory=list)
+    rates: dict[str, str] = field(default_factory=dict)
     vectors: dict[str, Vector] = field(default_factory=dict)
     constraint_vectors: dict[str, Vector] = field(default_factory=dict)
     element_names: str = ELEMENT_NAMES
@@ -48,6 +77,9 @@ class Statement:
             "parameter": self.parameters,
             "variable": self.variables,
             "signal": self.signals,
+            "algebraic state": self.algebraics,
+            "value at a time": self.readings,
+            "peak": self.peaks,
         }
 
     @property
@@ -75,7 +107,9 @@ class Statement:
     def all_symbols(self) -> ca.SX:
         """Every symbol that belongs to the problem, costates included."""
         costates = column(s.costate for s in self.states.values())
-        return ca.vertcat(self.t, self.tf, self.symbols(*self.groups), costates)
+        # In the standard form an algebraic state is also a control, and so on.
+        named = {name: d.symbol for group in self.groups.values() for name, d in group.items()}
+        return ca.vertcat(self.t, self.tf, column(named.values()), costates)
 
     def kind_of(self, name: str) -> str | None:
         """What `name` was declared as, if anything."""
@@ -105,6 +139,20 @@ class Statement:
             raise ProblemError(f"The name {name!r} is used twice: it is already a {taken}. Rename the {kind}.")
         return ca.SX.sym(name)
 
+    def spare(self, name: str) -> str:
+        """`name`, numbered if a quantity or a constraint has it."""
+        taken = {constraint.name for constraint in self.constraints}
+        free, number = name, 1
+        while self.kind_of(free) or free in taken:
+            number += 1
+            free = f"{name} ({number})"
+        return free
+
+    def hide(self, name: str) -> str:
+        """A spare name for something that no result is to show."""
+        self.hidden.append(self.spare(name))
+        return self.hidden[-1]
+
     def expression(self, value: Any, what: str, allowed: tuple[str, ...] = EVERYTHING) -> ca.SX:
         """`value` as an expression in this problem's symbols, of the `allowed` kinds only."""
         expression = scalar(value, what)
@@ -128,6 +176,18 @@ class Statement:
         """A copy that shares the symbols but not the lists of declarations."""
         lists: dict[str, Any] = {k: v.copy() for k, v in vars(self).items() if isinstance(v, dict | list)}
         return replace(self, **lists)
+
+    def mapped(self, change: Callable[[ca.SX], ca.SX]) -> "Statement":
+        """A copy with each expression changed. `change` takes and gives them all as one column."""
+        found: list[ca.SX] = []
+
+        def shelve(expression: ca.SX) -> _Slot:
+            found.append(expression)
+            return _Slot(len(found) - 1)
+
+        shelved = _rewrite(vars(self), ca.SX, shelve)
+        changed = change(column(found))
+        return Statement(**_rewrite(shelved, _Slot, lambda slot: changed[int(slot)]))
 
     def __getstate__(self) -> dict[str, Any]:
         found: list[ca.SX] = []
@@ -159,6 +219,6 @@ def _rewrite(item: Any, kind: type, change: Any) -> Any:
         return {key: _rewrite(value, kind, change) for key, value in item.items()}
     if isinstance(item, list | tuple):
         return type(item)(_rewrite(value, kind, change) for value in item)
-    if isinstance(item, State | Control | Parameter | Variable | Signal | Constraint | Objective):
+    if is_dataclass(item) and type(item).__module__ == State.__module__ and not isinstance(item, type):
         return replace(item, **{f.name: _rewrite(getattr(item, f.name), kind, change) for f in fields(item)})
     return item

@@ -11,12 +11,9 @@ from ocp.model.instance import Instance
 from ocp.model.intervals import enclose
 from ocp.model.printing import written
 from ocp.model.signs import Signs
-from ocp.model.symbols import depends, nodes, operations
+from ocp.model.symbols import COMPARISONS, JUMPS, STAIRS, depends, nodes, operations
 
-COMPARISONS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
-STAIRS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER)
 LOGIC = (ca.OP_NOT, ca.OP_AND, ca.OP_OR, ca.OP_IF_ELSE_ZERO)
-JUMPS = (*COMPARISONS, *STAIRS, ca.OP_SIGN, ca.OP_COPYSIGN)
 KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_CALL)  # a call is to a table, which may have corners
 CHOSEN = frozenset({"state", "control", "variable"})
 
@@ -92,13 +89,13 @@ def places(eq: Equations) -> list[tuple[str, ca.SX]]:
     names += [f"the constraint {row.name!r}" for row in eq.path_rows]
     names += [f"the initial value of {name!r}" for name in states]
     expressions = ca.vertcat(eq.stated, eq.Q, ca.substitute(eq.E, eq.t, eq.tf), eq.g, eq.x0, eq.fixed[0])
-    return list(zip([*names, "the running cost"], ca.vertsplit(expressions), strict=True))
+    return [*zip([*names, "the running cost"], ca.vertsplit(expressions), strict=True), *eq.kicks.places]
 
 
 def _rough_places(eq: Equations) -> list[tuple[str, ca.SX]]:
     """The places that hold any switch or kink. Most models have none, and are not walked."""
     rough = {*JUMPS, *KINKS, *LOGIC}
-    if not operations(ca.vertcat(eq.stated, eq.Q, eq.E, eq.g, eq.x0, eq.fixed)) & rough:
+    if not operations(ca.vertcat(eq.stated, eq.Q, eq.E, eq.g, eq.x0, eq.fixed, eq.kicks.stated)) & rough:
         return []
     return [(place, whole) for place, whole in places(eq) if operations(whole) & rough]
 

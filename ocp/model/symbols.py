@@ -16,6 +16,9 @@ from ocp.model.printing import written
 warnings.filterwarnings("ignore", r"\s*casadi: a numpy function was called", FutureWarning)
 
 WAVES = (ca.OP_SIN, ca.OP_COS, ca.OP_TAN)
+COMPARISONS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
+STAIRS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER)
+JUMPS = (*COMPARISONS, *STAIRS, ca.OP_SIGN, ca.OP_COPYSIGN)
 
 
 def scalar(value: Any, what: str) -> ca.SX:
@@ -104,6 +107,26 @@ def split_fixed(expression: ca.SX, moving: ca.SX) -> tuple[ca.SX, ca.SX]:
             split = node, zero
         parts[node.element_hash()] = (node, zero) if split[1].is_zero() and not all(still) else split
     return parts[expression.element_hash()]
+
+
+def terms_of(expression: ca.SX) -> list[ca.SX]:
+    """The terms of a sum, with their signs and with any common factor that is a number or a symbol."""
+    found, stack = [], [(expression, ca.SX(1))]
+    while stack:
+        node, factor = stack.pop()
+        operands = [] if node.is_leaf() else [node.dep(k) for k in range(node.n_dep())]
+        if node.op() in (ca.OP_ADD, ca.OP_SUB):
+            stack += [(operands[1], factor if node.is_op(ca.OP_ADD) else -factor), (operands[0], factor)]
+        elif node.op() in (ca.OP_NEG, ca.OP_TWICE):
+            stack.append((operands[0], ca.SX.unary(node.op(), factor)))
+        elif node.is_op(ca.OP_MUL) and operands[0].is_leaf() != operands[1].is_leaf():
+            leaf, rest = operands if operands[0].is_leaf() else operands[::-1]
+            stack.append((rest, factor * leaf))
+        elif node.is_op(ca.OP_DIV) and operands[1].is_leaf():
+            stack.append((operands[0], factor / operands[1]))
+        else:
+            found.append(factor * node)
+    return found
 
 
 def is_periodic(expression: ca.SX, angle: ca.SX) -> bool:

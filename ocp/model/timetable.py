@@ -123,8 +123,7 @@ class Timetable:
             # A gap that itself jumps does so at an inner switch, which has its own entry.
             own = np.abs(gap[2] - gap[0]) <= 10 * close * np.abs(rate) + 1e-14 * np.abs(gap[1])
             for t, slope in zip(times[own], np.where(by_p == 0, 0.0, -by_p / rate[:, None])[own], strict=True):
-                t = next((other for other in slopes if abs(other - t) < close), t)
-                slopes[t] = np.where(np.isclose(slopes.get(t, slope), slope, atol=0), slope, np.nan)
+                add_slope(slopes, t, slope, close)
         return slopes
 
     @cached_property
@@ -164,10 +163,15 @@ class Timetable:
         return np.asarray(reached & (beside > 0).all(axis=0))
 
 
+def add_slope(slopes: dict[float, Array], t: float, slope: Array, close: float) -> None:
+    """Note how the parameters move a jump at `t`. It is NaN for any that moves one `close` by in another way."""
+    t = next((other for other in slopes if abs(other - t) < close), t)
+    slopes[t] = np.where(np.isclose(slopes.get(t, slope), slope, atol=0), slope, np.nan)
+
+
 def at_one_time(t: float) -> str:
-    """How to write a condition or a cost at one time."""
+    """How to write a condition, a cost or a dose at one time."""
     return (
-        f"To constrain or price a state at that time, add a copy of it that stops there (the same initial value, "
-        f"and the equation if_else(p.t < {t:g}, its rate, 0)), and use the copy in constrain_final or the terminal "
-        "cost. Spread a dose over a short window."
+        f"To constrain or price a state at that time, use p.at({t:g}, ...) in constrain_final or the terminal cost. "
+        f"To change it then, use p.jump({t:g}, ...)."
     )

@@ -11,7 +11,7 @@ from ocp.model import shapes, validation
 from ocp.model.constraint_names import Name, distinct
 from ocp.model.grouping import labels_in
 from ocp.model.printing import LONGEST, written
-from ocp.model.statement import Statement
+from ocp.model.statement import CHOSEN, Statement
 from ocp.model.symbols import relation
 from ocp.model.vectors import Vector, groups_along, numbered
 
@@ -25,7 +25,7 @@ def is_vector(value: Any) -> bool:
 
 def comparisons(s: Statement, condition: Any, name: str | None, prefix: str = "") -> Rows:
     """The rows of a comparison of vectors, or of a list of comparisons."""
-    found, moving = shapes.entries(condition, "A constraint"), s.symbols("state", "control", "variable")
+    found, moving = shapes.entries(condition, "A constraint"), s.symbols(*CHOSEN)
     whole(len(found.items), "The number of rows of a constraint", MAX_ELEMENTS)
     left, signs, right = zip(
         *(relation(row, moving, "Each row of a constraint")[2] for row in found.items), strict=True

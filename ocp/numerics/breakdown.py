@@ -25,7 +25,7 @@ def breakdown(model: Model, edges: Array, u: Piecewise, v: Array, scales: Scales
             flow = integrate(model, edges[k : k + 2], u, v, x, scales, 1e-8)
             if not flow.finished:
                 break
-            x = flow.x.values[0, -1]
+            x = model.impulses.after(edges[k : k + 3], np.repeat(flow.x.values[:, -1], 2, axis=0), v)[0]
         edges = edges[k : k + 2]
         if not model.time.divisible or edges[1] - edges[0] < LOCATED * span:
             break

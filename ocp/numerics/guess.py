@@ -11,7 +11,9 @@ from ocp.model import shapes
 from ocp.model.declarations import Array, Free
 from ocp.model.model import Model
 from ocp.numerics import grids
+from ocp.numerics.peaks import with_peaks
 from ocp.numerics.profiles import Profile, fit, profile_of
+from ocp.numerics.roots import algebraic_bounds, change_of_root
 from ocp.numerics.simulation import follow
 from ocp.numerics.trajectory import Piecewise, Trajectory, node_times
 
@@ -29,6 +31,12 @@ def declared_guesses(model: Model) -> dict[str, Any]:
         name: d.guess for group in (s.states, s.controls, s.variables) for name, d in group.items()
     }
     return declared | {"tf": s.end.guess} if isinstance(s.end, Free) else declared
+
+
+def algebraic_guess(model: Model) -> Array:
+    """Where to look for the algebraic states if they have no guess. Many equations are singular at zero."""
+    lower, upper = algebraic_bounds(model)
+    return inside(lower, upper, 0.5, resting=1.0)
 
 
 class Start(NamedTuple):
@@ -112,6 +120,8 @@ class Starts:
     def _controls(self, v: Array, level: float, given: Mapping[str, Any]) -> Piecewise:
         model = self.model
         default = inside(model.u_lower, model.u_upper, level, resting=(level - 0.5) * 2.5)
+        default[model.eq.algebraic] = algebraic_guess(model)
+        given = {name: g for name, g in self.given.items() if name in model.statement.algebraics} | dict(given)
         profiles = [self._profile(n, given.get(n, d), v) for n, d in zip(model.control_names, default, strict=True)]
         u = fit(model, profiles, v, tol=1e-3)
         return replace(u, limits=np.array([model.u_lower, model.u_upper]))
@@ -133,8 +143,13 @@ class Starts:
         if self.model.time.divisible:
             x = Piecewise(x.edges, (0.0, 0.25, 0.75, 1.0), np.repeat(x.values, 2, axis=1))
         trajectory = Trajectory(self._with_guesses(x, v, use_given=True), u, v)
+        trajectory = replace(trajectory, v=with_peaks(self.model, trajectory))
         values = self.model.evaluate(self.model.eq.values, trajectory.points(self.model, (0.5,)))
-        return trajectory if all(np.isfinite(a).all() for a in values) else None
+        return (
+            trajectory
+            if all(np.isfinite(a).all() for a in values) and not change_of_root(self.model, trajectory)
+            else None
+        )
 
     def _with_guesses(self, x: Piecewise, v: Array, use_given: bool) -> Piecewise:
         model, t = self.model, node_times(x.edges, x.nodes)

@@ -1,7 +1,7 @@
 """Integrating the states under a given control with CVODES, which restarts at every edge."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -13,11 +13,13 @@ from ocp.model.kernel import run
 from ocp.model.model import Model
 from ocp.numerics import polynomials
 from ocp.numerics.polynomials import Nodes
+from ocp.numerics.roots import first_root, idas_interval
 from ocp.numerics.scales import Scales
 from ocp.numerics.trajectory import Piecewise
 
 OUTPUT_NODES = polynomials.lobatto(8)
 TIGHTEST = 1e-13  # CVODES refuses a tolerance much nearer to rounding
+TIGHTEST_IDAS = 1e-11
 # Where the dynamics are not stiff, Adams's formulas take half the time of the backward ones, and err less.
 ADAMS = {"linear_multistep_method": "adams", "nonlinear_solver_iteration": "functional", "max_num_steps": 400}
 MILD, MILD_AT_WORST = 20, 150  # the fastest rate times the mean interval, and the longest: Adams needs that many steps
@@ -25,10 +27,14 @@ MILD, MILD_AT_WORST = 20, 150  # the fastest rate times the mean interval, and t
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """The states, and each interval's share of the integrals. NaN from where the integration failed."""
+    """The states, and each interval's share of the integrals. NaN from where the integration failed.
+
+    `u` is the controls, with the true values of any algebraic states among them.
+    """
 
     x: Piecewise
     integrals: Array
+    u: Piecewise
 
     @property
     def finished(self) -> bool:
@@ -126,18 +132,67 @@ def _interval(eq: Equations, nodes: Nodes, rtol: float, stiff: bool) -> ca.Funct
 
 
 def integrate(model: Model, edges: Array, u: Piecewise, v: Array, start: Array, scales: Scales, rtol: float) -> Flow:
-    """Integrate from one `start`, or from a row of `start` in each interval."""
+    """Integrate from one `start`, through the jumps at inner edges; or from a row of `start` in each interval."""
+    if start.ndim > 1 or not model.impulses.count:
+        return _between_jumps(model, edges, u, v, start, scales, rtol)
+    flows, (ending, on) = list[Flow](), model.impulses.on(edges, v)
+    for k, piece in enumerate(model.impulses.pieces(edges, v)):
+        if flows:
+            end, t = flows[-1].x.values[-1, -1], edges[ending[k - 1] + 1]
+            start = end + model.impulses.evaluate(model.eq.kicks.values, t, end, v, on[k - 1])[0]
+        flows.append(_between_jumps(model, edges[piece.start : piece.stop + 1], u, v, start, scales, rtol))
+    x = Piecewise(edges, flows[0].x.nodes, np.concatenate([flow.x.values for flow in flows]))
+    if model.eq.algebraic.any():
+        u = replace(flows[0].u, edges=edges, values=np.concatenate([flow.u.values for flow in flows]))
+    return Flow(x, np.concatenate([flow.integrals for flow in flows]), u)
+
+
+def _between_jumps(
+    model: Model, edges: Array, u: Piecewise, v: Array, start: Array, scales: Scales, rtol: float
+) -> Flow:
     eq, count = model.eq, len(edges) - 1
     rtol = max(10.0 ** round(np.log10(rtol)), TIGHTEST)
+    if eq.algebraic.any():
+        return _with_algebraic_states(model, edges, u, v, start, scales, max(rtol, TIGHTEST_IDAS))
 
     def interval(stiff: bool) -> ca.Function:
         key = u.nodes, rtol, stiff
         return eq.cached(("interval", *key), lambda: eq.time.choose(_interval, _step)(eq, *key))
 
-    floor = scales.x * np.where(model.probes.nonnegative, 1e-6, 1e-2)
-    fixed = (np.tile(a, count) for a in (floor, scales.totals))
+    fixed = (np.tile(a, count) for a in (_floor(model, scales), scales.totals))
     ends, along, integrals = across(model, edges, scales, interval, start, interval_data(model, edges, u, v), *fixed)
     starts = np.vstack([start, ends.reshape(count, -1)[:-1]]) if start.ndim == 1 else start
     values = np.concatenate([starts[:, None], along.reshape(count, -1, eq.nx)], axis=1)
     nodes = model.time.stored_at(OUTPUT_NODES)
-    return Flow(Piecewise(edges, nodes, values), integrals.reshape(count, -1))
+    return Flow(Piecewise(edges, nodes, values), integrals.reshape(count, -1), u)
+
+
+def _floor(model: Model, scales: Scales) -> Array:
+    """The size below which a state need not be followed to its own digits."""
+    return np.asarray(scales.x * np.where(model.probes.nonnegative, 1e-6, 1e-2))
+
+
+def _with_algebraic_states(
+    model: Model, edges: Array, u: Piecewise, v: Array, start: Array, scales: Scales, rtol: float
+) -> Flow:
+    """By IDAS. The algebraic states in `u` only say which root to start on."""
+    eq, count = model.eq, len(edges) - 1
+
+    def build() -> ca.Function:
+        s = ca.SX.sym("s")
+        return idas_interval(eq, s, interval_inputs(eq, u.nodes, s), OUTPUT_NODES, rtol)
+
+    given, one = u.on(edges, (0.0,))[:, 0], eq.cached(("idas", u.nodes, rtol), build)
+    if start.ndim == 1:
+        at = model.points(edges[:2], np.zeros(1), start, given[0], v)
+        function, first = one.mapaccum("chain", count, {"base": -1}), np.append(start, first_root(model, at, scales))
+    else:
+        function, first = one.map(count), np.hstack([start, given[:, eq.algebraic]])
+    sizes = np.concatenate([_floor(model, scales), scales.u[eq.algebraic], scales.path[eq.defining], scales.totals])
+    _, along, integrals = run(function, first, interval_data(model, edges, u, v), np.tile(sizes, count), may_fail=True)
+    x, z = np.split(along.reshape(count, len(OUTPUT_NODES), -1), [eq.nx], axis=2)
+    nodes = max(OUTPUT_NODES, u.nodes, key=len)
+    values = replace(u, limits=None).on(edges, nodes)
+    values[..., eq.algebraic] = polynomials.resampling(OUTPUT_NODES, nodes) @ z
+    controls = Piecewise(edges, nodes, values, u.limits)
+    return Flow(Piecewise(edges, OUTPUT_NODES, x), integrals.reshape(count, -1), controls)

@@ -77,9 +77,7 @@ def fit(model: Model, profiles: Sequence[Profile], v: Array, tol: float) -> Piec
     edges = grids.first_edges(model, tf, 256 if opaque and tol < 1e-6 else 10, graded=not opaque)
     if not model.time.divisible:
         return Piecewise(edges, (0.0,), sample(edges[:-1, None]))
-    breaks = np.concatenate(
-        [model.breaks(tf), model.timetable.chosen_times(v), *(profile.breaks for profile in profiles)]
-    )
+    breaks = np.concatenate([model.breaks(tf), model.chosen_times(v), *(profile.breaks for profile in profiles)])
     edges = grids.with_edges(edges, breaks[(breaks > model.t0) & (breaks < tf - 1e-12 * (tf - model.t0))])
     edges = with_features(model, edges, v)
     unchecked = np.full(len(edges) - 1, opaque)

@@ -7,8 +7,7 @@ from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.kernel import Kernel
 from ocp.model.model import Model
-from ocp.model.switches import STAIRS
-from ocp.model.symbols import column
+from ocp.model.symbols import STAIRS, column
 from ocp.numerics import grids, polynomials
 from ocp.numerics.trajectory import Piecewise, Trajectory
 

@@ -73,7 +73,11 @@ class Scatter:
         beyond = np.where(model.eq.linear, 1.0, 0.25)
         u = low + (high - low) * np.clip(rng.uniform(-beyond, 1 + beyond, (len(times), model.eq.nu)), 0.01, 0.99)
         u[-1] = u[-2]
-        return drawn | {name: (times, u[:, k], "previous") for k, name in enumerate(model.control_names)}
+        return drawn | {
+            name: (times, u[:, k], "previous")
+            for k, name in enumerate(model.control_names)
+            if not model.eq.algebraic[k]
+        }
 
     def _followed(self, starts: Starts) -> tuple[Starts, Trajectory]:
         """A draw and its states. If they blow up, it keeps them until they run away, and then heads for the end.

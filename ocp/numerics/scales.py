@@ -71,6 +71,9 @@ def _measure(model: Model, trajectory: Trajectory) -> Scales:
     f_z, g_z = (eq.slopes.matrix(k, nonzeros[k].max(axis=(0, 1))) for k in (0, 2))
     q_z = eq.slopes.matrix(1, np.tensordot(weights, nonzeros[1]))
 
+    kicks_z = _kick_slopes(model, trajectory)
+    f_z += kicks_z / span
+
     width = model.v_upper - model.v_lower
     v = np.maximum(np.abs(trajectory.v), np.where(np.isfinite(width), 1e-3 * width, 0))
     v = np.where(v > 1e-12, v, 1.0)
@@ -83,6 +86,8 @@ def _measure(model: Model, trajectory: Trajectory) -> Scales:
     u = _control_scales(model, at.u, peak, f_z[:, eq.nx : eq.nx + eq.nu] * span)
     x = _state_scales(peak, f_z, np.concatenate([u * model.movable, v]), span)
     v[starts] = x[eq.free_starts]
+    # A recorded value, like a constraint, is as large as its terms.
+    x = np.where(eq.kicks.records, np.maximum(x, kicks_z @ np.concatenate([x, u, v])), x)
     z = np.concatenate([x, u, v])
 
     _, running, path = model.evaluate(eq.values, at)
@@ -108,9 +113,20 @@ def _size(values: Array) -> Array:
     return np.where(np.isfinite(values), np.abs(values), 0.0)
 
 
+def _kick_slopes(model: Model, trajectory: Trajectory) -> Array:
+    """The sizes of the entries of the jumps' Jacobian in (x, u, v), at their largest."""
+    eq, v = model.eq, trajectory.v
+    i, on = model.impulses.on(trajectory.edges, v)
+    if not i.size:
+        return np.zeros((eq.nx, eq.nx + eq.nu + eq.nv))
+    before = trajectory.x.local((1.0,))[i, 0]
+    nonzeros = model.impulses.evaluate(eq.kicks.slopes, trajectory.edges[i + 1], before, v, on)[0]
+    return eq.kicks.slopes.matrix(0, _size(nonzeros).max(axis=0))
+
+
 def _always_zero(model: Model, at: Points) -> Array:
     """The states that start at zero and that nothing moves. Whatever a solver left in them is rounding."""
-    zero = model.initial_state(at.v) == 0
+    zero = (model.initial_state(at.v) == 0) & ~model.eq.kicks.moved
     while zero.any():
         moved = zero & (model.evaluate(model.eq.values, replace(at, x=at.x * ~zero))[0] != 0).any(axis=(0, 1))
         if not moved.any():

@@ -7,8 +7,10 @@ import numpy as np
 
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
+from ocp.model.impulses import NUDGE
 from ocp.model.kernel import Kernel
 from ocp.model.model import Model
+from ocp.model.timetable import add_slope
 from ocp.numerics import grids, polynomials
 from ocp.numerics.quantities import Quantities
 from ocp.numerics.trajectory import Trajectory, node_times
@@ -34,11 +36,22 @@ def constant_slopes(model: Model, path: Trajectory) -> Array:
     e_v = model.evaluate(eq.terminal, model.final_point(path.final_state, path.v))[2]
     slope = np.tensordot(weights, H_v) + path.nu @ eq.terminal.matrix(2, e_v)
     slope += path.lam.values[0, 0] @ eq.start.matrix(1, eq.start(path.v, model.p)[1])
+    slope += _at_jumps(model, path)[1].sum(axis=0)
     if eq.free_time:
         slope[eq.in_v.final_time] += model.evaluate(kernel, path.points(model, (1.0,)), *path.duals(model, (1.0,)))[1][
             -1, 0, 0
         ]
     return np.asarray(slope)
+
+
+def _at_jumps(model: Model, path: Trajectory) -> list[Array]:
+    """At each time of a jump, the gradients of λ·Δ in x, v, p and d."""
+    assert path.lam is not None
+    eq, (i, on) = model.eq, model.impulses.on(path.edges, path.v)
+    if not i.size:
+        return [np.zeros((0, z.numel())) for z in (eq.x, eq.v, eq.p, eq.d)]
+    before, lam = path.x.local((1.0,))[i, 0], path.lam.on(path.edges, (0.0,))[i + 1, 0]
+    return model.impulses.evaluate(eq.kicks.priced, path.edges[i + 1], before, path.v, on, lam)
 
 
 def with_whole_prices(model: Model, path: Trajectory) -> Trajectory:
@@ -95,7 +108,18 @@ def parameter_slopes(model: Model, path: Trajectory) -> Array:
     at_upper = (model.u_upper - at.u <= near) & ~at_lower
     for k, (nonzeros, held) in enumerate(zip(bounds(model.p), (at_lower, at_upper), strict=True)):
         total += np.tensordot(weights, H_u * held * model.in_use) @ bounds.matrix(k, nonzeros)
-    return np.asarray(total + _through_switching_times(model, path))
+    return np.asarray(total + _at_jumps(model, path)[2].sum(axis=0) + _through_switching_times(model, path))
+
+
+def _time_slopes(model: Model, path: Trajectory) -> dict[float, Array]:
+    """The gradient in the parameters of each time at which an equation or a state jumps."""
+    tf, kicks = float(path.edges[-1]), model.eq.kicks
+    slopes = model.timetable.jump_slopes(tf)
+    if kicks.count:
+        by_p = kicks.when.matrix(1, kicks.when(path.v, model.p)[1])
+        for t, slope in zip(model.impulses.times(tf, path.v), by_p, strict=True):
+            add_slope(slopes, t, slope, NUDGE * (tf - model.t0) / 10)
+    return slopes
 
 
 def _through_switching_times(model: Model, path: Trajectory) -> Array:
@@ -106,7 +130,7 @@ def _through_switching_times(model: Model, path: Trajectory) -> Array:
     """
     eq, tf = model.eq, float(path.edges[-1])
     total = np.zeros(len(model.p))
-    moved = {t: slope for t, slope in model.timetable.jump_slopes(tf).items() if slope.any()}
+    moved = {t: slope for t, slope in _time_slopes(model, path).items() if slope.any()}
     if not moved:
         return total
     H = eq.H + eq.fixed[0]
@@ -118,11 +142,14 @@ def _through_switching_times(model: Model, path: Trajectory) -> Array:
     H_t = H_t[..., 0] + (H_d * model.interval_data(path.edges)[1][:, None]).sum(axis=2)
     knots = np.concatenate([[model.t0], model.breaks(tf), [tf]])
     pinned = np.append(model.fixed_jumps(tf), [model.t0, tf])
+    jump_times, by_signals = path.edges[model.impulses.on(path.edges, path.v)[0] + 1], _at_jumps(model, path)[3]
     for t, slope in moved.items():
         hat = np.eye(1, len(knots), int(np.abs(knots - t).argmin()))[0]
         rise, height = np.diff(np.interp(path.edges, knots, hat)), np.interp(node_times(path.edges, s), knots, hat)
         fall = ((value[..., 0] * rise[:, None] + H_t * height * h[:, None]) @ polynomials.weights(s)).sum()
         # Parted from an end, a hold or a step in the data, the jump gives another slope on each side.
-        one_sided = np.abs(pinned - t).min() < 1e-9 * (tf - model.t0)
+        one_sided = np.abs(pinned - t).min() < 2 * NUDGE * (tf - model.t0)
+        here = np.abs(jump_times - t) < NUDGE * (tf - model.t0)
+        fall += (by_signals[here] * model.signal_pieces(jump_times[here])[1]).sum()
         total += np.where(slope == 0, 0.0, np.nan if one_sided else fall * slope)
     return total

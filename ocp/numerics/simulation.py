@@ -1,5 +1,7 @@
 """Simulating a given control on a grid that follows the states."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ocp.errors import MAX_INTERVALS, SolveError
@@ -8,6 +10,7 @@ from ocp.model.model import Model
 from ocp.numerics import grids, polynomials
 from ocp.numerics.breakdown import breakdown
 from ocp.numerics.integration import Flow, integrate
+from ocp.numerics.peaks import with_peaks
 from ocp.numerics.pulses import overlooked
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Piecewise, Trajectory
@@ -49,13 +52,17 @@ def follow(
             flow = integrate(model, edges, u, v, start, scales, rtol := RETRY_RTOL)
         if not flow.finished:
             raise breakdown(model, edges, u, v, scales) if explained else SolveError("The simulation broke down.")
+        v = with_peaks(model, Trajectory(flow.x, flow.u, v))
         totals = totals_of(model, flow, v)
-        trajectory = Trajectory(flow.x, u, v, float(totals[0]))
+        trajectory = Trajectory(flow.x, flow.u, v, float(totals[0]))
         if not model.time.divisible:
             break
         assumed, scales = scales, scales_of(model, trajectory)
         f, q, _ = overlooked(model, trajectory, len(flow.x.nodes))
         missed = np.abs(np.hstack([f / scales.x, q / scales.totals])).max(axis=1)
+        if model.eq.algebraic.any():
+            z = replace(flow.u, values=flow.u.values[..., model.eq.algebraic])
+            missed = np.maximum(missed, interpolation_error(z, scales.u[model.eq.algebraic]))
         error = np.maximum(interpolation_error(flow.x, scales.x), missed)
         finer = grids.split(edges, grids.pieces_for(error / dense_tol, 6, most=4))
         overrated = max((assumed.x / scales.x).max(), assumed.cost / scales.cost) * rtol > dense_tol / 10

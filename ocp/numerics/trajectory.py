@@ -11,6 +11,8 @@ from ocp.model.model import Model
 from ocp.numerics import polynomials
 from ocp.numerics.polynomials import Nodes
 
+SLIVER = 5e-8  # of the horizon: all that is left of a phase that has shrunk to nothing
+
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
@@ -108,6 +110,17 @@ class Trajectory:
 
         lam, mu = (curve and stretch(curve) for curve in (self.lam, self.mu))
         return replace(self, x=stretch(self.x), u=stretch(self.u), lam=lam, mu=mu)
+
+
+def without_slivers(path: Trajectory) -> Trajectory:
+    """`path`, with each control held at its neighbouring value over any interval too short to determine it."""
+    u = path.u
+    solid = np.flatnonzero(np.diff(u.edges) > SLIVER * (u.edges[-1] - u.edges[0]))
+    values, ends = u.values.copy(), u.local((0.0, 1.0))
+    for i in np.setdiff1d(np.arange(len(values)), solid):
+        later = solid[solid > i]
+        values[i] = ends[later[0], 0] if later.size else ends[solid[-1], 1]
+    return replace(path, u=replace(u, values=values))
 
 
 def node_times(edges: Array, s: Nodes) -> Array:

@@ -92,7 +92,9 @@ def active_constraints(model: Model, trajectory: Trajectory, scales: Scales) -> 
     slack = -model.evaluate(model.eq.values, trajectory.points(model, s))[2] / scales.path
     mass = np.abs(trajectory.mu.on(trajectory.edges, s)) * np.diff(trajectory.edges)[:, None, None]
     # An interior-point solver leaves their product tiny, so the larger of the two tells which is truly zero.
-    return np.asarray(((mass * scales.path / scales.cost > slack) | model.path_equality).any(axis=(1, 2)))
+    active = (mass * scales.path / scales.cost > slack) | model.path_equality
+    active &= ~model.eq.defining
+    return np.asarray((active & model.imposed(trajectory.edges, np.array(s))).any(axis=(1, 2)))
 
 
 def constrained_controls(model: Model, trajectory: Trajectory, scales: Scales) -> Array:
@@ -101,7 +103,7 @@ def constrained_controls(model: Model, trajectory: Trajectory, scales: Scales) -
     For a linear control that means the inside of a boundary arc: a constraint is active and the control
     is off its bounds, there and on either side. Junctions, where the control jumps, do not count.
     """
-    active = active_constraints(model, trajectory, scales)[:, None]
+    active = active_constraints(model, trajectory, scales)[:, None] | model.eq.algebraic
     level = trajectory.u.on(trajectory.edges, polynomials.gauss(3)).mean(axis=1)
     riding = active & (np.minimum(level - model.u_lower, model.u_upper - level) > 10 * AT_BOUND * scales.u)
     padded = np.pad(riding, ((1, 1), (0, 0)), constant_values=True)
@@ -147,7 +149,8 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     lam_size = np.maximum(np.abs(lam).max(axis=(0, 1)), 1e-2 * scales.objective / scales.x)
     costate = (local_error(H_x + trajectory.lam.slope(s)) / lam_size).max(axis=1) * ~active
     quadrature_error = integral(q) - shares
-    cost = np.abs(integral((lam * residual).sum(axis=2)) + quadrature_error @ nu) / scales.cost
+    priced = (lam * residual).sum(axis=2) + (mu * g)[..., eq.defining].sum(axis=2)
+    cost = np.abs(integral(priced) + quadrature_error @ nu) / scales.cost
     cost = np.maximum(cost, (np.abs(quadrature_error) / scales.totals).max(axis=1))
     unseen_f, unseen_q, unseen_g = overlooked(model, trajectory, len(s))
     unseen = np.abs((lam.mean(axis=1) * unseen_f).sum(axis=1) + unseen_q @ nu) / scales.cost
@@ -171,6 +174,10 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     stiffness = np.clip(H_uu * scales.u**2 * (edges[-1] - edges[0]) / scales.cost / FELT, 0, 1)
     control = _mended(np.abs(step) / scales.u * stiffness).max(axis=(1, 2), initial=0.0)
     outside = np.where(model.path_equality, np.abs(g), g) / scales.path * model.signs.binding_rows
+    # Like the others, the algebraic states that are returned are re-simulated ones.
+    inconsistent = _mended(outside[..., eq.defining]).max(axis=(1, 2), initial=0.0)
+    outside[..., eq.defining] = 0
+    state = (np.maximum(local_error(residual), np.abs(unseen_f)) / scales.x * solved).max(axis=1)
     corners = [*_kinks(model, node_times(edges, s), at.u - H_u / H_uu, (H_uu > 0) & adjustable)]
     corners += [*switches(model, edges, integral(at.u) / h, scales, adjustable[:, 0])]
     if eq.in_path_constraints.any():
@@ -178,7 +185,7 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
         g_u = g_u * ~model.path_equality[:, None]
         corners += [*_junctions(node_times(edges, s), g, g_u, H_u - np.einsum("ijr,ijrk->ijk", mu, g_u), H_uu, active)]
     return Estimate(
-        state=(np.maximum(local_error(residual), np.abs(unseen_f)) / scales.x * solved).max(axis=1),
+        state=np.maximum(state, inconsistent),
         costate=costate,
         control=control,
         cost=cost + unseen,

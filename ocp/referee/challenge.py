@@ -68,10 +68,10 @@ class Neighbourhood:
     def _simulated(self, guess: Trajectory) -> tuple[Trajectory, Array, Array]:
         """The true trajectory, the constraints where they are priced, and their violations."""
         model, v = self.model, guess.v
-        edges = np.union1d(guess.edges, model.timetable.chosen_times(v))
+        edges = np.union1d(guess.edges, model.chosen_times(v))
         flow = integrate(model, edges, guess.u, v, model.initial_state(v), self.scales, RTOL)
         totals = totals_of(model, flow, v)
-        path = replace(guess, x=flow.x, cost=float(totals[0]) if flow.finished else np.nan)
+        path = replace(guess, x=flow.x, u=flow.u, cost=float(totals[0]) if flow.finished else np.nan)
         residuals = totals[1:]
         if model.eq.ng:
             assert path.mu is not None

@@ -114,7 +114,7 @@ def _compare(
     if not flow.finished:
         return Confirmation(claimed, np.inf, "the control could not be re-simulated")
     totals = totals_of(model, flow, claimed.v)
-    simulated = replace(claimed, x=flow.x, cost=float(totals[0]))
+    simulated = replace(claimed, x=flow.x, u=flow.u, cost=float(totals[0]))
     ends, path, _ = violations(model, simulated, totals, scales)
     # A dear constraint that is missed by very little can still buy much.
     if claimed.lam and claimed.nu is not None and ends.size:

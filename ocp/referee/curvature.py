@@ -6,6 +6,7 @@ unstable dynamics, and needs nothing of the method that found the trajectory.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -48,6 +49,12 @@ def _end_kernel(eq: Equations) -> Kernel:
     z, ends = ca.vertcat(eq.x, eq.u, eq.v), ca.substitute(eq.E, eq.t, eq.tf)
     priced = ca.dot(eq.nu_symbols, ends) + ca.dot(eq.lam, eq.x0)
     return Kernel([*eq.point, *eq.duals], [ca.jacobian(ends, z), ca.hessian(priced, z)[0]])
+
+
+def _jump_kernel(eq: Equations) -> Kernel:
+    z, kicks = ca.vertcat(eq.x, eq.u, eq.v), eq.kicks
+    derivatives = [ca.jacobian(kicks.change, z), ca.hessian(ca.dot(eq.lam, kicks.change), z)[0]]
+    return Kernel([*eq.point, kicks.on, eq.lam], derivatives)
 
 
 def _finite(values: Array) -> Array:
@@ -96,6 +103,7 @@ class SecondVariation:
         self.fresh = np.diff(self.groups, axis=0, prepend=-1) != 0  # where a control takes a new value
         self.mass = self._by_value(self.weights.sum(axis=1, keepdims=True) / span)
         self._read_nodes()
+        self._read_jumps()
         self._read_ends()
 
     def _by_value(self, shares: Array) -> Array:
@@ -185,6 +193,29 @@ class SecondVariation:
         hessians[..., own, own] += self.strictness.margin * np.abs(hessians).sum(axis=-1)
         return np.asarray(hessians)
 
+    @cached_property
+    def _y_to_z(self) -> Array:
+        """From y to the changes of (x, u, v) at an instant, at which no control acts."""
+        to_z, nv = np.zeros((len(self.z), self.ny)), self.model.eq.nv
+        to_z[np.arange(len(self.states)), self.in_w["x"]] = to_z[len(self.z) - nv + np.arange(nv), self.in_w["v"]] = 1
+        return to_z
+
+    def _read_jumps(self) -> None:
+        """Add each jump to the step and the form of the interval that it ends."""
+        model, path, edges = self.model, self.path, self.edges
+        assert path.lam is not None
+        ending, on = model.impulses.on(edges, path.v)
+        if not ending.size:
+            return
+        kernel = model.eq.cached("second variation jumps", lambda: _jump_kernel(model.eq))
+        before, lam = path.x.on(edges, (1.0,))[ending, 0], path.lam.on(edges, (0.0,))[ending + 1, 0]
+        nonzeros = model.impulses.evaluate(kernel, edges[ending + 1], before, path.v, on, lam)
+        jacobians, hessians = (kernel.matrix(k, _finite(values)) for k, values in enumerate(nonzeros))
+        jacobians = (jacobians[..., self.z] * self.z_size / self.scales.x[:, None])[:, self.states]
+        to_z = self._y_to_z @ self.steps[ending]
+        self.forms[ending] += to_z.mT @ self._scaled(hessians) @ to_z
+        self.steps[ending[:, None], self.in_w["x"]] += jacobians @ to_z
+
     def _read_ends(self) -> None:
         model, eq, path, scales, w = self.model, self.model.eq, self.path, self.scales, self.in_w
         assert path.lam is not None and path.nu is not None
@@ -194,8 +225,7 @@ class SecondVariation:
         )
         nonzeros = model.evaluate(kernel, end, path.lam.values[0, 0], np.zeros(eq.ng), path.nu)
         jacobian, hessian = (kernel.matrix(k, _finite(values)) for k, values in enumerate(nonzeros))
-        to_z = np.zeros((len(self.z), self.ny))
-        to_z[np.arange(len(self.states)), w["x"]] = to_z[len(self.z) - eq.nv + np.arange(eq.nv), w["v"]] = 1
+        to_z = self._y_to_z
         across = jacobian[:, self.z] * self.z_size / scales.totals[:, None] @ to_z
         across[self.integrals, w["q"]] = 1
         running = model.evaluate(eq.values, path.points(model, self.nodes, self.edges))[1]

@@ -127,7 +127,7 @@ def determinacy(model: Model, path: Trajectory, scales: Scales, locally: bool = 
         H_u = (np.bincount(groups.ravel(), (h * H_u).ravel()) / np.bincount(groups.ravel(), (h + 0 * u).ravel()))[
             groups
         ]
-    free = model.movable & (visibility(H_u, 0 * H_u, scales, rate) < 1)
+    free = model.steerable & (visibility(H_u, 0 * H_u, scales, rate) < 1)
     own = np.diagonal(H_uu, axis1=1, axis2=2)
     curvature = np.minimum(np.abs(own), _curvature_among(H_uu, free, scales))
     seen = visibility(H_u, curvature, scales, rate)
@@ -136,7 +136,7 @@ def determinacy(model: Model, path: Trajectory, scales: Scales, locally: bool = 
     # Off the bounds, a slope is only what the solver left over.
     flat = visibility(np.where(inside, 0.0, H_u), curvature, scales, rate) < NEGLIGIBLE
     unsettled = flat | ~(np.abs(step) < OFF * scales.u)
-    faint = model.movable & (seen < 1) & (unsettled | (inside & (seen < ROUGH)))
+    faint = model.steerable & (seen < 1) & (unsettled | (inside & (seen < ROUGH)))
     if faint.any():
         faint &= ~_settled_by_states(model, path, scales, edges, rate)
         faint &= _spare(model, path, scales, np.unique(groups[faint & eq.linear]).size) | ~eq.linear

@@ -71,7 +71,7 @@ def _shaped(model: Model, path: Trajectory, shapes: Array, dv: Array, scales: Sc
     groups = model.control_groups(path.edges, 1, np.ones(shapes.shape, dtype=bool))[:, 0]
     if shapes.size:
         shapes = (np.bincount(groups.ravel(), shapes.ravel()) / np.bincount(groups.ravel()))[groups]
-    move = Move(path.edges, shapes * model.movable * scales.u, dv * (model.v_lower < model.v_upper) * scales.v)
+    move = Move(path.edges, shapes * model.steerable * scales.u, dv * (model.v_lower < model.v_upper) * scales.v)
     return replace(move, what=move.named(model, scales))
 
 
@@ -85,7 +85,7 @@ def waves(model: Model, path: Trajectory, scales: Scales, count: int) -> Iterato
     for k in np.flatnonzero(model.v_lower < model.v_upper):
         yield _shaped(model, path, np.zeros((len(s), eq.nu)), np.eye(eq.nv)[k], scales)
     for order in range(min(count, len(s))):
-        for k in np.flatnonzero(model.movable):
+        for k in np.flatnonzero(model.steerable):
             yield _shaped(model, path, np.cos(np.pi * order * s) * np.eye(eq.nu)[k], np.zeros(eq.nv), scales)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ocp.model.declarations import Array
 from ocp.numerics import grids
 from ocp.numerics.quantities import user_cost
+from ocp.numerics.roots import change_of_root
 from ocp.numerics.scales import Scales
 from ocp.numerics.trajectory import Trajectory
 from ocp.referee.accuracy import Estimate, estimate
@@ -98,6 +99,9 @@ class Referee:
         model, trajectory = self.task.model, candidate.trajectory
         if rigour.rounds == 1:
             refuse_runaway(model, trajectory, scales)
+        if fault := change_of_root(model, trajectory):
+            stats = {"intervals": len(trajectory.edges) - 1, "rounds": rigour.rounds, "cost_drift": 0.0}
+            return Outcome(trajectory, np.inf, fault, stats).refused(fault)
         errors = estimate(model, trajectory, scales, candidate.shares, candidate.solved)
         refine = self.refine and rigour.rounds < MAX_ROUNDS and model.time.divisible
         tol, edges = self.task.tol, trajectory.edges

@@ -44,7 +44,7 @@ def plot_solution(solution: Solution, names: Sequence[str], baseline: Solution |
     """A panel for each quantity, over the baseline's states and outputs."""
     if baseline is not None and not isinstance(baseline, Solution):
         raise ProblemError(f"baseline must be a Solution, such as ocp.simulate(p), got {baseline!r}.")
-    shown = list(names) or [*solution.states, *([] if costates else controls_in_use(solution))]
+    shown = list(names) or [*solution.states, *([] if costates else [*solution.algebraics, *controls_in_use(solution)])]
     for name in shown:
         solution.costate(name) if costates else solution[name]
     figure, axes = panels(len(shown), f"{solution.name}: cost {solution.cost:.7g} ({solution.status})")

@@ -37,13 +37,14 @@ def _problem_from(model: Model, path: Trajectory, start: float) -> Model:
     s.parameters |= {
         n: Parameter(w.symbol, float(v), None) for (n, w), v in zip(s.variables.items(), path.v, strict=False)
     }
-    s.variables = {}
+    s.variables, s.peaks = {}, {}
+    s.jumps = [jump for jump, t in zip(s.jumps, model.impulses.times(path.edges[-1], path.v), strict=True) if t > start]
     for k, constraint in enumerate(s.constraints):
         if constraint.kind == "integral":
             head = replace(path, x=_part(path.x, model.t0, start))
             spent = Quantities(model, ca.SX(constraint.integrand)).totals(model, head)[0]
             s.constraints[k] = replace(constraint, residual=constraint.residual + spent)
-    same_form = len(eq.given_starts) == eq.nx and not eq.nv and eq.Q[1:, :].is_zero()
+    same_form = len(eq.given_starts) == eq.nx and not eq.nv and eq.Q[1:, :].is_zero() and not eq.kicks.count
     return Model(s, eq if same_form else Equations(s))
 
 

@@ -1,6 +1,6 @@
 """What a `Solution` holds, in a form that needs no model and cannot be changed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -58,6 +58,21 @@ class Details:
 
     def _wholes(self, key: str) -> dict[str, Vector]:
         return {name: Vector(name, v["axes"], v["elements"]) for name, v in self.facts.get(key, {}).items()}
+
+    def held(self, kind: str) -> tuple[str, ...]:
+        """The names of all the "states", "controls" or "variables" in the trajectory, with the auxiliary ones."""
+        return tuple(self.facts.get("held", self.facts)[kind])
+
+    def shown(self, names: Iterable[str]) -> list[str]:
+        """Those of some names that are the user's."""
+        hidden = set(self.facts.get("hidden", ()))
+        return [name for name in names if name not in hidden]
+
+    def curve_of(self, name: str) -> tuple[Piecewise, int]:
+        """The curves that hold a state or a control, and its place among them."""
+        if name in self.held("states"):
+            return self.trajectory.x, self.held("states").index(name)
+        return self.trajectory.u, self.held("controls").index(name)
 
     def path_rows(self, name: str) -> list[int]:
         """The rows of a path constraint. In a file without `path_ends`, a later one of that name may be unrelated."""

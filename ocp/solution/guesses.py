@@ -28,8 +28,8 @@ def _by_name(model: Model, solution: Solution) -> dict[str, Any]:
     """A solution's quantities by name, stretched over this problem's horizon."""
     tf, declared = float(np.clip(solution.tf, *model.tf_bounds)), declared_guesses(model)
     path = solution._details.trajectory.stretched(model.t0, tf)
-    found: dict[str, Any] = columns_of(path.x, solution.states, breaks=True)
-    found |= columns_of(path.u, solution.controls, breaks=True) | solution.variables
+    found: dict[str, Any] = columns_of(path.x, solution._details.held("states"), breaks=True)
+    found |= columns_of(path.u, solution._details.held("controls"), breaks=True) | solution.variables
     if not found.keys() & declared.keys():
         raise ProblemError(f"The guess, a solution of {solution.name!r}, shares no name with this problem.")
     return {name: guess for name, guess in (found | {"tf": tf}).items() if name in declared}
@@ -39,7 +39,8 @@ def has_same_shape(model: Model, solution: Solution) -> bool:
     """Whether a solution's trajectory and multipliers line up with this model's."""
     facts, eq = solution._details.facts, model.eq
     return (
-        (list(solution.states), list(solution.controls)) == (model.state_names, model.control_names)
+        [list(solution._details.held(kind)) for kind in ("states", "controls")]
+        == [model.state_names, model.control_names]
         and (len(facts["end_constraints"]), len(facts["path_constraints"])) == (eq.nq - 1, eq.ng)
         and solution._details.time is model.time
         and solution.status in ("optimal", "inaccurate")

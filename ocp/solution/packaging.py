@@ -10,14 +10,17 @@ import numpy as np
 from ocp.model import vector_constraints
 from ocp.model.constraint_names import former
 from ocp.model.declarations import Array
+from ocp.model.kernel import Kernel
+from ocp.model.lowering import own_controls
 from ocp.model.model import Model
+from ocp.model.symbols import column
 from ocp.model.time import DISCRETE
 from ocp.model.vectors import Vector, Vectors
 from ocp.numerics import grids
 from ocp.numerics.quantities import Quantities, user_cost
 from ocp.numerics.scales import scales_of
 from ocp.numerics.sensitivity import parameter_slopes, with_whole_prices
-from ocp.numerics.trajectory import Trajectory
+from ocp.numerics.trajectory import Trajectory, without_slivers
 from ocp.referee.accuracy import constrained_controls
 from ocp.referee.determinacy import Stretch
 from ocp.solution.details import Details, frozen
@@ -48,6 +51,7 @@ def package(
     undetermined: tuple[Stretch, ...] = (),
 ) -> Solution:
     """Evaluate all that a user may ask of a trajectory, and freeze it."""
+    trajectory = without_slivers(trajectory) if model.impulses.count and status != "simulated" else trajectory
     eq, edges, solved = model.eq, trajectory.edges, trajectory.lam is not None
     times = _report_times(model, trajectory) if model.time.divisible else edges
     trajectory = with_whole_prices(model, trajectory)
@@ -67,7 +71,8 @@ def package(
         holder = grids.containing(edges, trajectory.u.edges)
         flat &= ~constrained_controls(model, trajectory, scales_of(model, trajectory))[holder]
     facts = _facts(model) | {"sensitivity": _sensitivity(model, trajectory) if solved else {}}
-    facts["undetermined"] = undetermined
+    facts["undetermined"] = _in_own_names(model, undetermined)
+    facts |= _timed_facts(model, trajectory) if model.impulses.count else {}
     details = Details(frozen(facts), trajectory, curves, times, sampled, flat)
     return Solution(
         model.statement.name,
@@ -88,7 +93,8 @@ def _report_times(model: Model, trajectory: Trajectory) -> Array:
     size = np.abs(sides).max(axis=(0, 1))
     jumps = u.edges[1:-1][(np.abs(sides[1:, 0] - sides[:-1, 1]) > 1e-2 * size).any(axis=1)]
     times = grids.split(edges, np.maximum(np.ceil(np.diff(edges) / span * SAMPLES), 4))
-    before = np.append(jumps, model.breaks(edges[-1]) if model.statement.signals else []) - 1e-9 * span
+    before = np.append(jumps, model.breaks(edges[-1]) if model.statement.signals else [])
+    before = np.append(before, model.chosen_times(trajectory.v)) - 1e-9 * span
     return np.union1d(times, before[before > edges[0]])
 
 
@@ -98,19 +104,24 @@ def _number(value: float) -> float | None:
 
 def _facts(model: Model) -> dict[str, Any]:
     s = model.statement
-    limits = zip(s.controls, model.u_lower, model.u_upper, strict=True)
+    lower, upper = np.append(model.x_lower, model.u_lower), np.append(model.x_upper, model.u_upper)
+    limits = dict(zip([*s.states, *s.controls], zip(lower, upper, strict=True), strict=True))
+    controls = own_controls(s)
     labelled = [(n, d.label) for group in (s.states, s.controls) for n, d in group.items()]
     constraints = [row.name for row in (*model.eq.end_rows, *model.eq.path_rows)]
     return {
         "discrete": model.time is DISCRETE,
         "sign": model.eq.sign,
-        "states": list(s.states),
-        "controls": list(s.controls),
+        "states": [name for name in s.states if name not in s.hidden and name not in s.rates],
+        "controls": controls,
+        "algebraics": list(s.algebraics),
         "outputs": list(s.outputs),
         "signals": list(s.signals),
-        "variables": list(s.variables),
+        "variables": [name for name in s.variables if name not in s.hidden],
+        "held": {"states": list(s.states), "controls": list(s.controls), "variables": list(s.variables)},
+        "hidden": [*s.hidden, *_parts_of_hidden(model)],
         "labels": {name: str(label) for name, label in labelled if label},
-        "bounds": {name: [_number(lower), _number(upper)] for name, lower, upper in limits},
+        "bounds": {name: list(map(_number, limits[name])) for name in controls},
         "parameters": {name: q.value for name, q in s.parameters.items()},
         "notes": {n: str(d.note) for group in (s.parameters, s.states, s.controls) for n, d in group.items() if d.note},
         "note": s.note and str(s.note),
@@ -123,6 +134,32 @@ def _facts(model: Model) -> dict[str, Any]:
         "vectors": _listed(s.vectors),
         "constraint_vectors": _listed(_implied_vectors(model) | s.constraint_vectors),
     }
+
+
+def _parts_of_hidden(model: Model) -> list[str]:
+    eq, hidden = model.eq, model.statement.hidden
+    return [
+        str(row.name) for row in eq.end_rows if row.path_row is not None and eq.path_rows[row.path_row].name in hidden
+    ]
+
+
+def _timed_facts(model: Model, trajectory: Trajectory) -> dict[str, Any]:
+    """When the user's states jump, and when each end row holds that is a part of a path constraint."""
+    s, tf, times = model.statement, trajectory.edges[-1], model.impulses.times(trajectory.edges[-1], trajectory.v)
+    parts = [c for c in s.constraints if c.part]
+    when = Kernel([model.eq.v, model.eq.p], [column(c.part[1] for c in parts if c.part)])(trajectory.v, model.p)[0]
+    return {
+        "jump_times": sorted({float(t) for t, jump in zip(times, s.jumps, strict=True) if jump.state not in s.hidden}),
+        "path_parts": [(c.part[0], c.name, min(float(t), tf)) for c, t in zip(parts, when, strict=True) if c.part],
+    }
+
+
+def _in_own_names(model: Model, found: tuple[Stretch, ...]) -> tuple[Stretch, ...]:
+    """Undetermined stretches of the user's controls. One whose rate is undetermined is so too."""
+    s = model.statement
+    owners = {rate: name for name, rate in s.rates.items()}
+    named = (stretch._replace(control=owners.get(stretch.control, stretch.control)) for stretch in found)
+    return tuple(stretch for stretch in named if stretch.control.removesuffix("(t0)") not in s.hidden)
 
 
 def _listed(vectors: Vectors) -> dict[str, Any]:

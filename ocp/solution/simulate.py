@@ -11,20 +11,22 @@ from ocp.errors import AccuracyWarning, Deadline, ProblemError, SolveError, fini
 from ocp.interrupts import interruptible
 from ocp.model import shapes, validation
 from ocp.model.declarations import Array, Free
+from ocp.model.lowering import own_controls
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
 from ocp.numerics import grids
 from ocp.numerics.departures import departure
-from ocp.numerics.guess import resting
+from ocp.numerics.guess import algebraic_guess, resting
 from ocp.numerics.profiles import fit, profile_of
 from ocp.numerics.simulation import follow
-from ocp.numerics.trajectory import Piecewise, Trajectory
+from ocp.numerics.trajectory import Piecewise, Trajectory, node_times
 from ocp.solution.packaging import package
 from ocp.solution.solution import Solution
 
 Controls = Solution | Mapping[str, Any] | None
 RTOL = 1e-11
 DENSE_TOL = 1e-7
+STEP = 1e-4  # of its size: a control with a rate that changes by more at once has stepped; and the sliver's share
 
 
 @interruptible()
@@ -36,7 +38,7 @@ def simulate(p: Problem, controls: Controls = None) -> Solution:
     Bounds and constraints are not enforced: `ocp.verify` checks them.
     """
     clock = Deadline()
-    model = model_of(p, needs_objective=False)
+    model = model_of(p, needs_objective=False, rates=False)
     trajectory, _ = simulated(model, *read_controls(model, controls))
     if beyond := departure(model, trajectory, decisive=False):
         warnings.warn(f"In the simulation of {p.name!r}, {beyond}.", AccuracyWarning, stacklevel=3)
@@ -59,17 +61,51 @@ def read_controls(model: Model, controls: Controls) -> tuple[Piecewise, Array]:
         return _from_solution(model, controls)
     if controls is not None and not isinstance(controls, Mapping):
         raise ProblemError(f"controls must be a Solution or a mapping from names, got {controls!r}.")
-    known = [*model.control_names, *_defaults(model)]
-    given = shapes.spread(
-        model.statement.vectors, controls or {}, "control or free constant", known, shapes.split_profile
+    s = model.statement
+    known = [*own_controls(s), *s.algebraics, *(name for name in _defaults(model) if name not in s.hidden)]
+    given = shapes.spread(s.vectors, controls or {}, "control or free constant", known, shapes.split_profile)
+    v = _constants(model, {name: value for name, value in given.items() if name not in s.rates})
+    tf, profiles = model.final_time(v), []
+    for name, idle in _at_rest(model).items():
+        steps = name in s.controls and bool(s.controls[name].hold)
+        profiles.append(profile_of(model, given.get(name, idle), f"The control {name!r}", tf, steps))
+    return _with_rates(model, fit(model, profiles, v, tol=1e-11), v)
+
+
+def _at_rest(model: Model) -> dict[str, Any]:
+    """For each of the model's controls, the name under which the user gives it, and its value if they do not."""
+    s = model.statement
+    owners = {rate: name for name, rate in s.rates.items()}
+    idle: dict[str, Any] = {owners.get(name, name): control.off for name, control in s.controls.items()}
+    for (name, z), default in zip(s.algebraics.items(), algebraic_guess(model), strict=True):
+        idle[name] = default if z.guess is None else z.guess
+    return idle
+
+
+def _with_rates(model: Model, u: Piecewise, v: Array) -> tuple[Piecewise, Array]:
+    """The slope in place of each control that has a rate. A step is a very steep slope, over a sliver."""
+    s, eq, v = model.statement, model.eq, v.copy()
+    if not s.rates:
+        return u, v
+    columns, states = (
+        [model.control_names.index(n) for n in s.rates.values()],
+        list(map(model.state_names.index, s.rates)),
     )
-    v = _constants(model, given)
-    tf = model.final_time(v)
-    profiles = [
-        profile_of(model, given.get(name, control.off), f"The control {name!r}", tf, steps=bool(control.hold))
-        for name, control in model.statement.controls.items()
-    ]
-    return fit(model, profiles, v, tol=1e-11), v
+    for state, first in zip(states, u.local((0.0,))[0, 0, columns], strict=True):
+        if state in eq.free_starts:
+            v[eq.in_v.starts.start + eq.free_starts.index(state)] = first
+
+    def steps(edges: Array) -> Array:
+        sides = replace(u, limits=None).on(edges, (0.0, 1.0))[..., columns]
+        return np.asarray(sides[:, 0] - np.vstack([model.initial_state(v)[states], sides[:-1, 1]]))
+
+    sudden = (np.abs(steps(u.edges)) > STEP * np.abs(u.values[..., columns]).max(axis=(0, 1))).any(axis=1)
+    edges = np.union1d(u.edges, (u.edges[:-1] + STEP * np.diff(u.edges))[sudden])
+    values = replace(u, limits=None).on(edges, u.nodes)
+    slopes = Piecewise(edges, u.nodes, values[..., columns]).slope(u.nodes)
+    values[..., columns] = slopes + (steps(edges) / np.diff(edges)[:, None])[:, None]
+    limits = None if u.limits is None else np.where(np.isin(range(eq.nu), columns), [[-np.inf], [np.inf]], u.limits)
+    return Piecewise(edges, u.nodes, values, limits), v
 
 
 def _defaults(model: Model) -> dict[str, Any]:
@@ -79,6 +115,7 @@ def _defaults(model: Model) -> dict[str, Any]:
     for name in (model.state_names[k] for k in model.eq.free_starts):
         guess = s.states[name].guess
         defaults[name] = guess(s.t0) if callable(guess) else guess[0] if isinstance(guess, tuple) else guess
+    defaults |= {name: 0.0 for name in s.rates if name in defaults}  # the control itself says where it starts
     if isinstance(s.end, Free):
         defaults["tf"] = s.end.guess
     return defaults
@@ -96,25 +133,34 @@ def _constants(model: Model, given: Mapping[str, Any]) -> Array:
 
 
 def _from_solution(model: Model, solution: Solution) -> tuple[Piecewise, Array]:
+    details, idle = solution._details, _at_rest(model)
     for name in solution.controls:
-        if name not in model.control_names:
-            raise unknown_name(name, "control", model.control_names)
+        if name not in idle:
+            raise unknown_name(name, "control", own_controls(model.statement))
     first = solution.at(solution.t[0])
     wanted = [*model.statement.variables, *(model.state_names[k] for k in model.eq.free_starts)]
     given = {name: first[name] for name in wanted if name in first}
     v = _constants(model, given | ({"tf": solution.tf} if model.eq.free_time else {}))
-    tf, u = model.final_time(v), solution._details.trajectory.u
-    if solution._details.time is not model.time:
+    tf, u = model.final_time(v), details.trajectory.u
+    if details.time is not model.time:
         raise ProblemError("A solution in discrete time cannot drive a problem in continuous time, or the reverse.")
     validation.covers(u.edges, model.t0, tf, f"The solution of {solution.name!r}")
-    source = [solution.controls.index(n) if n in solution.controls else -1 for n in model.control_names]
-    known = np.array(source, dtype=int) >= 0
-    inner = u.edges[(u.edges > model.t0) & (u.edges < tf)]
-    edges = grids.with_edges(np.concatenate([[model.t0], inner, [tf]]), model.breaks(tf), crowding=1e-7)
-    values = np.tile(model.off, (len(edges) - 1, len(u.nodes), 1))
-    columns = [k for k in source if k >= 0]
-    values[..., known] = replace(u, limits=None).on(edges, u.nodes)[..., columns]
-    limits = np.tile([[-np.inf], [np.inf]], model.eq.nu)
-    if u.limits is not None:
-        limits[:, known] = u.limits[:, columns]
-    return Piecewise(edges, u.nodes, values, limits), v
+    # If the solution has the rates themselves, nothing need be differentiated.
+    alike = list(details.held("controls")) == model.control_names
+    known = model.control_names if alike else [n for n in idle if n in (*solution.controls, *solution.algebraics)]
+    sources = {name: details.curve_of(name) for name in known}
+    curves = [u, *(curve for curve, _ in sources.values())]
+    nodes, inner = max((curve.nodes for curve in curves), key=len), np.unique(np.concatenate([c.edges for c in curves]))
+    edges = np.concatenate([[model.t0], inner[(inner > model.t0) & (inner < tf)], [tf]])
+    breaks = np.append(model.breaks(tf), model.chosen_times(v))
+    edges = grids.with_edges(edges, breaks[(breaks > model.t0) & (breaks < tf)], crowding=1e-7)
+    values, limits = np.zeros((len(edges) - 1, len(nodes), model.eq.nu)), np.tile([[-np.inf], [np.inf]], model.eq.nu)
+    for k, name in enumerate(model.control_names if alike else idle):
+        if name not in sources:
+            values[..., k] = profile_of(model, idle[name], f"The control {name!r}", tf).at(node_times(edges, nodes))
+            continue
+        curve, place = sources[name]
+        values[..., k] = Piecewise(curve.edges, curve.nodes, curve.values[..., place, None]).on(edges, nodes)[..., 0]
+        limits[:, k] = limits[:, k] if curve.limits is None else curve.limits[:, place]
+    found = Piecewise(edges, nodes, values, limits)
+    return (found, v) if alike else _with_rates(model, found, v)

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+JUST_BEFORE = 1e-12  # of the horizon
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
@@ -61,6 +63,16 @@ class Solution:
         return tuple(self._details.facts["controls"])
 
     @property
+    def algebraics(self) -> tuple[str, ...]:
+        """The names of the algebraic states."""
+        return tuple(self._details.facts.get("algebraics", ()))
+
+    @property
+    def jump_times(self) -> tuple[float, ...]:
+        """When the states jump. `.t` holds each of these times, and one just before."""
+        return tuple(self._details.facts.get("jump_times", ()))
+
+    @property
     def outputs(self) -> tuple[str, ...]:
         """The names of the outputs."""
         return tuple(self._details.facts["outputs"])
@@ -92,34 +104,37 @@ class Solution:
             raise _missing(name, "state, control, output or variable", columns, self._details.vectors)
         return np.array(columns[name])
 
-    def at(self, t: Any) -> dict[str, Any]:
-        """Every state, control, output, signal and variable at a time, or at an array of times."""
-        times = self._times(t)
+    def at(self, t: Any, before: bool = False) -> dict[str, Any]:
+        """Every state, control, output, signal and variable at a time, or at an array of times.
+
+        At a jump these are the values just after it, or with `before` those just before.
+        """
+        times = self._times(t, before)
         columns = self._columns(times, self._derived(times))
         found = {name: values if times.ndim else float(values) for name, values in columns.items()}
         return by_name(found, self._details.vectors)
 
-    def costate(self, name: str, t: Any = None) -> Any:
+    def costate(self, name: str, t: Any = None, before: bool = False) -> Any:
         """The costate of a state on `.t`, or at `t`. At the start it is d cost / d initial value."""
         if vector := find(self._details.vectors, name, self.states):
-            return vector.gathered(self.costate(element, t) for element in vector.elements)
+            return vector.gathered(self.costate(element, t, before) for element in vector.elements)
         if name not in self.states:
             raise _missing(name, "state", self.states, self._details.vectors)
-        times = self._times(t)
+        times = self._times(t, before)
         values = self._details.facts["sign"] * self._duals()[0](times)[..., self.states.index(name)]
         return values if times.ndim else float(values)
 
-    def hamiltonian(self, t: Any = None) -> Any:
+    def hamiltonian(self, t: Any = None, before: bool = False) -> Any:
         """H = L + λ·f, with the terms of any constraints, on `.t` or at `t`."""
         self._duals()
-        times = self._times(t)
+        times = self._times(t, before)
         return self._derived(times)[..., -1] if times.ndim else float(self._derived(times)[-1])
 
     @property
     def multipliers(self) -> dict[str, Any]:
         """Every constraint's `multiplier`, by name."""
         facts = self._details.facts
-        names = (*facts["end_constraints"], *facts["path_constraints"])
+        names = self._details.shown((*facts["end_constraints"], *facts["path_constraints"]))
         prices = {name: self.multiplier(name) for name in names}
         return _Multipliers(prices, self._details.former_names, self._details.constraint_vectors)
 
@@ -137,7 +152,7 @@ class Solution:
         if name in ends:
             return float(sum(value for row, value in zip(ends, nu[1:], strict=True) if row == name))
         if name not in paths:
-            raise _missing(name, "constraint", [*ends, *paths], self._details.constraint_vectors)
+            raise _missing(name, "constraint", self._details.shown([*ends, *paths]), self._details.constraint_vectors)
         times = self._times(t)
         rows = self._details.path_rows(name)
         if name in self._details.facts["state_constraints"]:
@@ -153,6 +168,9 @@ class Solution:
         edges = self._duals()[1].edges
         first, last = (self.multiplier(end) if end else 0.0 for end in self._details.path_ends(name))
         means[0] += first / (edges[1] - edges[0])
+        for whole, part, t in self._details.facts.get("path_parts", ()):
+            i = np.searchsorted((edges[:-2] + edges[1:-1]) / 2, t)
+            means[i] += (whole == name) * self.multiplier(part) / (edges[i + 1] - edges[i])
         prices = Piecewise(edges, (0.0,), means[:, None])(times)[..., 0]
         return np.where(times == edges[-1], last, prices) if self._details.time.step else prices
 
@@ -166,10 +184,12 @@ class Solution:
             return each if vector.axes else each[0]
         if name not in self.controls:
             raise _missing(name, "control", self.controls, self._details.vectors)
-        k, details = self.controls.index(name), self._details
+        details = self._details
+        curve, k = details.curve_of(name)
+        flat = details.flat[:, k] if curve is details.trajectory.u else np.zeros(len(curve.values), dtype=bool)
         lower, upper = details.facts["bounds"][name]
         bounds = (-np.inf if lower is None else lower, np.inf if upper is None else upper)
-        arcs = arcs_of(details.trajectory.u, k, bounds, details.flat[:, k])
+        arcs = arcs_of(curve, k, bounds, flat)
         for stretch in self.undetermined:
             if stretch.control == name:
                 arcs = overlaid(arcs, Arc("undetermined", stretch.start, stretch.end))
@@ -229,14 +249,16 @@ class Solution:
             raise ProblemError(f"This {self.status} solution has no costates or multipliers. Use ocp.solve.")
         return path.lam, path.mu, path.nu
 
-    def _times(self, t: Any) -> Array:
+    def _times(self, t: Any, before: bool = False) -> Array:
         if t is None:
             return self._details.times
         times, (start, end) = np.asarray(t, dtype=float), self._details.times[[0, -1]]
         slack = 1e-6 * (end - start)
         if not ((times >= start - slack) & (times <= end + slack)).all():
             raise ProblemError(f"The time {t} is outside the horizon, {start:g} to {end:g}.")
-        return times if self._details.time.divisible else np.floor(times + 1e-9)
+        if not self._details.time.divisible:
+            return np.floor(times + 1e-9)
+        return np.asarray(times - before * JUST_BEFORE * (end - start))
 
     def _derived(self, times: Array) -> Array:
         if not self._details.time.divisible:
@@ -248,10 +270,11 @@ class Solution:
         return np.where(np.isnan(exact), curves(times), exact)
 
     def _columns(self, times: Array, derived: Array) -> dict[str, Array]:
-        path = self._details.trajectory
-        blocks = [(self.states, path.x(times)), (self.controls, path.u(times))]
-        blocks.append(((*self.outputs, *self._details.facts["signals"]), derived))
-        columns = {name: values[..., k] for names, values in blocks for k, name in enumerate(names)}
+        details, path = self._details, self._details.trajectory
+        blocks = [(details.held("states"), path.x(times)), (details.held("controls"), path.u(times))]
+        held = {name: values[..., k] for names, values in blocks for k, name in enumerate(names)}
+        columns = {name: held[name] for name in (*self.states, *self.algebraics, *self.controls)}
+        columns |= {name: derived[..., k] for k, name in enumerate((*self.outputs, *details.facts["signals"]))}
         return columns | {name: np.full(times.shape, value) for name, value in self.variables.items()}
 
 

@@ -17,7 +17,7 @@ from ocp.numerics.trajectory import Piecewise, Trajectory
 from ocp.solution.details import Details, frozen
 
 FORMAT = "ocp-solution"
-VERSION = 1
+VERSION = 2  # since 1, the arrays may hold more than the user's states and controls; the facts then say so
 HEADLINE = ("name", "method", "status", "cost", "error", "stats")
 
 

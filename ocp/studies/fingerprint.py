@@ -12,12 +12,13 @@ from ocp.model.statement import Statement
 from ocp.studies.digest import digests, hashed
 
 GUESS_TIMES = 2001  # a function of time has no graph to compare, so it is read more finely than a solver starts
+FIRST_KINDS = 5  # states, controls, parameters, variables and signals
 # Every other field of a declaration counts, so that one added later cannot be forgotten.
 IDLE_FIELDS = ("symbol", "costate", "name", "label", "note")
 # The words in which a refusal says what differs. All else is among the equations.
 TOPICS = {
     "parameters and initial values": ("value", "initial"),
-    "bounds": ("bounds", "off", "hold", "in_use"),
+    "bounds": ("bounds", "off", "hold", "in_use", "rate"),
     "guesses": ("guess",),
     "signals": ("times", "values", "interpolation"),
 }
@@ -27,15 +28,21 @@ def fingerprint(s: Statement) -> dict[str, str]:
     """A digest, by topic, of all that can change a result. Labels, notes and the names of constraints cannot."""
     topics = {field: topic for topic, names in TOPICS.items() for field in names}
     parts: dict[str, list[Any]] = defaultdict(list)
-    parts["names"] = [list(group) for group in (*s.groups.values(), s.outputs)]
+    parts["names"] = declared_names(s)
     parts["horizon"] = [s.time.step, s.t0, list(_fields(s.end)) if is_dataclass(s.end) else s.end]
-    parts["equations"] = [[s.dynamics[name] for name in s.states], list(s.outputs.values())]
+    parts["equations"] = [[s.dynamics[name] for name in s.states], list(s.outputs.values()), *s.sequences]
     declared = [declaration for group in s.groups.values() for declaration in group.values()]
-    for place, declaration in enumerate([*declared, s.objective, *s.constraints]):
+    for place, declaration in enumerate([*declared, s.objective, *s.constraints, *s.jumps]):
         for name, value in _fields(declaration):
             plain = _guessed(value, s) if name == "guess" and callable(value) else value
             parts[topics.get(name, "equations")].append([place, name, plain])
     return {topic: _digest(part) for topic, part in parts.items()}
+
+
+def declared_names(s: Statement) -> list[list[str]]:
+    """The names by kind. Kinds that the first stores did not know count only where there are any."""
+    groups = [group for place, group in enumerate(s.groups.values()) if group or place < FIRST_KINDS]
+    return [list(group) for group in (*groups, s.outputs)]
 
 
 def _fields(declaration: Any) -> Iterator[tuple[str, Any]]:

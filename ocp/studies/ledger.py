@@ -8,6 +8,7 @@ import numpy as np
 
 from ocp.errors import MAX_STEPS, ProblemError, whole
 from ocp.model.kernel import Kernel
+from ocp.model.lowering import own_controls
 from ocp.model.model import Model
 from ocp.model.statement import Statement
 from ocp.model.symbols import column
@@ -29,7 +30,8 @@ class Ledger:
         s, eq = model.statement, model.eq
         if grid is not None and not model.time.divisible:
             raise ProblemError("grid= is for continuous time. In discrete time totals are sums over the steps already.")
-        idle = ca.substitute(eq.Q[0], eq.u, ca.SX(ca.DM(model.off)))
+        off = {name: s.controls[s.rates.get(name, name)].off for name in own_controls(s)}
+        idle = ca.substitute(eq.Q[0], column(map(s.lookup, off)), column(off.values()))
         rates = [
             idle + eq.fixed[0] if burden is None else quantity(s, burden, "burden"),
             eq.Q[0] - idle if control_cost is None else quantity(s, control_cost, "control_cost"),

@@ -18,6 +18,7 @@ from ocp.model.kernel import Kernel
 from ocp.model.model import Model
 from ocp.model.problem import model_of
 from ocp.model.symbols import column, constants
+from ocp.studies.fingerprint import declared_names
 from ocp.studies.job import Job, Result
 
 PROBES = 24
@@ -91,7 +92,7 @@ def sampled_fingerprint(model: Model) -> dict[str, Any]:
     guessed: dict[str, Any] = {**s.states, **s.controls, **s.variables}
     data = b"".join(a.astype("<f8").tobytes() for d in s.signals.values() for a in (d.times, d.values))
     return {
-        "names": [list(group) for group in (*s.groups.values(), s.outputs)],
+        "names": declared_names(s),
         "horizon": [
             bool(s.time.step),
             s.t0,

@@ -1,0 +1,31 @@
+"""The kinds of declaration that cannot be in one problem. The same table is in docs/problems.md."""
+
+from collections.abc import Callable
+
+from ocp.errors import ProblemError
+from ocp.model.model import Model
+
+KINDS: dict[str, Callable[[Model], bool]] = {
+    "discrete time": lambda model: not model.time.divisible,
+    "a jump": lambda model: any(jump.state not in model.statement.hidden for jump in model.statement.jumps),
+    "an algebraic state": lambda model: bool(model.statement.algebraics),
+    "a rate and a hold on one control": lambda model: any(
+        model.statement.controls[rate].hold for rate in model.statement.rates.values()
+    ),
+    "continuous time": lambda model: model.time.divisible,
+}
+# Two kinds, and what to write instead.
+UNSUPPORTED = (
+    ("a jump", "discrete time", "Put it into the state's equation, with if_else(p.t == step, ...)."),
+    ("an algebraic state", "discrete time", "Make it a control, and its equation a constraint."),
+    ("a rate and a hold on one control", "continuous time", "A held control can only jump. Keep one of the two."),
+)
+
+
+def refuse_unsupported(model: Model) -> None:
+    """Raise ProblemError for the first pair in the table that a problem has."""
+    for first, second, cure in UNSUPPORTED:
+        if KINDS[first](model) and KINDS[second](model):
+            raise ProblemError(
+                f"{model.statement.name!r} combines {first} with {second}, which is not supported. {cure}"
+            )

@@ -1,4 +1,4 @@
-"""An epidemic in three age groups, for the tests of vectors."""
+"""Problems in groups, for the tests of vectors."""
 
 from functools import cache
 
@@ -29,3 +29,11 @@ def epidemic(capped=True):
 @cache
 def solved():
     return ocp.solve(epidemic())
+
+
+def decay():
+    p = ocp.Problem("decay", horizon=1)
+    x, u = p.state("x", initial=[1, 2], groups=["a", "b"]), p.control("u", groups=["a", "b"])
+    p.dynamics(x=u)
+    p.minimize(running=ca.sumsqr(x) + ca.sumsqr(u))
+    return p

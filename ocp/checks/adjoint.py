@@ -13,9 +13,10 @@ from ocp.checks.algebra import DIGITS, Polynomial, applied, signature
 from ocp.checks.domain import Domain
 from ocp.checks.identity import Comparer, Finding
 from ocp.checks.symbolic import Symbolic, number
-from ocp.errors import ProblemError, unknown_name
+from ocp.errors import ProblemError
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
+from ocp.model.shapes import spread
 from ocp.model.statement import EVERYTHING
 from ocp.model.symbols import column, depends, nodes
 
@@ -88,9 +89,7 @@ def check_adjoint(p: Problem, equations: Mapping[str, Any]) -> AdjointCheck:
     s = model.statement
     if not isinstance(equations, Mapping) or not equations:
         raise ProblemError(f"Expected a mapping from state names to adjoint equations, got {equations!r}.")
-    for name in equations:
-        if name not in s.states:
-            raise unknown_name(name, "state", s.states)
+    equations = spread(s.vectors, equations, "state", s.states, what="The adjoint equation for")
     given = {
         n: s.expression(e, f"The adjoint equation for {n!r}", (*EVERYTHING, "costate")) for n, e in equations.items()
     }

@@ -9,6 +9,7 @@ from ocp.checks.listing import Line, Section
 from ocp.checks.symbolic import Symbolic, number, symbol
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
+from ocp.model.vectors import by_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,10 +85,12 @@ def optimality_system(p: Problem) -> OptimalitySystem:
     )
     return OptimalitySystem(
         sp.Add(*H_terms),
-        {name: sp.Add(*terms) for name, terms in adjoints.items()},
-        ends,
-        {name: _clipped(line) if line.form == "optimal" else None for name, (line, _) in laws.items()},
-        {output.name: formula for output, formula in system.definitions.items()},
+        by_name({name: sp.Add(*terms) for name, terms in adjoints.items()}, s.vectors),
+        by_name(ends, s.vectors),
+        by_name(
+            {name: _clipped(line) if line.form == "optimal" else None for name, (line, _) in laws.items()}, s.vectors
+        ),
+        by_name({output.name: formula for output, formula in system.definitions.items()}, s.vectors),
         sections,
     )
 

@@ -15,7 +15,9 @@ import ocp
 from ocp.errors import MAX_CASES, ProblemError, unknown_name, whole
 from ocp.files.numbers import number
 from ocp.model.problem import Problem, statement_of
+from ocp.model.vectors import expand, words
 
+NEXT_SETTING = r",(?![^\[\]]*\])(?=(?:[^,=\[]|\[[^\]]*\])+=)"  # a comma outside brackets, with NAME= after it
 TRUTH_HINT = (
     " A symbol has no value yet, so `if`, max(), min() and 0 <= x <= 1 cannot work on it: use casadi.if_else, "
     "casadi.fmax and casadi.fmin, and state two limits as two constraints."
@@ -31,8 +33,8 @@ def problem_of(options: Namespace, name: str | None = None) -> Problem:
         p = p.with_values(**ocp.files.read_parameters(options.params, p, options.decimal))
     if options.signals:
         p = p.with_signals(**ocp.files.read_signals(options.signals, p, options.decimal))
-    settings = [part for text in options.set for part in re.split(r",(?=[^,=]+=)", text)]
-    p = p.with_values(**{key: value_of(text, f"--set {key}") for key, text in assignments(settings, "--set").items()})
+    settings = [part for text in options.set for part in re.split(NEXT_SETTING, text)]
+    p = p.with_values(**{key: _setting(text, f"--set {key}") for key, text in assignments(settings, "--set").items()})
     return p if options.only is None else p.only(*(n for n in words(options.only) if n in p.controls or n != "none"))
 
 
@@ -61,9 +63,11 @@ def _from_file(path: Path) -> Problem:
     return found
 
 
-def words(text: str, separators: str = ",+") -> list[str]:
-    """The items of a list such as u1,u3."""
-    return [word.strip() for word in re.split(f"[{separators}]", text) if word.strip()]
+def _setting(text: str, what: str) -> Any:
+    """A number, a vector such as [1,2], or a matrix such as [[1,2],[3,4]]."""
+    if not (text.startswith("[") and text.endswith("]")):
+        return value_of(text, what)
+    return [_setting(word, what) for word in words(text[1:-1], ",")]
 
 
 def assignments(texts: list[str], option: str) -> dict[str, str]:
@@ -123,9 +127,8 @@ def _axis(name: str, text: str) -> Any:
 
 
 def _spread(p: Problem, name: str, text: str) -> Any:
-    what, own = f"--vary {name}", statement_of(p).settable
-    if name not in own:
-        raise unknown_name(name, "parameter or state", own)
+    what, s = f"--vary {name}", statement_of(p)
+    own = {s.settable[element] for element in expand(s.vectors, [name], "parameter or state", s.settable)}
     if call := re.fullmatch(r"(\w+)\((.*)\)", text):
         from scipy import stats
 
@@ -137,6 +140,8 @@ def _spread(p: Problem, name: str, text: str) -> Any:
             if np.isfinite(distribution.median()):
                 return distribution
         raise ProblemError(f"{what}: these are not valid arguments of scipy.stats.{call[1]}.")
-    if text.endswith("%") and ":" not in text and isinstance(own[name], float):
-        return tuple(sorted(own[name] * (1 + side * value_of(text.lstrip("±"), what)) for side in (-1, 1)))
+    if text.endswith("%") and ":" not in text and len(own) > 1:
+        raise ProblemError(f"{what}: its elements differ, so a percentage has no one value. Vary them one by one.")
+    if text.endswith("%") and ":" not in text and isinstance(present := own.pop(), float):
+        return tuple(sorted(present * (1 + side * value_of(text.lstrip("±"), what)) for side in (-1, 1)))
     return tuple(value_of(word, what) for word in text.split(":"))

@@ -1,7 +1,7 @@
 """`bifurcation`: branches of equilibria over a parameter, and the thresholds on them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import casadi as ca
@@ -11,11 +11,12 @@ from scipy import linalg
 from ocp.epi.continuation import LONGEST_STEP, Continuation
 from ocp.epi.steady_states import Finder
 from ocp.epi.system import System
-from ocp.errors import ProblemError, finite, unknown_name
+from ocp.errors import ProblemError, finite
 from ocp.model import validation
 from ocp.model.declarations import Array
 from ocp.model.kernel import Kernel
 from ocp.model.problem import Problem
+from ocp.model.vectors import Vectors, expand
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +48,7 @@ class Bifurcation:
     parameter: str
     branches: tuple["pd.DataFrame", ...]
     thresholds: tuple[Threshold, ...]
+    _vectors: Vectors = field(default_factory=dict)
 
     @property
     def _invasion(self) -> Threshold | None:
@@ -70,14 +72,12 @@ class Bifurcation:
         return pd.concat(dict(enumerate(self.branches)), names=["branch"])
 
     def plot(self, state: str | None = None) -> "Figure":
-        """The diagram for one state; by default the one that invades most."""
+        """The diagram for one state or vector; by default the one that invades most."""
         from ocp.report.epidemics import plot_bifurcation
 
         names = list(self.branches[0].columns[:-1])
         state = state or (self._invasion.invaders if self._invasion else names)[0]
-        if state not in names:
-            raise unknown_name(state, "state", names)
-        return plot_bifurcation(self, state)
+        return plot_bifurcation(self, state, expand(self._vectors, [state], "state", names))
 
     def __repr__(self) -> str:
         found = [f"  {t.kind} at {self.parameter} = {t.value:.8g}" for t in self.thresholds] or [
@@ -140,7 +140,8 @@ def bifurcation(
         table.insert(len(table.columns), "stable", [e.stable for e, _ in found], allow_duplicates=True)
         return table
 
-    return Bifurcation(parameter, tuple(map(frame, traced)), tuple(sorted(thresholds, key=lambda t: t.value)))
+    thresholds.sort(key=lambda threshold: threshold.value)
+    return Bifurcation(parameter, tuple(map(frame, traced)), tuple(thresholds), dict(system.vectors))
 
 
 def _lies_on(tracer: Continuation, seed: Array, points: Array) -> bool:

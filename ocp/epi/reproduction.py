@@ -18,7 +18,9 @@ from ocp.model import validation
 from ocp.model.declarations import Array
 from ocp.model.kernel import Kernel
 from ocp.model.problem import Problem
+from ocp.model.shapes import spread
 from ocp.model.symbols import column, depends
+from ocp.model.vectors import by_name, expand, find
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,8 +89,9 @@ class ReproductionNumber:
 
     def block(self, state: str) -> "ReproductionNumber":
         """The same analysis for the block that holds `state`."""
+        vector = find(self._generations.system.vectors, state)
         for names in self.blocks:
-            if state in names:
+            if set(vector.elements if vector else [state]) <= set(names):
                 return replace(self, infected=names, _rows=tuple(self._rows[self.infected.index(n)] for n in names))
         raise unknown_name(state, "state in a self-sustaining block", [name for names in self.blocks for name in names])
 
@@ -108,7 +111,8 @@ class ReproductionNumber:
         gradients = Kernel(inputs, [ca.densify(ca.gradient(pencil, z)) for z in inputs])
         by_x, by_theta = system.from_above(gradients, x, system.theta)
         slopes = by_theta + by_x @ generations.disease_free.slopes(x, system.theta)
-        return dict(zip(system.names, (slopes * system.theta / R + 0.0).tolist(), strict=True))
+        found = dict(zip(system.names, (slopes * system.theta / R + 0.0).tolist(), strict=True))
+        return by_name(found, system.vectors)
 
     def plot(self) -> "Figure":
         """A bar chart of the elasticities that are not zero."""
@@ -170,7 +174,7 @@ class ReproductionNumber:
         system = self._generations.system
         value, what = system.theta[system.index(name)], f"The range of {name!r}"
         if given is None:
-            control = system.model.statement.controls.get(name)
+            control = system.model.statement.controls.get(system.names[system.index(name)])
             given = control.bounds if control else (value / 10, 2 * value)
             if not all(isinstance(end, float) for end in given) or given[0] == given[1]:
                 raise ProblemError(f"{what} is needed: give x_range= or y_range=.")
@@ -194,10 +198,8 @@ def reproduction_number(
     infected states. `at` gives disease-free values, or other values of parameters, time and signals.
     """
     system = System(p, at, controls)
-    names = tuple(dict.fromkeys([infected] if isinstance(infected, str) else infected or ()))
-    for name in names:
-        if not isinstance(name, str) or name not in system.states:
-            raise unknown_name(name, "state", system.states)
+    listed = [infected] if isinstance(infected, str) else infected or ()
+    names = tuple(dict.fromkeys(expand(system.vectors, listed, "state", system.states)))
     if not names:
         raise ProblemError(
             f"Name the infected states, as in infected=[...]. The states are {', '.join(system.states)}."
@@ -215,7 +217,7 @@ def reproduction_number(
     result = ReproductionNumber(
         names,
         system.by_name(x),
-        values,
+        by_name(values, system.vectors),
         _Generations(system, places, F, disease_free),
         tuple(range(len(names))),
     )
@@ -241,9 +243,7 @@ def _require_any(infections: Infections, names: tuple[str, ...]) -> None:
 def _given_new(system: System, given: Mapping[str, Any], names: tuple[str, ...]) -> ca.SX:
     if not isinstance(given, Mapping) or not given:
         raise ProblemError(f"new_infections must map infected states to expressions, got {given!r}.")
-    for name in given:
-        if name not in names:
-            raise unknown_name(name, "infected state", names)
+    given = spread(system.vectors, given, "infected state", names, what="The new infections of")
     new = column(system.model.statement.expression(given.get(n, 0), f"The new infections of {n!r}") for n in names)
     for stray in (s for s in ca.symvar(new) if s.name() not in (*system.states, *system.names)):
         raise ProblemError(f"The new infections depend on {stray.name()!r}. Give its value with at=.")

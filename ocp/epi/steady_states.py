@@ -12,9 +12,10 @@ from ocp.epi.compartments import Compartments
 from ocp.epi.system import System
 from ocp.epi.terms import Expansion
 from ocp.epi.totals import Totals
-from ocp.errors import ProblemError, finite, unknown_name, whole
+from ocp.errors import ProblemError, finite, whole
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem
+from ocp.model.shapes import spread
 
 STEADY = 1e-9  # an equation is at rest if moving the states by this share of themselves could bring it to 0
 NEUTRAL = 1e-11  # of the typical rate: a slower mode neither grows nor decays
@@ -201,9 +202,8 @@ def equilibria(
     system = System(p, at, controls)
     finder, points = Finder(system, [system.theta]), []
     start = finder.start(system.theta)
-    for guess in guesses:
-        for name in set(guess) - set(system.states):
-            raise unknown_name(name, "state", system.states)
+    for given in guesses:
+        guess = spread(system.vectors, given, "state", system.states, what="The guess for")
         points.append(
             np.array([finite(guess.get(n, a), f"The guess for {n!r}") for n, a in system.by_name(start).items()])
         )

@@ -7,12 +7,14 @@ import casadi as ca
 import numpy as np
 
 from ocp.checks.algebra import has_branches
-from ocp.errors import ProblemError, finite, unknown_name
+from ocp.errors import ProblemError, finite
 from ocp.model.declarations import Array
 from ocp.model.intervals import Box
 from ocp.model.kernel import Kernel
 from ocp.model.problem import Problem, model_of
+from ocp.model.shapes import spread
 from ocp.model.symbols import column, depends
+from ocp.model.vectors import by_name, expand
 
 TRACE = 1e-200  # stands for "just above 0"
 NO_SLOPE = 1e-100  # a smaller slope is only that trace
@@ -28,6 +30,7 @@ class System:
         model = self.model = model_of(p, needs_objective=False)
         s, eq = model.statement, model.eq
         self.states, self.x, self.f = model.state_names, eq.x, eq.f
+        self.vectors = s.vectors
         values = {**p.parameters, **{name: control.off for name, control in s.controls.items()}}
         if not eq.free_time and depends(eq.f, eq.tf):
             values["tf"] = model.tf_bounds[0]
@@ -43,9 +46,7 @@ class System:
         ):
             if given is not None and not isinstance(given, Mapping):
                 raise ProblemError(f"Expected a mapping from names to values, got {given!r}.")
-            for name, value in (given or {}).items():
-                if name not in known:
-                    raise unknown_name(name, kind, known)
+            for name, value in spread(s.vectors, given or {}, kind, known).items():
                 (self.given_states if name in s.states else values)[name] = finite(value, f"The value of {name!r}")
         for name in moving:
             if name not in values:
@@ -62,9 +63,13 @@ class System:
 
     def index(self, name: str) -> int:
         """The place of a parameter or control in θ."""
-        if name not in self.names:
-            raise unknown_name(name, "parameter or control", self.names)
-        return self.names.index(name)
+        first, *others = expand(self.vectors, [name], "parameter or control", self.names)
+        if others:
+            raise ProblemError(
+                f"{name!r} has {len(others) + 1} elements, but one number is varied here. "
+                f"Name an element, such as {first!r}, or a parameter that multiplies them all."
+            )
+        return self.names.index(first)
 
     def evaluate(self, x: Array, theta: Array) -> tuple[Array, Array, Array]:
         """f, and its Jacobians in x and in θ."""
@@ -119,7 +124,7 @@ class System:
 
     def by_name(self, x: Array) -> dict[str, float]:
         """A state as a dictionary."""
-        return dict(zip(self.states, x.tolist(), strict=True))
+        return by_name(dict(zip(self.states, x.tolist(), strict=True)), self.vectors)
 
     def growth_rates(self, eigenvalues: Array) -> Array:
         """Positive for each eigenvalue of the Jacobian along which a perturbation grows."""

@@ -5,7 +5,7 @@ A reader warns of anything that it passes over and that could be data. The logge
 and the values read.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -20,6 +20,8 @@ from ocp.files.source import opened
 from ocp.files.table import Table
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem, statement_of
+from ocp.model.shapes import split_profile, spread
+from ocp.model.vectors import spellings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +33,7 @@ Value = TypeVar("Value", float, Series)
 
 def read_parameters(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, float]:
     """Values for `p.with_values`: rows of a name and a value, or a header of names over one row."""
-    with opened(path, list(statement_of(p).settable), decimal, _holds_parameters) as tables:
+    with opened(path, _names(p, statement_of(p).settable), decimal, _holds_parameters) as tables:
         found = [(table, _parameters(table)) for table in tables]
         for table, values in found:
             table.remark(f"read {', '.join(f'{name} = {value:.10g}' for name, value in values.items())}.", False)
@@ -42,7 +44,7 @@ def read_cases(path: str | Path, p: Problem, decimal: str | None = None) -> "pd.
     """Values for `ocp.study`: a column for each parameter or initial value, and a row for each case."""
     import pandas as pd
 
-    names = list(statement_of(p).settable)
+    names = _names(p, statement_of(p).settable)
     with opened(path, names, decimal, lambda table: bool(headed_names(table))) as tables:
         if len(tables) > 1:
             sheets = ", ".join(repr(table.layout.sheet) for table in tables)
@@ -60,7 +62,7 @@ def read_series(path: str | Path, name: str, decimal: str | None = None) -> Seri
 
 def read_signals(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, Series]:
     """Data for `p.with_signals`: a column of times, and one for each signal."""
-    names = list(statement_of(p).signals)
+    names = _names(p, statement_of(p).signals)
     with opened(path, _with_clocks(names), decimal, _holds_series(names)) as tables:
         return _joined([(table, _over_time(table, names, [], "signal")) for table in tables])
 
@@ -73,10 +75,11 @@ def read_controls(path: str | Path, p: Problem, decimal: str | None = None) -> d
     """
     s = statement_of(p)
     constants = [*s.variables, *(name for name, state in s.states.items() if state.initial is None)]
-    names = [*s.controls, *constants]
+    names = _names(p, [*s.controls, *constants])
     others = [n for n in (*s.states, *s.outputs, *s.signals, *(f"λ_{name}" for name in s.states)) if n not in names]
     with opened(path, _with_clocks([*names, *others]), decimal, _holds_series(names)) as tables:
         series = _joined([(table, _over_time(table, names, others, "control")) for table in tables])
+    series = spread(s.vectors, series, "control", [*s.controls, *constants], split_profile)
     found: dict[str, object] = dict(series)
     for name, (times, values) in series.items():
         if name in s.variables and not np.allclose(values, values[0], rtol=1e-9, atol=0):
@@ -90,6 +93,10 @@ def read_controls(path: str | Path, p: Problem, decimal: str | None = None) -> d
     if not isinstance(s.end, int | float):
         found["tf"] = float(max(times[-1] for times, _ in series.values()))
     return found
+
+
+def _names(p: Problem, elements: Iterable[str]) -> list[str]:
+    return spellings(statement_of(p).vectors, elements)
 
 
 def _lies_in_one_row(table: Table) -> bool:

@@ -38,6 +38,20 @@ class Table:
         self.where = str(path) if layout.sheet is None else f"{path}, sheet {layout.sheet!r}"
         self.known, self._decimal, self._remarks = list(known), decimal, remarks
         self._fits: dict[str, list[str]] = {}
+        self._wholes = {name.rpartition("[")[0] for name in self.known if name.endswith("]")}
+        if self.delimiter == "," and any("," in name for name in self.known):
+            self.rows = [row._replace(cells=self._rejoined(row.cells)) for row in self.rows]
+
+    def _rejoined(self, cells: Sequence[Any]) -> list[Any]:
+        """The cells, with each name such as C[0,1] whole again if it was typed without quotes."""
+        joined: list[Any] = []
+        for cell in cells:
+            opened = joined and str(joined[-1]).count("[") > str(joined[-1]).count("]")
+            if opened and self.fits(f"{joined[-1]},{cell}"):
+                joined[-1] += f",{cell}"
+            else:
+                joined.append(cell)
+        return joined
 
     def fits(self, cell: Any) -> list[str]:
         """The known names that a cell could mean, with or without a unit in brackets after them."""
@@ -47,9 +61,10 @@ class Table:
             return []
         if cell not in self._fits:
             plain = cell.removeprefix("'")
-            bare = plain if NO_UNIT.search(plain) else split_unit(plain)[0]
-            readings = (matches(text, self.known) for text in (cell, plain, bare))
-            self._fits[cell] = next(filter(None, readings), [])
+            bare = plain if NO_UNIT.search(plain) else self._split(plain)[0]
+            found = matches(cell, self.known) or matches(plain, self.known)
+            # What is in brackets after a vector may be a misspelt group, which must not set all the groups.
+            self._fits[cell] = found or [name for name in matches(bare, self.known) if name not in self._wholes]
         return self._fits[cell]
 
     def has_name(self, row: Row) -> bool:
@@ -72,7 +87,13 @@ class Table:
 
     def unit(self, cell: str) -> str:
         """The unit in brackets after a name, unless the brackets are part of the name."""
-        return "" if matches(cell.removeprefix("'"), self.known) else split_unit(cell)[1]
+        return "" if matches(cell.removeprefix("'"), self.known) else self._split(cell.removeprefix("'"))[1]
+
+    def _split(self, cell: str) -> tuple[str, str]:
+        """A name and its unit. The first brackets may belong to the name, as in "I[old] (people)"."""
+        element, bracket, rest = cell.partition("]")
+        words, unit = split_unit(rest)
+        return (element + bracket, unit) if not words and matches(element + bracket, self.known) else split_unit(cell)
 
     def error(self, row: Row, message: str) -> ProblemError:
         """An error that names the file and the row."""

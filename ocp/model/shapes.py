@@ -164,7 +164,7 @@ def split_series(values: Any, vector: Vector, what: str) -> list[Any]:
     """The values over time of each element, from an array of times by groups or from one series for all."""
     found = entries(values, what)
     if len(found.shape) < 2:
-        return [found.items] * len(vector.elements)
+        return [values] * len(vector.elements)
     if found.shape[1:] != vector.shape:
         raise ProblemError(
             f"{what} must have a row for each time, of {described(vector.shape)}, got {described(found.shape)}."

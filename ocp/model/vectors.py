@@ -1,5 +1,6 @@
 """Vectors and matrices as names. Each element is an ordinary scalar declaration, and a `Vector` lists them."""
 
+import re
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -86,6 +87,14 @@ def with_wholes(vectors: Vectors, known: Iterable[str]) -> list[str]:
     return [*(name for name in vectors if find(vectors, name, names)), *names]
 
 
+def spellings(vectors: Vectors, known: Iterable[str]) -> list[str]:
+    """`known` names, with their wholes and with each element in brackets even if it is named otherwise."""
+    names = dict.fromkeys(known)
+    wholes = [vector for vector in vectors.values() if find(vectors, vector.name, names)]
+    bracketed = (f"{vector.name}[{group}]" for vector in wholes for group in vector.groups)
+    return list(dict.fromkeys([*names, *(vector.name for vector in wholes), *bracketed]))
+
+
 def expand(vectors: Vectors, names: Iterable[Any], kind: str, known: Iterable[str]) -> list[str]:
     """The elements that some whole or element names stand for. All must be among the `known` ones of their `kind`."""
     among, found = dict.fromkeys(known), list[str]()
@@ -102,6 +111,11 @@ def collapse(vectors: Vectors, names: Iterable[str]) -> list[str]:
     among = dict.fromkeys(names)
     owner = {element: v.name for v in vectors.values() if find(vectors, v.name, among) for element in v.elements}
     return list(dict.fromkeys(owner.get(name, name) for name in among))
+
+
+def words(text: str, separators: str = ",+") -> list[str]:
+    """The items of a list such as u1,u3. What is in brackets, as in u[65+] or C[0,1], stays whole."""
+    return [word.strip() for word in re.split(rf"[{separators}](?![^\[\]]*\])", text) if word.strip()]
 
 
 class ByName(dict[str, Any]):

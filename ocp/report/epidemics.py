@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ocp.epi.bifurcations import Bifurcation
 from ocp.model.declarations import Array
-from ocp.report.style import COLOURS, GREY, legend, literal, panels
+from ocp.report.style import COLOURS, GREY, group_legend, group_line, legend, literal, panels
 
 
 def plot_contour(names: tuple[str, str], axes: Sequence[Array], values: Array, here: Array) -> Figure:
@@ -33,8 +33,8 @@ def plot_contour(names: tuple[str, str], axes: Sequence[Array], values: Array, h
     return figure
 
 
-def plot_bifurcation(diagram: Bifurcation, state: str) -> Figure:
-    """Stable equilibria solid, unstable ones dashed."""
+def plot_bifurcation(diagram: Bifurcation, state: str, elements: Sequence[str]) -> Figure:
+    """Stable equilibria solid, unstable ones dashed. The `elements` of a vector differ in colour."""
     figure, (axis,) = panels(1, width=4)
     for branch in diagram.branches:
         stable = branch.iloc[:, -1].to_numpy(dtype=bool)
@@ -42,18 +42,20 @@ def plot_bifurcation(diagram: Bifurcation, state: str) -> Figure:
             (stable, COLOURS[0], "-", "stable"),
             (~stable, COLOURS[1], "--", "unstable"),
         ):
-            if mask.any():
-                joined = mask | np.append(False, mask[:-1])
-                axis.plot(
-                    branch.index,
-                    np.where(joined, branch[state], np.nan),
-                    dash,
-                    color=colour,
-                    linewidth=2,
-                    label=label,
-                )
+            if not mask.any():
+                continue
+            joined = mask | np.append(False, mask[:-1])
+            values = np.where(joined[:, None], branch[list(elements)], np.nan)
+            if len(elements) == 1:
+                axis.plot(branch.index, values[:, 0], dash, color=colour, linewidth=2, label=label)
+                continue
+            axis.plot([], [], dash, color=GREY, linewidth=2, label=label)
+            for k in range(len(elements)):
+                axis.plot(branch.index, values[:, k], dash, linewidth=2, **group_line(k, elements))
+    if len(elements) > 1:
+        group_legend(axis, len(elements))
     for threshold in diagram.thresholds:
-        spot = threshold.value, threshold.state[state]
+        spot = threshold.value, max(threshold.state[element] for element in elements)
         axis.plot(*spot, "o", color="black", zorder=4)
         axis.annotate(
             f"{threshold.kind}\n{threshold.value:.4g}",

@@ -59,9 +59,15 @@ def _parts(name: str) -> tuple[str, str]:
     return (found[1], found[2] or found[3] or "") if found and found[1] else (name, "")
 
 
+def _element(name: str) -> tuple[str, list[str]]:
+    """The whole and the groups of a name such as C[0,1]. Any other name has no groups."""
+    found = re.fullmatch(r"(\w+)\[(.+)\]", name)
+    return (found[1], found[2].split(",")) if found else (name, [])
+
+
 def greek_name(name: str) -> str:
     """beta_h as β_h."""
-    head, _ = _parts(name)
+    head, _ = _parts(_element(name)[0])
     return GREEK[head] + name[len(head) :] if head in COMMANDS else name
 
 
@@ -77,8 +83,10 @@ def latex_name(name: str) -> str:
             return text if len(text) == 1 or text.isdigit() else rf"\mathit{{{text}}}"
         return rf"\text{{{escape(text)}}}"
 
-    head, subscript = _parts({"tf": "t_f"}.get(name, name))
-    return f"{word(head)}_{{{word(subscript)}}}" if subscript else word(head)
+    whole, groups = _element({"tf": "t_f"}.get(name, name))
+    head, subscript = _parts(whole)
+    below = ",".join(word(part) for part in (subscript, *groups) if part)
+    return f"{word(head)}_{{{below}}}" if below else word(head)
 
 
 class _Text(StrPrinter):

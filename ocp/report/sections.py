@@ -9,7 +9,9 @@ import pandas as pd
 from ocp.checks.crosscheck import CrossCheck
 from ocp.checks.verify import Verification
 from ocp.errors import ProblemError
+from ocp.model.vectors import collapse
 from ocp.report.html import Document
+from ocp.report.trajectories import wholes
 from ocp.solution.solution import Solution
 from ocp.studies.benchmarking import Benchmark
 from ocp.studies.comparison import Comparison
@@ -35,7 +37,8 @@ def _solution(solution: Solution, page: Document) -> None:
         ).rename_axis("name")
     )
     if page.figures:
-        page.figure(solution.plot(*(*solution.states, *solution.controls)[-MOST_PANELS:]), "States and controls.")
+        shown = wholes(solution, (*solution.states, *solution.controls))
+        page.figure(solution.plot(*shown[-MOST_PANELS:]), "States and controls.")
 
 
 @describe.register
@@ -61,7 +64,7 @@ def _crosscheck(check: CrossCheck, page: Document) -> None:
     if check.verification:
         page.table(check.verification.table)
     if page.figures and check.best:
-        states = check.best.states[:MOST_PANELS]
+        states = wholes(check.best, check.best.states)[:MOST_PANELS]
         page.heading("Figures").figure(check.plot(), "The controls.").figure(check.plot(*states), "The states.")
         page.figure(check.plot(*states, costates=True), "The costates.")
 
@@ -97,7 +100,8 @@ def _study(study: Study, page: Document) -> None:
     page.table(table[["cost"]].quantile([0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]).rename_axis("quantile"))
     if page.figures and (table["status"] == "optimal").any():
         page.heading("Figures")
-        states = [name.removeprefix("final ") for name in table if name.startswith("final ")][:MOST_PANELS]
+        finals = (name.removeprefix("final ") for name in table if name.startswith("final "))
+        states = collapse(study._vectors, finals)[:MOST_PANELS]
         for make, caption in (
             (study.plot, "The cost against each input."),
             (study.plot_bands, "The controls, over all solved cases."),

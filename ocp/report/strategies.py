@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ocp.errors import unknown_name
+from ocp.model.problem import statement_of
 from ocp.report.style import COLOURS, GREY, legend, line, literal, panels, titled
 from ocp.report.trajectories import draw
 from ocp.studies.comparison import NOTHING, Comparison
@@ -41,7 +42,9 @@ def plot_profiles(comparison: Comparison) -> Figure:
 
 
 def plot_quantities(comparison: Comparison, names: Sequence[str]) -> Figure:
-    """A panel for each quantity, with a line for each strategy."""
+    """A panel for each quantity, and for each element of a vector, with a line for each strategy."""
+    vectors = statement_of(comparison._problem).vectors
+    names = [element for name in names for element in (vectors[name].elements if name in vectors else [name])]
     figure, axes = panels(len(names), comparison.name)
     for axis, name in zip(axes, names, strict=True):
         for k, (label, solution) in enumerate(comparison.solutions.items(), -(NOTHING in comparison.solutions)):

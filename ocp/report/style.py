@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -15,11 +15,28 @@ from ocp.errors import ProblemError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 GREY = "#666666"
+OF_A_GROUP = "group"  # marks a line that its own panel's legend explains
+MOST_LISTED = 6  # of many groups, whose colours run through one scale
 
 
 def line(k: int) -> dict[str, Any]:
     """The style of the k-th of several lines."""
     return {"color": COLOURS[k % len(COLOURS)], "linestyle": DASHES[k % len(DASHES)], "linewidth": 1.8}
+
+
+def group_line(k: int, groups: Sequence[str]) -> dict[str, Any]:
+    """The colour and the label of the k-th group. Dashes stay free to tell answers apart."""
+    few = len(groups) <= len(COLOURS)
+    colour = COLOURS[k] if few else plt.get_cmap("viridis")(0.9 * k / (len(groups) - 1))
+    return {"color": colour, "label": literal(groups[k]), "gid": OF_A_GROUP}
+
+
+def group_legend(axis: Axes, count: int) -> None:
+    """A legend in a panel, for the last `count` lines of groups that were drawn in it."""
+    lines = [line for line in axis.lines if line.get_gid() == OF_A_GROUP][-count:]
+    if count > len(COLOURS):
+        lines = [lines[round(k * (count - 1) / (MOST_LISTED - 1))] for k in range(MOST_LISTED)]
+    axis.legend(handles=lines, fontsize=8, framealpha=0.6, edgecolor="none", handlelength=1.2, labelspacing=0.2)
 
 
 def literal(text: object) -> str:
@@ -55,7 +72,7 @@ def legend(figure: Figure) -> None:
     found: dict[str, Any] = {}
     for axis in figure.axes:
         handles, labels = axis.get_legend_handles_labels()
-        found |= dict(zip(labels, handles, strict=True))
+        found |= {label: h for label, h in zip(labels, handles, strict=True) if h.get_gid() != OF_A_GROUP}
     if found:
         fitting = max(1, int(figure.get_figwidth() / (0.8 + 0.085 * max(map(len, found)))))
         place: Any = "outside lower center"

@@ -9,12 +9,33 @@ from matplotlib.figure import Figure
 
 from ocp.checks.crosscheck import CrossCheck
 from ocp.errors import ProblemError
-from ocp.report.style import GREY, legend, line, literal, panels, titled
+from ocp.model.vectors import collapse, find
+from ocp.report.style import GREY, group_legend, group_line, legend, line, literal, panels, titled
 from ocp.solution.solution import Solution
 
 
 def draw(axis: Axes, solution: Solution, name: str, costate: bool = False, **style: Any) -> None:
-    """One quantity of one solution, with its axes labelled."""
+    """One quantity of one solution, with its axes labelled. A vector has a line for each group."""
+    vector = find(solution._details.vectors, name)
+    if vector is None or not vector.axes:
+        _draw_one(axis, solution, vector.elements[0] if vector else name, costate, **style)
+        return
+    if style.get("label"):
+        axis.plot([], [], **style)[0].set_color(GREY)  # colours go to the groups, so the dashes name the answer
+    groups, labels = vector.groups, solution._details.facts["labels"]
+    for k, element in enumerate(vector.elements):
+        _draw_one(axis, solution, element, costate, **style | group_line(k, groups))
+    group_legend(axis, len(groups))
+    label = {name: labels[vector.elements[0]]} if vector.elements[0] in labels else {}
+    axis.set_ylabel(literal(f"costate of {name}") if costate else titled(name, label))
+
+
+def wholes(solution: Solution, names: Sequence[str]) -> list[str]:
+    """The names of panels for some quantities: one for each vector whose elements are all among them."""
+    return collapse(solution._details.vectors, names)
+
+
+def _draw_one(axis: Axes, solution: Solution, name: str, costate: bool, **style: Any) -> None:
     facts = solution._details.facts
     values = solution.costate(name) if costate else solution[name]
     is_control = name in solution.controls
@@ -44,12 +65,13 @@ def plot_solution(solution: Solution, names: Sequence[str], baseline: Solution |
     """A panel for each quantity, over the baseline's states and outputs."""
     if baseline is not None and not isinstance(baseline, Solution):
         raise ProblemError(f"baseline must be a Solution, such as ocp.simulate(p), got {baseline!r}.")
-    shown = list(names) or [*solution.states, *([] if costates else [*solution.algebraics, *controls_in_use(solution)])]
+    others = [] if costates else [*solution.algebraics, *controls_in_use(solution)]
+    shown = list(names) or wholes(solution, [*solution.states, *others])
     for name in shown:
         solution.costate(name) if costates else solution[name]
     figure, axes = panels(len(shown), f"{solution.name}: cost {solution.cost:.7g} ({solution.status})")
     for axis, name in zip(axes, shown, strict=True):
-        if baseline is not None and not costates and name not in solution.controls:
+        if baseline is not None and not costates and not _is_control(solution, name):
             idle = not any(baseline[control].any() for control in baseline.controls)
             draw(
                 axis,
@@ -64,16 +86,23 @@ def plot_solution(solution: Solution, names: Sequence[str], baseline: Solution |
     return figure
 
 
+def _is_control(solution: Solution, name: str) -> bool:
+    return name in solution.controls or bool(find(solution._details.vectors, name, solution.controls))
+
+
 def plot_crosscheck(check: CrossCheck, names: Sequence[str], costates: bool) -> Figure:
     """The indirect answer dashed over the direct one."""
     if check.best is None:
         raise ProblemError("Neither method gave an answer, so there is nothing to plot.")
-    shown = list(names) or (check.best.states if costates else controls_in_use(check.best) or check.best.states)
+    usual = check.best.states if costates else controls_in_use(check.best) or check.best.states
+    shown = list(names) or wholes(check.best, usual)
     figure, axes = panels(len(shown), f"{check.name}: {check.verdict}")
     for axis, name in zip(axes, shown, strict=True):
         for k, (role, one) in enumerate((("direct", check.direct), ("indirect", check.indirect))):
             if one is not None:
                 style = line(k) | {"linewidth": (3.2, 1.6)[k], "color": ("#56B4E9", "#B34700")[k]}
+                if role == "direct" and name in one._details.vectors:
+                    style["alpha"] = 0.35  # the two answers share each group's colour
                 draw(axis, one, name, costates, **style, label=f"{role}, cost {one.cost:.8g}")
     legend(figure)
     return figure

@@ -1,12 +1,14 @@
 """Plots of studies."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocp.errors import unknown_name
-from ocp.report.style import COLOURS, legend, line, literal, panels, titled
+from ocp.report.style import COLOURS, group_legend, group_line, legend, line, literal, panels, titled
 from ocp.studies.results import Study
 
 
@@ -38,20 +40,25 @@ def plot_bands(bands: Mapping[str, pd.DataFrame], labels: Mapping[str, str]) -> 
     """The median, within the middle 50% and 90% of cases."""
     figure, axes = panels(len(bands))
     for axis, (name, band) in zip(axes, bands.items(), strict=True):
-        for low, high, alpha in ((0.05, 0.95, 0.18), (0.25, 0.75, 0.35)):
-            axis.fill_between(
-                band.index,
-                band[low],
-                band[high],
-                color=COLOURS[0],
-                alpha=alpha,
-                linewidth=0,
-                label=f"{high - low:.0%} of cases",
-            )
-        axis.plot(band.index, band[0.5], **line(0), label="median")
+        if band.columns.nlevels == 1:
+            _draw_band(axis, band, line(0) | {"label": "median"})
+        else:
+            groups = list(band.columns.unique(0))
+            for k, group in enumerate(groups):
+                _draw_band(axis, band[group], line(0) | group_line(k, groups))
+            group_legend(axis, len(groups))
         axis.set(xlabel="time" if band.index.name == "t" else band.index.name, ylabel=titled(name, labels))
     legend(figure)
     return figure
+
+
+def _draw_band(axis: Axes, band: pd.DataFrame, style: dict[str, Any]) -> None:
+    for low, high, alpha in ((0.05, 0.95, 0.18), (0.25, 0.75, 0.35)):
+        label = f"{high - low:.0%} of cases"
+        axis.fill_between(
+            band.index, band[low], band[high], color=style["color"], alpha=alpha, linewidth=0, label=label
+        )
+    axis.plot(band.index, band[0.5], **style)
 
 
 def plot_acceptability(shares: pd.DataFrame) -> Figure:

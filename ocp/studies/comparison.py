@@ -14,6 +14,7 @@ from ocp.errors import MAX_STRATEGIES, Deadline, OutOfTime, ProblemError, SolveE
 from ocp.files.spelling import printable
 from ocp.interrupts import interruptible
 from ocp.model.problem import Problem, model_of
+from ocp.model.vectors import collapse, expand, words
 from ocp.solution.simulate import simulate
 from ocp.solution.solution import Solution
 from ocp.solving import DISTINCT, Method, method_of, solve_model, tolerance_of
@@ -141,21 +142,23 @@ def strategies_of(p: Problem, strategies: Strategies) -> dict[Any, tuple[str, ..
     if isinstance(strategies, str) or not isinstance(strategies, Iterable):
         raise ProblemError(f"strategies must be a list of sets of controls, or a mapping to them, got {strategies!r}.")
 
-    def controls_of(given: Any) -> tuple[str, ...]:
+    vectors = model.statement.vectors
+
+    def named(given: Any) -> tuple[str, tuple[str, ...]]:
+        """A label in which the wholes that were typed stay whole, and the controls."""
         if isinstance(given, str):
-            given = (
-                [given] if given in p.controls else [] if given == NOTHING else [n.strip() for n in given.split("+")]
-            )
+            given = [given] if given in (*p.controls, *vectors) else [] if given == NOTHING else words(given, "+")
         if not isinstance(given, Iterable):
             raise ProblemError(f"A strategy must be a set of control names, got {given!r}.")
         listed = list(given)
-        p.only(*listed)
-        return tuple(name for name in p.controls if name in listed)
+        used = expand(vectors, listed, "control", p.controls)
+        names = tuple(name for name in p.controls if name in used)
+        return "+".join(collapse({name: vectors[name] for name in listed if name in vectors}, names)), names
 
     if isinstance(strategies, Mapping):
-        labelled = {label: controls_of(given) for label, given in strategies.items()}
+        labelled = {label: named(given)[1] for label, given in strategies.items()}
     else:
-        labelled = {"+".join(names): names for names in map(controls_of, strategies)}
+        labelled = dict(map(named, strategies))
     if labelled.get(NOTHING):
         raise ProblemError(f"The label {NOTHING!r} is kept for doing nothing. Choose another.")
     labelled = {label: names for label, names in labelled.items() if names}

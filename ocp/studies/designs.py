@@ -8,24 +8,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ocp.errors import MAX_CASES, ProblemError, finite, whole
-from ocp.model import validation
+from ocp.model import shapes, validation
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def grid(axes: Mapping[str, Iterable[float]] | None = None, /, **named: Iterable[float]) -> "pd.DataFrame":
+def grid(axes: Mapping[str, Iterable[Any]] | None = None, /, **named: Iterable[Any]) -> "pd.DataFrame":
     """Every combination of the values listed for each name. The last name varies fastest."""
     import pandas as pd
 
     listed = {
         name: [
-            finite(value, f"A value of {name!r}") for value in (values if isinstance(values, Iterable) else [values])
+            _value(value, f"A value of {name!r}") for value in (values if isinstance(values, Iterable) else [values])
         ]
         for name, values in {**(axes or {}), **named}.items()
     }
     whole(math.prod(map(len, listed.values())) if listed else 0, "The number of cases", MAX_CASES)
     return pd.DataFrame(itertools.product(*listed.values()), columns=list(listed))
+
+
+def _value(value: Any, what: str) -> Any:
+    """A number, or the array for a whole vector or matrix."""
+    found = shapes.entries(value, what)
+    numbers = [finite(item, what) for item in found.items]
+    return value if found.shape else numbers[0]
 
 
 def latin_hypercube(

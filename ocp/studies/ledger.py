@@ -10,6 +10,7 @@ from ocp.errors import MAX_STEPS, ProblemError, whole
 from ocp.model.kernel import Kernel
 from ocp.model.lowering import own_controls
 from ocp.model.model import Model
+from ocp.model.shapes import entries
 from ocp.model.statement import Statement
 from ocp.model.symbols import column
 from ocp.numerics.quantities import Quantities
@@ -57,7 +58,8 @@ class Ledger:
 
 
 def quantity(statement: Statement, given: Any, what: str) -> ca.SX:
-    """An expression, the name of one, or the sum of a list of either."""
+    """An expression, the name of one, or the sum of a list of either. A vector is added up too."""
     if isinstance(given, list | tuple):
         return sum((quantity(statement, part, what) for part in given), ca.SX(0))
-    return statement.lookup(given) if isinstance(given, str) else statement.expression(given, what)
+    parts = entries(statement.lookup(given) if isinstance(given, str) else given, what).items
+    return ca.sum1(column(statement.expression(part, what) for part in parts))

@@ -1,7 +1,7 @@
 """`Study`: the results of many cases, and what can be learnt from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ocp.errors import ProblemError, unknown_name
 from ocp.files.spelling import printable
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem, statement_of
+from ocp.model.vectors import Vectors, collapse, find, with_wholes
 from ocp.studies.job import Result
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class Study:
     _curves: list[dict[str, Array]]
     _controls: tuple[str, ...]
     _labels: dict[str, str]
+    _vectors: Vectors = field(default_factory=dict)
 
     @classmethod
     def of(cls, p: Problem, task: str, inputs: "pd.DataFrame", results: list[Result], reused: int) -> "Study":
@@ -52,7 +54,8 @@ class Study:
         labels = {name: d.label for group in (s.states, s.controls) for name, d in group.items() if d.label}
         used = tuple(name for name, control in s.controls.items() if control.in_use)
         table = pd.concat([inputs, outcomes], axis=1)
-        return cls(p.name, task, table, inputs, strategies, reused, [r["curves"] for r in results], used, labels)
+        curves = [result["curves"] for result in results]
+        return cls(p.name, task, table, inputs, strategies, reused, curves, used, labels, dict(s.vectors))
 
     @property
     def _solved(self) -> Array:
@@ -65,12 +68,16 @@ class Study:
         """Quantiles over the solved cases of a state or control, indexed by time.
 
         If the final time varies, the index is the fraction of each case's own horizon.
+        A vector has two levels of columns: the group, and the quantile.
         """
         import pandas as pd
 
         curves = [curve for curve, solved in zip(self._curves, self._solved, strict=True) if solved]
+        if vector := find(self._vectors, name, curves[0]):
+            each = [self.bands(element, quantiles) for element in vector.elements]
+            return pd.concat(each, axis=1, keys=vector.groups) if vector.axes else each[0]
         if name not in curves[0]:
-            raise unknown_name(name, "state or control", curves[0])
+            raise unknown_name(name, "state or control", with_wholes(self._vectors, curves[0]))
         t = curves[0]["t"]
         common = all(np.array_equal(curve["t"], t) for curve in curves)
         index = pd.Index(t, name="t") if common else pd.Index(np.linspace(0, 1, len(t)), name="fraction of the horizon")
@@ -141,7 +148,8 @@ class Study:
         """Quantile bands of states or controls; by default, of the controls."""
         from ocp.report.uncertainty import plot_bands
 
-        return plot_bands({name: self.bands(name) for name in names or self._controls}, self._labels)
+        shown = names or collapse(self._vectors, self._controls)
+        return plot_bands({name: self.bands(name) for name in shown}, self._labels)
 
     def plot_prcc(self, column: str = "cost") -> "Figure":
         """A bar chart of `prcc`."""

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ocp
-from tests.grouped import AGES, BEDS, CONTACTS, PEOPLE, epidemic, solved
+from tests.grouped import AGES, BEDS, CONTACTS, PEOPLE, decay, epidemic, solved
 
 
 def empty():
@@ -52,14 +52,6 @@ def test_the_sensitivity_to_a_matrix_element_matches_finite_differences():
     )
     assert slopes["C"][2, 1] == slopes["C[2,1]"] == pytest.approx((up - down) / (2 * step), rel=1e-3)
     assert slopes["C"][1, 2] != pytest.approx(slopes["C"][2, 1], rel=0.1)
-
-
-def decay():
-    p = ocp.Problem("decay", horizon=1)
-    x, u = p.state("x", initial=[1, 2], groups=["a", "b"]), p.control("u", groups=["a", "b"])
-    p.dynamics(x=u)
-    p.minimize(running=ca.sumsqr(x) + ca.sumsqr(u))
-    return p
 
 
 def test_verify_takes_the_right_vector_control_and_rejects_one_with_its_groups_swapped():

@@ -31,15 +31,18 @@ def looked_up(s: Statement, name: str, argument: Any, grid: Any, values: Any, in
     shape, points = _points(s, arguments, f"The argument of the table {name!r}")
     linear = interpolation == "linear"
     if outside == "hold" and linear and len(grids) == 1:
-        # CasADi continues the end cells, so a flat one on each side needs no further kink.
-        ends = 2 * grids[0][[0, -1]] - grids[0][[1, -2]]
-        flat = np.concatenate([ends[:1], grids[0], ends[1:]])
-        table = ca.interpolant(_function_name(name), "linear", [flat], np.pad(data, 1, "edge"))
+        table = held_line(_function_name(name), grids[0], data)
     else:
         table = _continued_table(_function_name(name), grids, data, linear)
         if outside == "hold":
             points = [ca.fmin(ca.fmax(x, [g[0] for g in grids]), [g[-1] for g in grids]) for x in points]
     return shaped(map(table, points), shape)
+
+
+def held_line(name: str, grid: Array, data: Array) -> ca.Function:
+    """A linear table whose end values go on. CasADi continues the end cells, so a flat one is added on each side."""
+    below, above = 2 * grid[[0, -1]] - grid[[1, -2]]
+    return ca.interpolant(name, "linear", [np.concatenate([[below], grid, [above]])], np.pad(data, 1, "edge"))
 
 
 def _function_name(name: str) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import casadi as ca
 
 from ocp.errors import ProblemError, finite, positive, unknown_name
-from ocp.model import grouping, lookups, shapes, timing, validation, vector_constraints
+from ocp.model import calling, grouping, lookups, shapes, timing, validation, vector_constraints
 from ocp.model.combinations import refuse_unsupported
 from ocp.model.constraint_names import Name, distinct, phrase
 from ocp.model.declarations import (
@@ -266,11 +266,21 @@ class Problem:
             name, lookups.looked_up(self._statement, name, argument, grid, values, interpolation, outside)
         )
 
-    def dynamics(self, equations: Mapping[Any, Expression] | None = None, /, **by_name: Expression) -> None:
-        """Give each state's rate of change, or its next value in discrete time."""
-        if equations is not None and not isinstance(equations, Mapping):
-            raise ProblemError(f"dynamics takes S=..., or a mapping from state names, got {equations!r}.")
-        s, new = self._statement, self._by_state(equations, by_name, "equation")
+    def call(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
+        """Call a function that was written for NumPy on this problem's symbols, and return its result for CasADi.
+
+        Vectors and lists of symbols arrive as arrays, under NumPy's rules. What cannot work is refused with its line.
+        """
+        return calling.called(self._statement, function, arguments, named)
+
+    def dynamics(self, equations: Any = None, /, **by_name: Expression) -> None:
+        """Give each state's rate of change, or its next value in discrete time.
+
+        `equations` maps names to them, or lists them all in the order of declaration, or is a function `f(t, y)`
+        that does, as for SciPy's `solve_ivp`.
+        """
+        s = self._statement
+        new = self._by_state(calling.by_state(s, equations), by_name, "equation")
         for state in new.keys() & s.dynamics.keys():
             raise ProblemError(f"The state {state!r} was given two equations. Keep one.")
         self._edit().dynamics.update({name: s.expression(f, f"The equation for {name!r}") for name, f in new.items()})
@@ -279,6 +289,7 @@ class Problem:
         """Add an algebraic equation such as `q**2 == h`, one for each algebraic state. Returns its name."""
         if vector_constraints.is_vector(condition):
             return self._each_row(Problem.equation, *vector_constraints.comparisons(self._statement, condition, name))
+        condition = self._statement.native(condition, "An algebraic equation")
         if not (isinstance(condition, ca.SX) and condition.is_op(ca.OP_EQ)):
             raise ProblemError(f"An algebraic equation is written with ==, as in q**2 == h, got {condition!r}.")
         return self._relate(condition, name, "algebraic", EVERYTHING)
@@ -430,7 +441,7 @@ class Problem:
     def _constant(self, value: Any, what: str, allowed: tuple[str, ...]) -> Expression:
         if value is None:
             return None
-        if isinstance(value, ca.SX):
+        if isinstance(value := self._statement.native(value, what), ca.SX):
             value = self._statement.expression(value, what, allowed)
             if not value.is_constant():
                 return value
@@ -483,7 +494,8 @@ class Problem:
         moving = s.symbols(*CHOSEN)
         if isinstance(s.end, Free):
             moving = ca.vertcat(moving, s.tf)
-        residual, equality, words = relation(condition, moving, f"A {kind} constraint")
+        what = f"A {kind} constraint"
+        residual, equality, words = relation(s.native(condition, what), moving, what)
         written = phrase(*words, named=s.outputs)
         name = self._constraint_name(name, phrase("final", written) if kind == "final" else written)
         residual = s.expression(residual, f"The constraint {name!r}", allowed)

@@ -46,7 +46,7 @@ def _read(value: Any, what: str) -> Entries:
         return Entries(value.to_numpy().ravel().tolist(), value.shape, named)
     if hasattr(value, "toarray"):
         value = value.toarray()
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray) or getattr(value, "is_Matrix", False):
         value = value.tolist()
     if not isinstance(value, list | tuple | range | Mapping):
         return Entries([value])

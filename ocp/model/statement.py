@@ -22,7 +22,8 @@ from ocp.model.declarations import (
     State,
     Variable,
 )
-from ocp.model.symbols import column, scalar, shaped
+from ocp.model.from_sympy import from_sympy, is_sympy
+from ocp.model.symbols import Column, column, scalar, shaped
 from ocp.model.time import Time
 from ocp.model.vectors import ELEMENT_NAMES, Vector, find, with_wholes
 
@@ -122,7 +123,8 @@ class Statement:
         """The symbol, or the output's expression, that has this name. A whole is a column or a matrix."""
         kind = self.kind_of(name)
         if (kind is None or name in self.vectors) and (vector := find(self.vectors, name)):
-            return shaped(map(self.lookup, vector.elements), vector.shape)
+            whole = shaped(map(self.lookup, vector.elements), vector.shape)
+            return Column(whole) if len(vector.shape) == 1 else whole
         if kind is None:
             known = [n for g in (*self.groups.values(), self.outputs) for n in g]
             raise unknown_name(name, "quantity", with_wholes(self.vectors, known))
@@ -153,9 +155,19 @@ class Statement:
         self.hidden.append(self.spare(name))
         return self.hidden[-1]
 
+    def native(self, value: Any, what: str) -> Any:
+        """`value`, in this problem's symbols if it was written in SymPy's, or comes from within `Problem.call`."""
+        if not isinstance(value, ca.SX | ca.DM) and hasattr(value, "__SX__"):
+            return value.__SX__()
+
+        def named(name: str) -> ca.SX | None:
+            return self.lookup(name) if self.kind_of(name) or find(self.vectors, name) else None
+
+        return from_sympy(value, named, what) if is_sympy(value) else value
+
     def expression(self, value: Any, what: str, allowed: tuple[str, ...] = EVERYTHING) -> ca.SX:
         """`value` as an expression in this problem's symbols, of the `allowed` kinds only."""
-        expression = scalar(value, what)
+        expression = scalar(self.native(value, what), what)
         groups = self.groups
         for symbol in ca.symvar(expression):
             name = symbol.name()

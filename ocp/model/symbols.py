@@ -21,12 +21,29 @@ STAIRS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER)
 JUMPS = (*COMPARISONS, *STAIRS, ca.OP_SIGN, ca.OP_COPYSIGN)
 
 
+class Column(ca.SX):  # type: ignore[misc]
+    """A declared vector. Unlike other CasADi columns it unpacks, as in `S, I, R = y`."""
+
+    def __iter__(self) -> Iterator[ca.SX]:
+        return iter(self.nonzeros())
+
+    def __len__(self) -> int:
+        return int(self.numel())
+
+    if hasattr(ca.SX, "__array_function__"):  # from CasADi 3.8, which knows a symbol only by its exact type
+
+        def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+            return super().__array_function__(function, (*types, ca.SX), arguments, options)
+
+
 def scalar(value: Any, what: str) -> ca.SX:
     """`value` as a dense scalar expression that holds no NaN."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool | np.bool_) or not isinstance(value, ca.SX | ca.DM | numbers.Real):
-        raise ProblemError(f"{what} must be a number or an expression in this problem's symbols, got {value!r}.")
+        raise ProblemError(
+            f"{what} must be a number or an expression in this problem's symbols, got {value!r}.{_cure(value)}"
+        )
     expression = ca.SX(float(value) if isinstance(value, numbers.Real) else value)
     if expression.numel() != 1:
         raise ProblemError(
@@ -36,11 +53,22 @@ def scalar(value: Any, what: str) -> ca.SX:
     expression = ca.densify(expression)
     if "nan" in str(expression) and any(math.isnan(c) for c in constants(expression)):
         raise ProblemError(
-            f"{what} contains NaN. Python's math functions give NaN on a symbol: in place of math.exp, "
-            "math.log, math.sqrt, math.sin and so on, use casadi.exp (or numpy.exp), casadi.log, "
-            "casadi.sqrt, casadi.sin."
+            f"{what} contains NaN. Either your data hold one, or a symbol went where only a number can go. "
+            "For a SciPy interpolant, use p.lookup(name, argument, grid, values). For numpy.zeros(n), float() or "
+            "dtype=float, use a list or dtype=object. For math.exp and the like, use casadi.exp or numpy.exp. "
+            "If it came from a function, p.call(function, ...) names the line."
         )
     return expression
+
+
+def _cure(value: Any) -> str:
+    if type(value).__module__.startswith("scipy.interpolate"):
+        return " Give the interpolant's data to p.lookup(name, argument, grid, values)."
+    if isinstance(value, list | tuple | np.ndarray):
+        return " Add several up with sum(...)."
+    if isinstance(value, ca.MX):
+        return " Write it in the symbols that the problem's declarations return, which are casadi.SX."
+    return " Call it on the problem's symbols, as in p.call(function, p.t, x)." if callable(value) else ""
 
 
 def nodes(expression: ca.SX) -> Iterator[ca.SX]:

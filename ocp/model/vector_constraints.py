@@ -27,9 +27,9 @@ def comparisons(s: Statement, condition: Any, name: str | None, prefix: str = ""
     """The rows of a comparison of vectors, or of a list of comparisons."""
     found, moving = shapes.entries(condition, "A constraint"), s.symbols(*CHOSEN)
     whole(len(found.items), "The number of rows of a constraint", MAX_ELEMENTS)
-    left, signs, right = zip(
-        *(relation(row, moving, "Each row of a constraint")[2] for row in found.items), strict=True
-    )
+    what = "Each row of a constraint"
+    found = found._replace(items=[s.native(row, what) for row in found.items])
+    left, signs, right = zip(*(relation(row, moving, what)[2] for row in found.items), strict=True)
     alike = len(set(signs)) == 1
     text = f"{_written(s, left)} {signs[0]} {_written(s, right)}" if alike else _written(s, found.items)
     vector = _vector(s, name, prefix + text, found)

@@ -44,8 +44,9 @@ def sides(bounds: Any) -> list[Any]:
 def vector_of(s: Statement, name: Any, kind: str, groups: Any, *values: Any) -> Vector | None:
     """The vector that `groups` asks for, or that the first array among `values` implies. None for a scalar."""
     what = f"The {kind} {name!r}"
-    # Version 0.1 took a NumPy array of one entry for a number.
-    arrays = (shapes.entries(v, what) for v in values if not (isinstance(v, np.ndarray) and v.size == 1))
+    # Version 0.1 took a NumPy array of one expression for that expression.
+    single = kind == "output" and all(isinstance(value, np.ndarray) and value.size == 1 for value in values)
+    arrays = (shapes.entries(value, what) for value in values if not single)
     found = next((array for array in arrays if array.shape), shapes.Entries([]))
     if groups is None and not found.shape:
         return None
@@ -111,6 +112,15 @@ def labels_in(s: Statement, rows: Sequence[Any]) -> Labels | None:
             if all(names & everyone == {own} for names, own in zip(held, vector.elements, strict=True)):
                 return vector.axes[0]
     return None
+
+
+def name_of(s: Statement, key: Any) -> str:
+    """The name that a key stands for, which may be a declared symbol or vector itself."""
+    if not (isinstance(key, ca.SX) and key.is_symbolic()):
+        return str(key)
+    names = tuple(symbol.name() for symbol in key.T.nonzeros())
+    wholes = (vector.name for vector in s.vectors.values() if vector.elements == names)
+    return names[0] if len(names) == 1 else next(wholes, str(key))
 
 
 def shares(vector: Vector, arguments: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -478,10 +478,8 @@ class Problem:
             raise ProblemError(f"Give each state's {what} as S=..., or in a mapping from state names, got {given!r}.")
         s, found = self._statement, {}
         for key, value in [*(given or {}).items(), *by_name.items()]:
-            name = key.name() if isinstance(key, ca.SX) and key.is_scalar() and key.is_symbolic() else str(key)
-            for state, one in shapes.spread(
-                s.vectors, {name: value}, "state", s.states, what=f"The {what} for"
-            ).items():
+            named = {grouping.name_of(s, key): value}
+            for state, one in shapes.spread(s.vectors, named, "state", s.states, what=f"The {what} for").items():
                 if state in found:
                     raise ProblemError(f"The state {state!r} was given two {what}s. Keep one.")
                 found[state] = one

@@ -22,13 +22,16 @@ JUMPS = (*COMPARISONS, *STAIRS, ca.OP_SIGN, ca.OP_COPYSIGN)
 
 
 class Column(ca.SX):  # type: ignore[misc]
-    """A declared vector. Unlike other CasADi columns it unpacks, as in `S, I, R = y`."""
+    """A declared vector. Unlike other CasADi columns it unpacks, as in `S, I, R = y`, and can be a key."""
 
     def __iter__(self) -> Iterator[ca.SX]:
         return iter(self.nonzeros())
 
     def __len__(self) -> int:
         return int(self.numel())
+
+    def __hash__(self) -> int:
+        return id(self)
 
     if hasattr(ca.SX, "__array_function__"):  # from CasADi 3.8, which knows a symbol only by its exact type
 

@@ -30,6 +30,11 @@ def comparisons(s: Statement, condition: Any, name: str | None, prefix: str = ""
     what = "Each row of a constraint"
     found = found._replace(items=[s.native(row, what) for row in found.items])
     left, signs, right = zip(*(relation(row, moving, what)[2] for row in found.items), strict=True)
+    if any(side.is_constant() and not side.is_regular() for side in (*left, *right)):
+        raise ProblemError(
+            f"The constraint {name or _written(s, left)!r} has an infinite limit. "
+            "Constrain only the other elements, as in I[1:] <= beds[1:], or give the limits as bounds=."
+        )
     alike = len(set(signs)) == 1
     text = f"{_written(s, left)} {signs[0]} {_written(s, right)}" if alike else _written(s, found.items)
     vector = _vector(s, name, prefix + text, found)

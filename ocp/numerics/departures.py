@@ -1,12 +1,13 @@
 """Whether a trajectory reads a table where it has no data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from ocp.model.arguments import Points
+from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.kernel import Kernel
 from ocp.model.model import Model
@@ -16,6 +17,7 @@ from ocp.numerics.trajectory import Trajectory
 
 BEYOND = 1e-4  # of a grid's width: a constraint that rests on its end is met this well even between the nodes
 SAMPLES = tuple(np.linspace(0, 1, 17))  # in each interval
+Where = tuple[Points, Array]  # some points, and which jumps are on at them
 
 
 class Reading(NamedTuple):
@@ -23,7 +25,7 @@ class Reading(NamedTuple):
 
     table: Table
     call: ca.SX
-    at_the_end: bool
+    where: Callable[[Model, Trajectory], Where]
     decisive: bool
     kernel: Kernel  # to its arguments, and whether its value is used
 
@@ -31,16 +33,16 @@ class Reading(NamedTuple):
 def departure(model: Model, path: Trajectory, decisive: bool = True, tol: float = 0.0) -> str | None:
     """Where a table is read beyond its grid, if anywhere: among the `decisive` readings, or else among all."""
     for reading in model.eq.cached("table readings", lambda: list(_readings(model.eq))):
-        if reading.decisive or not decisive:
-            points = path.points(model, model.time.choose(SAMPLES, (0.0,)))
-            points = model.final_point(path.final_state, path.v) if reading.at_the_end else points
-            if said := _farthest(model, reading, points, max(BEYOND, tol)):
-                return said
+        if (reading.decisive or not decisive) and (said := _farthest(model, reading, path, max(BEYOND, tol))):
+            return said
     return None
 
 
-def _farthest(model: Model, reading: Reading, points: Points, allowed: float) -> str | None:
-    arguments, used = model.evaluate(reading.kernel, points)
+def _farthest(model: Model, reading: Reading, path: Trajectory, allowed: float) -> str | None:
+    points, on = reading.where(model, path)
+    if not np.size(points.t):
+        return None
+    arguments, used = model.evaluate(reading.kernel, points, on)
     low, high = np.array([grid[[0, -1]] for grid in reading.table.data]).T
     excess = np.where(used != 0, np.nan_to_num(np.maximum(low - arguments, arguments - high) / (high - low)), 0.0)
     if excess.max() <= allowed:
@@ -57,21 +59,34 @@ def _farthest(model: Model, reading: Reading, points: Points, allowed: float) ->
 
 def _readings(eq: Equations) -> Iterator[Reading]:
     running = column([eq.stated, eq.Q, eq.g, eq.fixed[0], eq.x0, eq.x_final, *eq.u_bounds, *eq.x_bounds])
-    final = column([eq.E, eq.fixed[1]])
-    if ca.OP_CALL not in operations(column([running, final, eq.outputs])):
-        return
-    seen, chosen = set(), column([eq.x, eq.u, eq.v])
-    for expressions in (running, final, eq.outputs):
+    places = [(_along, running), (_at_the_end, column([eq.E, eq.fixed[1]])), (_at_jumps, column([eq.kicks.change]))]
+    in_the_model, chosen = set(), column([eq.x, eq.u, eq.v])
+    for where, expressions in (*places, (_along, eq.outputs)):
         reported = expressions is eq.outputs
-        for call, used in _calls(expressions):
+        for call, used in _calls(expressions) if ca.OP_CALL in operations(expressions) else ():
             table = Table.of(call)
-            # CasADi's linear table is meant to be extrapolated, and every lookup is an output too.
-            if not table or (table.linear and not table.is_lookup) or (reported and call.element_hash() in seen):
+            if not table or (table.linear and not table.is_lookup):  # CasADi's linear table is meant to be extrapolated
                 continue
-            seen.add(call.element_hash())
+            if not reported:
+                in_the_model.add(hash(table.function))
+            elif table.is_lookup and hash(table.function) in in_the_model:  # every lookup is an output too
+                continue
             arguments = column(call.dep(k) for k in range(call.n_dep()))
             decisive = not reported and (table.is_lookup or depends(arguments, chosen))
-            yield Reading(table, call, expressions is final, decisive, Kernel(eq.point, [arguments, used]))
+            yield Reading(table, call, where, decisive, Kernel([*eq.point, eq.kicks.on], [arguments, used]))
+
+
+def _along(model: Model, path: Trajectory) -> Where:
+    return path.points(model, model.time.choose(SAMPLES, (0.0,))), np.zeros(model.eq.kicks.count)
+
+
+def _at_the_end(model: Model, path: Trajectory) -> Where:
+    return model.final_point(path.final_state, path.v), np.zeros(model.eq.kicks.count)
+
+
+def _at_jumps(model: Model, path: Trajectory) -> Where:
+    before, on = model.impulses.on(path.edges, path.v)
+    return model.points_at(path.edges[before + 1], path.x.local((1.0,))[before, 0], np.zeros(model.eq.nu), path.v), on
 
 
 def _calls(expressions: ca.SX) -> Iterator[tuple[ca.SX, ca.SX]]:

@@ -125,6 +125,21 @@ def test_a_table_counts_only_where_it_is_used():
         ocp.simulate(p)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_table_in_a_jump_counts_at_its_time():
+    def solved(grid):
+        p = ocp.Problem("jump", horizon=2)
+        x, u = p.state("x", 1), p.control("u")
+        p.dynamics(x=u)
+        p.minimize(x**2 + u**2)
+        p.jump(1, x=p.lookup("after", x, grid, [0, 0.5]))
+        return ocp.solve(p)
+
+    assert solved([0, 0.9]).status == "optimal"
+    with pytest.raises(ocp.AccuracyWarning, match="cannot be called optimal: the table 'after' .* at t = 1"):
+        solved([0, 0.3])
+
+
 def test_a_table_is_known_by_its_data_and_printed_by_its_name():
     def print_of(p):
         return fingerprint(statement_of(p))

@@ -109,6 +109,14 @@ def test_labels_come_from_pandas_and_symbols_keep_their_places():
     assert p.states == ("x[a]", "x[b]") and ca.is_equal(p["x"], x) and str(p.costate("x")[1]) == "λ_x[b]"
 
 
+def test_vectors_as_keys_and_vectors_of_one():
+    p = empty()
+    x, y = p.state("x", [1, 2]), p.state("y", np.array([3.0]))
+    p.dynamics({x: -x, y: 0})
+    end = ocp.simulate(p).at(1)
+    assert end["x"] == pytest.approx(np.array([1, 2]) / np.e) and end["y"].tolist() == [3]
+
+
 def test_vector_ends_variables_signals_and_integrals():
     p = empty()
     x = p.state("x", initial=0, final=[1, 2], bounds=(None, 5))
@@ -150,6 +158,7 @@ def test_vector_ends_variables_signals_and_integrals():
         (lambda p: p.dynamics({"x": 0, "x[a]": 1}), "two equations"),
         (lambda p: p.minimize(p["x"]), "casadi.sum1"),
         (lambda p: p.constrain(p["x"]), "must be one comparison"),
+        (lambda p: p.constrain(p["x"] <= np.array([np.inf, 1])), "an infinite limit"),
         (lambda p: p.with_values(x=[1, 2, 3]), r"'x' must be one value or 2 values \(a, b\), got 3"),
         (lambda p: p.only("x"), "no control named 'x'"),
         (lambda p: ocp.Problem("q", 1, element_names="{name}"), "must hold {name} and {group}"),

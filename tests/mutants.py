@@ -145,6 +145,7 @@ BY_FILE = {
         ("not (grid.weights * fall * free).sum() > allowed * scales.objective", "True", SAFE, "minimum_of_h")
     ],
     "solving.py": [
+        ("outcome = outcome.refused(beyond)", "pass", "model/test_lookup.py", "leaves_its_table"),
         ('"optimal" if best.error <= tol else "inaccurate"', '"optimal"', SAFE, "could_be_better"),
         ("        _check_start(task.model, start)\n", "", HARD, "infeasible_path_constraint"),
     ],
@@ -182,6 +183,7 @@ BY_FILE = {
         (" + max(-nu[k], 0) * scales.totals[k]", "", SAFE, "wrong_sign"),
     ],
     "checks/verify.py": [
+        ("departure(model, path, tol=tol)", "None", "model/test_lookup.py", "leaves_its_table"),
         ("if objection := objection_to(model, path, tol):", "if objection := None:", JUMPS, "does_not_reach"),
         ("subject, rival.saving,", "subject, 0.0,", SADDLES, "verify_fails_a_saddle"),
         ('error", np.inf, tol', 'error", 0.0, tol', SAFE, "cannot_be_simulated"),

@@ -137,7 +137,7 @@ def test_a_table_in_a_jump_counts_at_its_time():
 
     assert solved([0, 0.9]).status == "optimal"
     with pytest.raises(ocp.AccuracyWarning, match="cannot be called optimal: the table 'after' .* at t = 1"):
-        solved([0, 0.3])
+        solved([2, 3])
 
 
 def test_a_table_is_known_by_its_data_and_printed_by_its_name():

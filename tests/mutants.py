@@ -20,8 +20,10 @@ NARROW, MASSES = "referee/test_narrow.py", "checks/test_state_constraints.py"
 ADJOINT, STORE = "checks/test_adjoint.py", "studies/test_store.py"
 SALVAGE, SETTLING = "referee/test_salvage.py", "referee/test_settling.py"
 ATTEMPTS, SWITCHING = "direct/test_attempts.py", "direct/test_switching.py"
+DELAYS = "referee/test_delays.py"
 
 BY_FILE = {
+    "referee/delayed_curvature.py": [("(upper.diagonal() <= 0)", "False", DELAYS, "saddle")],
     "indirect/newton.py": [
         ("np.abs(self.point.excess).max() < UNMET", "True", "indirect/test_constraints.py", "cannot_be_met"),
     ],
@@ -33,6 +35,7 @@ BY_FILE = {
         ("if not row.equality or not", "if not", MASSES, "never_pulls"),
     ],
     "referee/accuracy.py": [
+        ("if len(cuts) == len(edges):", "if True:", DELAYS, "brief_chance"),
         ("between * h[:, 0]", "0", NARROW, "brief_arc_between"),
         ("unseen *= unseen > SURPRISING * cost", "unseen *= 0", NARROW, "narrow_bump"),
     ],
@@ -40,7 +43,7 @@ BY_FILE = {
         ("scales.x), missed)", "scales.x), 0)", NARROW, "timed_by_a_state"),
     ],
     "numerics/pulses.py": [
-        ("if node.op() not in RATIONAL:", "if False:", NARROW, "narrow_bump"),
+        ("if node.op() not in RATIONAL and", "if False and", NARROW, "narrow_bump"),
     ],
     "model/switches.py": [
         ("switch.jumps and not self._is_harmless(switch)", "False", JUMPS, "named_and_never"),
@@ -61,6 +64,8 @@ BY_FILE = {
         ("root is not None and agrees", "root is None or agrees", SWITCHES, "found_and_named"),
     ],
     "model/signs.py": [
+        ("upper[k] if upper.ndim == 1 else np.inf", "upper[..., k].min()", DELAYS, "delayed_outflow"),
+        ("if j not in model.eq.delays.functions", "if True", DELAYS, "history_has_it"),
         ("<= 0 and self.nonnegative[k]", "<= 0 and model.probes.nonnegative[k]", FAINT, "stated_bound"),
         ("not any(node.op() in ROOTS and", "not any(False and", SWITCHES, "can_reach_zero"),
         ("keep & (np.diag(least) > -(TINY**4))", "keep", SWITCHES, "can_reach_zero"),
@@ -113,7 +118,8 @@ BY_FILE = {
     ],
     "referee/runaway.py": [("if _gaining(np.array(costs), scales):", "if False:", FAINT, "grows_for_ever")],
     "referee/descent.py": [
-        ("clear = SecondVariation(", "clear = True or SecondVariation(", SADDLES, "no_minimum_is_left"),
+        ("if not model.eq.nw:", "if True:", DELAYS, "saddle"),
+        ("clear = _variation(", "clear = True or _variation(", SADDLES, "no_minimum_is_left"),
         (" or model.switches.steered else", " else", SADDLES, "no_minimum_is_left"),
         ("if not clear or model", "if model", SADDLES, "no_minimum_is_left"),
         ("[*arc_removals(model, path), *downward]", "downward[:]", SADDLES, "needless_bang_arc"),
@@ -124,6 +130,7 @@ BY_FILE = {
     ],
     "referee/challenge.py": [("self.surprise() > SURPRISE", "False", JUMPS, "challenge_alone")],
     "referee/finishing.py": [
+        ("if model.eq.nw:", "if False:", DELAYS, "faded_tail"),
         ("model.switches.objection or ", "", JUMPS, "named_and_never"),
         ("if miss > tol:", "if False:", JUMPS, "window_without_length"),
         ("not np.isfinite(user_cost(model, outcome.trajectory))", "False", FAINT, "not_a_number"),
@@ -239,7 +246,10 @@ BY_FILE = {
         (", **dict.fromkeys(TOTALS, loose)", "", STORE, "no_longer_stand"),
         ('apart(old["curves"][name], new["curves"][name], loose)', "False", STORE, "its_samples_miss"),
     ],
-    "studies/fingerprint.py": [(", digests(expressions))", ")", STORE, "changes_the_fingerprint")],
+    "studies/fingerprint.py": [
+        (", digests(expressions))", ")", STORE, "changes_the_fingerprint"),
+        ("_remembered(value, declaration.lag, s)", "None", "test_delays.py", "change_the_fingerprint"),
+    ],
     "studies/running.py": [(' and result["lasting"]', "", STORE, "ran_out_of_time")],
     "studies/job.py": [
         ("not isinstance(error, OutOfTime)", "True", STORE, "ran_out_of_time"),

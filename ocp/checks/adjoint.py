@@ -87,6 +87,11 @@ def check_adjoint(p: Problem, equations: Mapping[str, Any]) -> AdjointCheck:
     """
     model = model_of(p)
     s = model.statement
+    for name in s.delays:
+        raise ProblemError(
+            f"check_adjoint takes no delays, but {s.name!r} has {name!r}: its adjoint equations hold costates at later "
+            "times, which have no symbols. Compare yours with print(ocp.optimality_system(p))."
+        )
     if not isinstance(equations, Mapping) or not equations:
         raise ProblemError(f"Expected a mapping from state names to adjoint equations, got {equations!r}.")
     equations = spread(s.vectors, equations, "state", s.states, what="The adjoint equation for")

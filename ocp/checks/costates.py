@@ -6,6 +6,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ocp.checks.advanced import costates_by_steps, with_later_edges
 from ocp.checks.jumps import Jumps
 from ocp.errors import MAX_INTERVALS
 from ocp.model.declarations import Array
@@ -16,14 +17,15 @@ from ocp.numerics.integration import (
     OUTPUT_NODES,
     across,
     coefficients,
+    crossing,
     cvodes,
-    interval_data,
     interval_inputs,
     polynomial,
 )
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.scales import Scales
 from ocp.numerics.simulation import interpolation_error
+from ocp.numerics.stepping import Crossing
 from ocp.numerics.trajectory import Piecewise, Trajectory
 from ocp.referee.determinacy import cost_rates
 
@@ -33,14 +35,16 @@ def _adjoint(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes], s: Any, lam: ca.S
     given, h, at = interval_inputs(eq, nodes[0], s)
     (x_series, x), (mu_series, mu) = polynomial("x", nodes[1], eq.nx, s), polynomial("mu", nodes[2], eq.ng, s)
     H_x = ca.Function("H_x", [*eq.point, *eq.duals], [eq.gradient(eq.H, eq.x)])
-    return ca.vertcat(given, x_series, mu_series, eq.nu_symbols), h * H_x(*at._replace(x=x), lam, mu, eq.nu_symbols)
+    price_series, prices = polynomial("price", eq.time.read_at(OUTPUT_NODES), eq.nw, s)
+    at = at._replace(x=x, a=ca.vertcat(prices, ca.SX.zeros(eq.a.numel() - eq.nw)))
+    return ca.vertcat(x_series, mu_series, eq.nu_symbols, given, price_series), h * H_x(*at, lam, mu, eq.nu_symbols)
 
 
 def _step(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes], stiff: bool) -> ca.Function:
     """`_interval` for one step of discrete time, which is exact."""
     data, change = _adjoint(eq, nodes, 0.0, eq.lam)
     return ca.Function(
-        "step", [eq.lam, ca.SX.sym("drop", eq.nx), ca.vertcat(data, ca.SX.sym("unit", eq.nx))], [eq.lam + change] * 2
+        "step", [eq.lam, ca.SX.sym("drop", eq.nx), ca.vertcat(ca.SX.sym("unit", eq.nx), data)], [eq.lam + change] * 2
     )
 
 
@@ -48,9 +52,9 @@ def _interval(eq: Equations, nodes: tuple[Nodes, Nodes, Nodes], stiff: bool) -> 
     """(λ just after the end, its drop there, data) to λ at the start, and λ on the way there."""
     back, y, unit = ca.SX.sym("back"), ca.SX.sym("y", eq.nx), ca.SX.sym("unit", eq.nx)
     data, change = _adjoint(eq, nodes, 1 - back, y * unit)
-    data, rate = ca.vertcat(data, unit), change / unit
+    data, rate = ca.vertcat(unit, data), change / unit
     lam, drop, numbers = ca.MX.sym("lam", eq.nx), ca.MX.sym("drop", eq.nx), ca.MX.sym("data", data.numel())
-    scale = numbers[-eq.nx :]
+    scale = numbers[: eq.nx]
     along = cvodes({"t": back, "x": y, "p": data, "ode": rate}, 1e-10, stiff)(x0=(lam + drop) / scale, p=numbers)["xf"]
     along *= ca.repmat(scale, 1, len(OUTPUT_NODES) - 1)
     return ca.Function("interval", [lam, drop, numbers], [along[:, -1], along])
@@ -73,10 +77,18 @@ def _backward(
     def interval(stiff: bool) -> ca.Function:
         return eq.cached(("costates", nodes, stiff), lambda: eq.time.choose(_interval, _step)(eq, nodes, stiff))
 
-    shared = np.hstack([np.tile(path.nu, (count, 1)), _least_sizes(model, path, edges, scales)])
     mu, drops = (jumps.density, jumps.drops_on(edges)) if jumps else (path.mu, np.zeros((count, eq.nx)))
-    curves = (coefficients(curve, edges) for curve in (path.x, mu))
-    data = np.hstack([interval_data(model, edges, path.u, path.v), *curves, shared])
+    least = _least_sizes(model, path, edges, scales)
+
+    def on(cuts: Array) -> Crossing:
+        curves, nu = (coefficients(curve, cuts) for curve in (path.x, mu)), np.full((len(cuts) - 1, eq.nq), path.nu)
+        own = crossing(model, cuts, path.u, path.v, scales, interval)
+        return replace(own, data=np.hstack([least[grids.containing(edges, cuts)], *curves, nu, own.data]))
+
+    if eq.nw:
+        values = costates_by_steps(model, replace(path, mu=mu), edges, scales, end, drops, on)
+        return Piecewise(edges, model.time.stored_at(OUTPUT_NODES), values)
+    data = on(edges).data
 
     def run(piece: slice, last: Array) -> Array:
         own, falls, chained = edges[piece.start : piece.stop + 1], drops[piece][::-1], last.ndim == 1
@@ -103,7 +115,7 @@ def final_costate(model: Model, path: Trajectory) -> Array:
 
 def with_costates(model: Model, path: Trajectory, scales: Scales, jumps: Jumps | None = None) -> Trajectory:
     """`path`, which has its multipliers, with costates from one backward run on edges that follow them."""
-    edges = path.edges
+    edges = with_later_edges(model, path.edges)
     for _ in range(12):
         lam = _backward(model, path, edges, scales, final_costate(model, path), jumps)
         if not model.time.divisible or not np.isfinite(lam.values).all():

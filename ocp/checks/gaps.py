@@ -45,7 +45,7 @@ def gaps_between(model: Model, trusted: Solution, other: Solution) -> Gaps:
     )
     edges, s = grid.edges, grid.nodes
     assert a.lam is not None and b.lam is not None and a.mu is not None and a.nu is not None
-    at = grid.points(a.x.on(edges, s), a.u.on(edges, s), a.v)
+    at = a.points(model, s, edges)
     duals = a.lam.on(edges, model.time.priced_at(s)), a.mu.on(edges, s), a.nu
     law, rates = ControlLaw(grid, at, duals, scales.u), cost_rates(model, a, scales, edges)
     distance, unseen = control_distance(law, b.u.on(edges, s), scales, rates)

@@ -17,6 +17,7 @@ from ocp.model.symbols import column, depends
 from ocp.numerics.multipliers import density_and_masses, ends_on_a_node
 from ocp.numerics.trajectory import Piecewise, Trajectory
 
+SAME_TIME = 1e-9  # of the horizon: an edge so near to another's echo is that echo
 MOST_ORDERS = 3  # an equality on positions also fixes velocities, and perhaps accelerations
 
 
@@ -40,7 +41,7 @@ class Jumps:
 
 
 def _consequences(eq: Equations, most: int) -> tuple[list[int], Kernel]:
-    """By path constraint, how many conditions on the states alone it implies, and the Jacobian of all in (x, v, t).
+    """By path constraint, how many conditions on the states alone it implies, and the Jacobian of all in (x, v, t, w).
 
     One is the constraint itself. An equality also holds its own rates at zero, up to the first that has a control.
     """
@@ -48,14 +49,14 @@ def _consequences(eq: Equations, most: int) -> tuple[list[int], Kernel]:
     for k, row in enumerate(eq.path_rows):
         chain: list[ca.SX] = []
         g = eq.g[k]
-        while len(chain) < most and not depends(g, eq.u):
+        while len(chain) < most and not (depends(g, eq.inputs) if chain else row.on_control):
             chain.append(g)
-            if not row.equality or not g.is_smooth() or depends(g, eq.d):
+            if not row.equality or not g.is_smooth() or depends(g, ca.vertcat(eq.d, eq.w)):
                 break
             g = ca.jtimes(g, eq.x, eq.f) + ca.jacobian(g, eq.t)
         orders.append(len(chain))
         implied += chain
-    return orders, Kernel(eq.point, [ca.jacobian(column(implied), ca.vertcat(eq.x, eq.v, eq.t))])
+    return orders, Kernel(eq.point, [ca.jacobian(column(implied), ca.vertcat(eq.x, eq.v, eq.t, eq.w))])
 
 
 def jumps_of(model: Model, path: Trajectory) -> Jumps | None:
@@ -71,6 +72,14 @@ def jumps_of(model: Model, path: Trajectory) -> Jumps | None:
         masses += list(found)
     nonzeros = model.evaluate(kernel, path.points(model, (1.0,), mu.edges))[0][:, 0]
     priced = np.einsum("ji,ijk->ik", masses, kernel.matrix(0, np.nan_to_num(nonzeros, posinf=0, neginf=0)))
-    slopes = priced[:, eq.nx : -1].sum(axis=0)
-    slopes[eq.in_v.final_time] += priced[-1, -1]
-    return Jumps(replace(mu, values=density), priced[:, : eq.nx], slopes)
+    drops, by_v, by_t, by_w = np.split(priced, np.cumsum([eq.nx, eq.nv, 1]), axis=1)
+    slopes = by_v.sum(axis=0)
+    slopes[eq.in_v.final_time] += by_t[-1]
+    # A mass on a delayed state is a jump of that state's costate one delay earlier, which needs an edge there.
+    for j in np.flatnonzero(by_w.any(axis=0)).tolist():
+        earlier, close = mu.edges[1:] - model.lags.values[j], SAME_TIME * (mu.edges[-1] - mu.edges[0])
+        k, felt = np.searchsorted(mu.edges[1:], earlier - close), earlier > model.t0 + close
+        if (mu.edges[k + 1] > earlier + close)[felt].any():
+            return None
+        np.add.at(drops[:, eq.delays.sources[j]], k[felt], by_w[felt, j])
+    return Jumps(replace(mu, values=density), drops, slopes)

@@ -58,6 +58,10 @@ def optimality_system(p: Problem) -> OptimalitySystem:
     remarks: list[tuple[Any, ...]] = s.time.choose([], [("On the right, every costate is taken at step k + 1.",)])
     if any(row.bound for row, binding in zip(model.eq.path_rows, model.signs.binding_rows, strict=True) if binding):
         remarks.append(("These hold while no state is at one of its bounds.",))
+    if s.delays:
+        remarks.append(
+            ("{} is 1 if the equations hold at that time, and 0 outside the horizon.", system.within(symbol("t")))
+        )
     prices = [
         (
             "{} is the multiplier of the constraint {}; it is "
@@ -113,6 +117,12 @@ def model_section(system: Symbolic) -> Section:
     goal = f"{'Minimise' if s.objective.sign > 0 else 'Maximise'} {', plus '.join(parts)}."
     remarks: list[tuple[Any, ...]] = [(goal, *parts.values())]
     remarks += [("Subject to {}.", constraint) for constraint in dict.fromkeys(c.name for c in s.constraints)]
+    for delay, value in system.delayed.items():
+        if (history := system.history(delay)) is not None:
+            remarks.append(("Before the start, {} is {}.", value, history.xreplace({symbol("t"): value.args[0]})))
+        else:
+            given = "the initial value" if delay.history is None else "a given function of time"
+            remarks.append((f"Before the start, {{}} is {given}.", value))
     return Section("Model", tuple(lines), tuple(remarks))
 
 
@@ -120,7 +130,9 @@ def _transversality(system: Symbolic, model: Model, ends: dict[str, Any], hamilt
     s = model.statement
     lines = [Line("final", system.costates[name], (value,)) for name, value in ends.items()]
     lines += [
-        Line("initial", system.costates[name], (sp.Integer(0),)) for name in s.states if s.states[name].initial is None
+        Line("initial", system.costates[name], (sp.Integer(0),), integrand=-system.through_histories(name))
+        for name in s.states
+        if s.states[name].initial is None
     ]
     fixed = {name: state for name, state in s.states.items() if state.final is not None}
     remarks: list[tuple[Any, ...]] = [
@@ -135,7 +147,9 @@ def _transversality(system: Symbolic, model: Model, ends: dict[str, Any], hamilt
                     slope += side * at_end * system.derivative(system.convert(value), name)
         if name == "tf":
             slope += system.derivative(system.priced_terminal, "t") + sp.Function(hamiltonian.name)(symbol("tf"))
-        lines.append(Line("zero", symbol(name), (slope,), integrand=system.derivative(H, name)))
+        lines.append(
+            Line("zero", symbol(name), (slope,), integrand=system.derivative(H, name) + system.through_histories(name))
+        )
         remarks.append(("The condition for {} holds unless it is at a bound.", symbol(name)))
     return Section("Transversality", tuple(lines), tuple(remarks))
 

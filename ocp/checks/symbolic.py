@@ -8,6 +8,7 @@ import sympy as sp
 
 from ocp.errors import ProblemError
 from ocp.model.continuity import ALGEBRA
+from ocp.model.declarations import Delay
 from ocp.model.model import Model
 from ocp.model.names import spelled
 from ocp.model.symbols import nodes
@@ -74,6 +75,9 @@ class Symbolic:
         self.costates = {name: symbol(f"{letter}_{name}") for name in s.states}
         self._leaves = {state.costate.element_hash(): self.costates[name] for name, state in s.states.items()}
         self._outputs: dict[Any, sp.Symbol] = {}
+        self.delayed = {d: sp.Function(d.source)(symbol("t") - self.convert(d.lag)) for d in s.delays.values()}
+        self._leaves |= {d.symbol.element_hash(): value for d, value in self.delayed.items()}
+        self.within = sp.Function("chi" if "chi" not in taken else "within")
         self.definitions: dict[sp.Symbol, Any] = {}
         for name, expression in s.outputs.items():
             full, short = self._both(expression)
@@ -123,18 +127,49 @@ class Symbolic:
             done[node.element_hash()] = full, self._outputs.get(full, short)
         return done[expression.element_hash()]
 
-    def derivative(self, expression: Any, name: str, frozen: Collection[sp.Symbol] = ()) -> Any:
-        """The derivative through the outputs, except the `frozen` ones, which count as constants."""
-        total = sp.diff(expression, symbol(name))
+    def derivative(self, expression: Any, name: Any, frozen: Collection[sp.Symbol] = ()) -> Any:
+        """The derivative in a name or a delayed value, through the outputs, except the `frozen` ones."""
+        total = sp.diff(expression, symbol(name) if isinstance(name, str) else name)
         for output in sorted(expression.free_symbols & (self.definitions.keys() - set(frozen)), key=str):
             total += sp.diff(expression, output) * self.derivative(self.definitions[output], name, frozen)
         return total
 
-    def H_terms(self, name: str, frozen: Collection[sp.Symbol] = (), priced: bool = True) -> list[Any]:
-        """The terms of the derivative of H: the running cost's, then one for each costate."""
+    def H_terms(self, name: Any, frozen: Collection[sp.Symbol] = (), priced: bool = True) -> list[Any]:
+        """The terms of the derivative of H: the running cost's, one for each costate, then the advanced ones."""
         terms = [self.derivative(self.priced_running if priced else self.running, name, frozen)]
         terms += [self.costates[n] * sp.factor_terms(self.derivative(f, name, frozen)) for n, f in self.rates.items()]
+        for delay in (d for d in self.delayed if d.source == name):
+            terms += [self._later(term, delay) for term in self.H_terms(self.delayed[delay], frozen, priced)]
         return [term for term in terms if term != 0]
+
+    def _later(self, term: Any, delay: Delay) -> Any:
+        """A term as it is one delay later, if that is within the horizon."""
+        s, t = self.statement, symbol("t")
+        then = 2 * t - self.delayed[delay].args[0]
+        prices = (m for m, c in zip(self.multipliers, s.constraints, strict=True) if c.kind == "path")
+        moved = {z: sp.Function(z.name)(then) for z in (*map(symbol, (*s.states, *s.controls, *s.signals)), *prices)}
+        moved |= {lam: sp.Function(lam.name)(then + s.time.step) for lam in self.costates.values()}
+        for other, value in self.delayed.items():
+            when = value.args[0].xreplace({t: then})
+            moved[value] = symbol(other.source) if when == t else value.func(when)
+        return self.within(then) * self.written_out(term).xreplace(moved | {t: then})
+
+    def history(self, delay: Delay) -> Any:
+        """A history as an expression in time; None for a Python function or a free initial value."""
+        given = self.statement.states[delay.source].initial if delay.history is None else delay.history
+        return None if given is None or callable(given) else self.convert(given)
+
+    def through_histories(self, name: str) -> Any:
+        """What the histories add to the slope of H in a variable, or in the free initial value of a state."""
+        total, t = sp.S.Zero, symbol("t")
+        for delay, value in self.delayed.items():
+            history = self.history(delay)
+            if history is not None and name in self.statement.variables:
+                slope = self.derivative(history, name).xreplace({t: value.args[0]})
+            else:
+                slope = int(history is None and delay.history is None and delay.source == name)
+            total += (1 - self.within(value.args[0])) * slope * sp.Add(*self.H_terms(value))
+        return total
 
     def written_out(self, expression: Any) -> Any:
         """`expression` with each output replaced by its formula."""

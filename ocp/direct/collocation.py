@@ -1,6 +1,6 @@
 """Radau collocation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import casadi as ca
@@ -59,13 +59,16 @@ class _Radau(Transcription):
         self.states = np.concatenate([self.x_start[:, None], self.x], axis=1)
         self.program.add_linear(self.defects[:, :, None], self.states[:, None], -self.slopes[:, :, None])
 
+        if self.delayed:
+            self.delayed.tie(self.x, self.u)
+
         def by_point(*blocks: Array) -> Array:
             joined = np.concatenate([np.broadcast_to(b, (*shape, b.shape[-1])) for b in blocks], axis=2)
             return joined.reshape(-1, joined.shape[2])
 
         self.program.add_term(
             eq.cached(("collocation", moving), lambda: _point_term(eq, moving)),
-            by_point(self.x, self.u, self.clock_unknowns[:, None]),
+            by_point(self.x, self.inputs, self.clock_unknowns[:, None]),
             by_point(self.model.inside(np.array(self.nodes))[:, None], self.clock_data[:, None]),
             by_point(self.defects, self.total_rows, self.path_rows),
             by_point(np.ones(eq.nx), self.weights * np.ones(eq.nq), np.ones(eq.ng)),
@@ -77,11 +80,12 @@ class _Radau(Transcription):
         at_start = -np.einsum("j,ijk->ik", self.slopes[:, 0], multipliers)
         lam = np.concatenate([at_start[:, None], (multipliers / self.weights)[:, :-1]], axis=1)
         at = self.model.points(edges, np.array(self.nodes), x[:, 1:], answer.values[self.u], answer.values[self.v])
+        at = replace(at, w=answer.values[self.inputs[..., self.model.eq.nu :]])
         shares = (self.model.evaluate(self.model.eq.values, at)[1] * self.weights).sum(axis=1)
         return (0.0, *self.nodes), x, lam, shares * np.diff(edges)[:, None]
 
 
 def _point_term(eq: Equations, moving: bool) -> Term:
     clock, s = Clock.of(eq, moving), ca.SX.sym("s")
-    outputs = ca.vertcat(*clock.equations(eq, s, eq.x, eq.u))
-    return Term(ca.vertcat(eq.x, eq.u, clock.unknowns), ca.vertcat(s, clock.data), outputs)
+    outputs = ca.vertcat(*clock.equations(eq, s, eq.x, eq.inputs))
+    return Term(ca.vertcat(eq.x, eq.inputs, clock.unknowns), ca.vertcat(s, clock.data), outputs)

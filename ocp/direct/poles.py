@@ -25,7 +25,7 @@ def _denominators(eq: Equations) -> Kernel | None:
     found = [
         node.dep(node.n_dep() - 1) for node in nodes(ca.vertcat(eq.f, eq.Q)) if node.op() in (ca.OP_DIV, ca.OP_INV)
     ]
-    found = [denominator for denominator in found if depends(denominator, eq.x)]
+    found = [denominator for denominator in found if depends(denominator, ca.vertcat(eq.x, eq.w))]
     return Kernel(eq.point, [ca.vertcat(*found)]) if found else None
 
 
@@ -37,10 +37,12 @@ def safe_depths(model: Model, guess: Trajectory, scales: Scales, states: Array) 
     if kernel is None:
         return depths
     t = np.linspace(guess.edges[0], guess.edges[-1], SAMPLES + 2)[1:-1]
-    at = model.points_at(t, np.where(states, np.abs(guess.x(t)), guess.x(t)), guess.u(t), guess.v)
+    at = guess.points_at(model, t)
+    at = replace(at, x=np.where(states, np.abs(at.x), at.x))
     for k in np.flatnonzero(states).tolist():
         x = np.where(np.arange(eq.nx) == k, -DEPTHS[:, None, None] * scales.x[k], at.x)
-        signs = np.sign(model.evaluate(kernel, replace(at, x=x))[0])
+        w = np.where(eq.delays.sources == k, x[..., k, None], at.w)
+        signs = np.sign(model.evaluate(kernel, replace(at, x=x, w=w))[0])
         crossed = np.flatnonzero((signs != signs[-1]).any(axis=(1, 2)))
         if crossed.size:
             depths[k] = CLEAR * DEPTHS[crossed[-1] + 1] * scales.x[k]

@@ -11,6 +11,7 @@ from ocp.errors import SolveError
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids
+from ocp.numerics.following import repeating
 from ocp.numerics.scales import Scales, scales_of
 from ocp.numerics.simulation import follow
 from ocp.numerics.trajectory import Trajectory
@@ -70,5 +71,5 @@ class Progress:
         if model.moves_past_breaks:
             edges = grids.with_edges(edges, model.breaks(edges[-1]))
         if method.refine and model.time.divisible:
-            edges = method.adapt(model, edges, self.guess)
+            edges = repeating(model, method.adapt(model, edges, self.guess), method.max_intervals)
         return plain_mesh(model, edges, self.guess, self.scales, window)

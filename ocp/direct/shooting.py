@@ -107,9 +107,11 @@ class _Shooting(Transcription):
         count = self.mesh.count
         gaps = self.program.rows(self.costate_guess((1.0,))[:, 0], self.scales.x)
         self.program.add_linear(gaps, self.x[:, 0], -1.0)
-        self.unknowns = np.hstack([self.x_start, self.u.reshape(count, -1), self.clock_unknowns])
+        self.unknowns = np.hstack([self.x_start, self.inputs.reshape(count, -1), self.clock_unknowns])
         self.data = np.hstack([np.tile(self.scales.x, (count, 1)), self.clock_data])
         self.rows = np.hstack([gaps, np.tile(self.total_rows, (count, 1)), self.path_rows.reshape(count, -1)])
+        if self.delayed:
+            self.rows = np.hstack([self.rows, self.delayed.tie_through_copies(self.u).reshape(count, -1)])
         self.program.add_term(self.stepper.term, self.unknowns, self.data, self.rows)
 
     def read_intervals(self, answer: Answer, edges: Array) -> tuple[Nodes, Array, Array, Array]:

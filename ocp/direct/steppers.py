@@ -29,7 +29,7 @@ DORMAND_PRINCE = (
 
 @dataclass(frozen=True, eq=False)
 class Stepper:
-    """`term` maps (x, u at the nodes, constants) to (end state, integrals, g at the nodes).
+    """`term` maps (x, inputs at the nodes, constants) to (end state, integrals, g and any delayed states at the nodes).
 
     `inner` maps the same, and the multipliers of those outputs, to the states after each step, the
     costates before each, and the integrals.
@@ -48,20 +48,27 @@ def _traced(z: ca.SX, data: ca.SX, outputs: ca.SX, states: list[ca.SX], nudges: 
     return Stepper(Term(z, data, outputs), Kernel([z, data, weights], [ca.densify(e) for e in inner]))
 
 
+def _delayed(eq: Equations, x: ca.SX) -> ca.SX:
+    """The rows of `x` that later intervals read."""
+    return x[eq.delays.states.tolist(), :]
+
+
 def recurrence(eq: Equations) -> Stepper:
     """One step of a discrete-time problem, exactly."""
     clock, nudge, unit = Clock.of(eq, moving=False), ca.SX.sym("nudge", eq.nx), ca.SX.sym("unit", eq.nx)
-    change, q, g = clock.equations(eq, 0.0, eq.x + nudge, eq.u)
+    change, q, g = clock.equations(eq, 0.0, eq.x + nudge, eq.inputs)
     following = eq.x + nudge + change
-    z = ca.vertcat(eq.x, eq.u, clock.unknowns)
-    return _traced(z, ca.vertcat(unit, clock.data), ca.vertcat(following, q, g), [following], nudge, q)
+    z, outputs = ca.vertcat(eq.x, eq.inputs, clock.unknowns), ca.vertcat(following, q, g, _delayed(eq, eq.x + nudge))
+    return _traced(z, ca.vertcat(unit, clock.data), outputs, [following], nudge, q)
 
 
 def explicit(eq: Equations, nodes: Nodes, moving: bool) -> Stepper:
     """An explicit Runge-Kutta step from each node to the next."""
     clock, unit = Clock.of(eq, moving), ca.SX.sym("unit", eq.nx)
-    u, nudges = ca.SX.sym("u", eq.nu, len(nodes)), ca.SX.sym("nudges", eq.nx, len(nodes))
+    u, nudges = ca.SX.sym("u", eq.nu + eq.nw, len(nodes)), ca.SX.sym("nudges", eq.nx, len(nodes))
     x, integrals, states, path = eq.x, ca.SX.zeros(eq.nq), [], []
+    # Later intervals read the states' projection on polynomials: values at the nodes would make the costates jump.
+    projected = ca.SX.zeros(len(eq.delays.states), len(nodes))
 
     def equations(s: float, state: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
         control = ca.mtimes(u, ca.sparsify(ca.DM(polynomials.resampling(nodes, (s,)).T)))
@@ -70,28 +77,30 @@ def explicit(eq: Equations, nodes: Nodes, moving: bool) -> Stepper:
     for k, (left, right) in enumerate(zip((0.0, *nodes), nodes, strict=False)):
         x, width = x + nudges[:, k], right - left
         stages: list[Any] = []
-        for row in DORMAND_PRINCE[:-1]:
+        for row, weight in zip(DORMAND_PRINCE[:-1], DORMAND_PRINCE[-1], strict=True):
             ahead = x + width * sum(a * stage[0] for a, stage in zip(row, stages, strict=True))
             stages.append(equations(left + width * sum(row), ahead))
+            shares = polynomials.resampling(nodes, (left + width * sum(row),)) / polynomials.weights(nodes)
+            projected += ca.mtimes(_delayed(eq, ahead), ca.DM(width * weight * shares))
         x += width * sum(b * stage[0] for b, stage in zip(DORMAND_PRINCE[-1], stages, strict=True))
         integrals += width * sum(b * stage[1] for b, stage in zip(DORMAND_PRINCE[-1], stages, strict=True))
         states.append(x)
         path.append(equations(right, x)[2])
-    z, outputs = ca.vertcat(eq.x, ca.vec(u), clock.unknowns), ca.vertcat(x, integrals, *path)
+    z, outputs = ca.vertcat(eq.x, ca.vec(u), clock.unknowns), ca.vertcat(x, integrals, *path, ca.vec(projected))
     return _traced(z, ca.vertcat(unit, clock.data), outputs, states, ca.vec(nudges), integrals)
 
 
 def implicit(eq: Equations, nodes: Nodes, moving: bool) -> Stepper:
     """One Radau IIA step, its stages found by CasADi's Newton solver."""
     clock, unit = Clock.of(eq, moving), ca.SX.sym("unit", eq.nx)
-    u, stages = ca.SX.sym("u", eq.nu, len(nodes)), ca.SX.sym("stages", eq.nx, len(nodes))
+    u, stages = ca.SX.sym("u", eq.nu + eq.nw, len(nodes)), ca.SX.sym("stages", eq.nx, len(nodes))
     units, weights = ca.repmat(unit, 1, len(nodes)), polynomials.weights(nodes)
     states = stages * units
     at_nodes = [clock.equations(eq, min(s, 1 - 1e-10), states[:, k], u[:, k]) for k, s in enumerate(nodes)]
     f, q, g = (ca.horzcat(*parts) for parts in zip(*at_nodes, strict=True))
     slopes = polynomials.differentiation((0.0, *nodes), nodes)
     residual = ca.vec((f - ca.mtimes(ca.horzcat(eq.x, states), ca.DM(slopes.T))) / units)
-    outputs = ca.vertcat(states[:, -1], ca.mtimes(q, ca.DM(weights)), ca.vec(g))
+    outputs = ca.vertcat(states[:, -1], ca.mtimes(q, ca.DM(weights)), ca.vec(g), ca.vec(_delayed(eq, states)))
     z, data = ca.vertcat(eq.x, ca.vec(u), clock.unknowns), ca.vertcat(unit, clock.data)
     term = _ImplicitTerm(ca.vec(stages), z, data, residual, outputs, eq.nx)
 

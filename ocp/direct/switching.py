@@ -94,7 +94,8 @@ def _solved(progress: Progress, mesh: Mesh, stage: Stage) -> Solved | None:
 def _laid(progress: Progress) -> tuple[Progress, Mesh] | None:
     """A mesh with a movable knot wherever a linear control meets or leaves a bound, and a guess that jumps there."""
     model, guess, method = progress.model, progress.guess, progress.runner.method
-    if not (method.refine and model.time.divisible and model.switchable.any()):
+    # The map to delayed values is laid once for a mesh, so there refinement must find the switches.
+    if not (method.refine and model.time.divisible and model.switchable.any()) or model.eq.nw:
         return None
     free = ~constrained_controls(model, guess, progress.scales)[grids.containing(guess.edges, guess.u.edges)]
     arcs = {

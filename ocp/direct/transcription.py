@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from ocp.direct.delayed import DelayedValues
 from ocp.direct.mesh import Mesh
 from ocp.direct.poles import safe_depths
 from ocp.direct.program import Answer, Program, Term
@@ -51,10 +52,11 @@ class Clock:
             data = ca.vertcat(data, knots)
         return cls(unknowns, data, knots[0] + offset * span, share * span, eq.d, slopes, origin)
 
-    def equations(self, eq: Equations, s: ca.SX | float, x: ca.SX, u: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
-        """f and Q times the interval's length, and g, at the fraction `s`."""
+    def equations(self, eq: Equations, s: ca.SX | float, x: ca.SX, inputs: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """f and Q times the interval's length, and g, at the fraction `s`. The `inputs` are u and then w."""
+        u, w = ca.vertsplit(inputs, [0, eq.nu, eq.nu + eq.nw])
         t = self.start + s * self.length
-        f, q, g = eq.at(t=t, x=x, u=u, d=self.signals + self.slopes * (t - self.origin))
+        f, q, g = eq.at(t=t, x=x, u=u, w=w, d=self.signals + self.slopes * (t - self.origin))
         return self.length * f, self.length * q, g
 
 
@@ -77,6 +79,10 @@ class Transcription(ABC):
         self._add_constants()
         self._add_states(stage)
         self._add_controls(stage)
+        self.delayed = (
+            DelayedValues(self.program, model, mesh.edges, self.nodes, guess, scales) if model.eq.nw else None
+        )
+        self.inputs = np.concatenate([self.u, self.delayed.w], axis=2) if self.delayed else self.u
         self._add_ends()
         self._add_jumps()
         self._add_path_rows()
@@ -257,7 +263,7 @@ class Transcription(ABC):
 def _controls_in_rows(eq: Equations) -> tuple[Array, Array]:
     """By path constraint: which controls are in it, and whether nothing else in it changes with time."""
     involved = np.array([[depends(eq.g[r], eq.u[k]) for k in range(eq.nu)] for r in range(eq.ng)], dtype=bool)
-    alone = np.array([not depends(eq.g[r], ca.vertcat(eq.t, eq.d, eq.x)) for r in range(eq.ng)], dtype=bool)
+    alone = np.array([not depends(eq.g[r], ca.vertcat(eq.t, eq.d, eq.x, eq.w)) for r in range(eq.ng)], dtype=bool)
     return involved.reshape(eq.ng, eq.nu), alone
 
 

@@ -29,6 +29,12 @@ class System:
     def __init__(self, p: Problem, at: Mapping[str, float] | None, controls: Mapping[str, float] | None) -> None:
         model = self.model = model_of(p, needs_objective=False)
         s, eq = model.statement, model.eq
+        for j in np.flatnonzero(eq.delays.held_by(eq.f))[:1].tolist():
+            raise ProblemError(
+                f"ocp.epi takes no delays, but the dynamics of {s.name!r} hold {eq.w[j].name()!r}. A delay moves no "
+                "equilibrium, though it can change its stability. State the model without it, or with the delay as a "
+                "compartment."
+            )
         self.states, self.x, self.f = model.state_names, eq.x, eq.f
         self.vectors = s.vectors
         values = {**p.parameters, **{name: control.off for name, control in s.controls.items()}}

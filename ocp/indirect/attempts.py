@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ocp.indirect.delayed import DelayedPasses
 from ocp.indirect.failures import broken_constraint, cannot_impose, failure
 from ocp.indirect.grid import Grid, Iterate
 from ocp.indirect.law import ControlLaw
@@ -13,6 +14,7 @@ from ocp.indirect.sweep import UNRESOLVED, Sweeper
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids
+from ocp.numerics.echo import marchable
 from ocp.numerics.quantities import user_cost
 from ocp.numerics.scales import Scales, scales_of
 from ocp.numerics.trajectory import Trajectory
@@ -83,12 +85,13 @@ def by_sweeps(task: Task, method: Sweep, progress: Progress) -> Attempt:
 
 
 def _swept(task: Task, method: Sweep, sweeper: Sweeper, progress: Progress) -> tuple[Grid, Iterate | None, bool]:
-    grid, guess, iterate = Grid(task.model, progress.edges), progress.guess, None
+    edges = marchable(task.model, progress.edges, progress.scales) if method.refine else progress.edges
+    grid, guess, iterate = Grid(task.model, edges), progress.guess, None
     enough, aim = (ROUGH, ROUGH) if progress.rough else (task.tol / 100, max(task.tol**2, 1e-14))
     may_regrid = method.refine and task.model.time.divisible
     most = min(method.max_intervals, OUTGROWN * grid.count) if method.newton else method.max_intervals
     for _ in range(MOST_REGRIDS):
-        passes = Passes(grid, progress.scales.x)
+        passes = (DelayedPasses if task.model.eq.nw else Passes)(grid, progress.scales.x)
         states = passes.forward(grid.controls(guess.u))
         jumps = np.where(np.cumsum(np.isnan(states.jumps)) > 1, 0.0, np.nan_to_num(states.jumps, nan=1.0))
         if np.isfinite(states.cost) and (jumps.max() < 10 * UNRESOLVED or not may_regrid):

@@ -21,6 +21,7 @@ from ocp.indirect.parts import Part, end_kernels, jump_kernels, node_kernels
 from ocp.model.declarations import Array
 from ocp.model.equations import AT_THE_START
 from ocp.numerics import polynomials
+from ocp.numerics.echo import delayed_guess
 from ocp.numerics.roots import root_guards
 from ocp.numerics.scales import Scales
 from ocp.numerics.trajectory import Trajectory, node_times
@@ -47,6 +48,7 @@ class BoundaryProblem:
         self._add_state_equations(guess, scales)
         self._add_path_constraints(guess, scales)
         self._add_control_shapes(scales)
+        self._add_delayed_values(guess, scales)
         self._add_bounds()
         multipliers, self._row_scale, self._offset, *others = np.hstack(self._rows)
         self.y = (multipliers * self._row_scale / self._row_scale[COST])[1:]
@@ -57,6 +59,7 @@ class BoundaryProblem:
         self._fixed = Entries(rows, columns, coefficients, (len(self._row_scale), len(self.z)))
         self.duration = np.ones(len(self.y))
         self.duration[self._equations[1:] - 1] = self._node_share[:, None]
+        self.duration[self._ties - 1] = self._node_share[:, None]
         self._parts = [self._node_part(), self._end_part(guess), *self._jump_parts(guess)]
         self._slopes, self._curvatures = self._patterns()
         self._in_cost = self._slopes.rows == COST
@@ -66,7 +69,13 @@ class BoundaryProblem:
         )
         self._jacobian = Entries(rows - 1, columns, np.zeros(len(rows)), (len(self.y), len(self.z)))
         layout = Layout(
-            np.append(self._stage, row_stage), self.free, self._states, self._equations - 1, self.loose | self.soft
+            np.append(self._stage, row_stage),
+            self.free,
+            self._states,
+            self._equations - 1,
+            self.loose | self.soft,
+            self._w,
+            self._ties - 1,
         )
         self.system = LinearSystem(self._curvatures, self._jacobian, layout)
 
@@ -174,6 +183,25 @@ class BoundaryProblem:
         rows = self._add_rows(np.zeros((len(i), len(terms))), scales.u[k, None], stage=i[:, None], share=share)
         self._add_linear(rows[:, :, None], self._u[grid.groups[i, None, :, k]], terms)
 
+    def _add_delayed_values(self, guess: Trajectory, scales: Scales) -> None:
+        """Unknowns at the nodes, tied to the earlier states and controls. The multiplier of a tie is H_w."""
+        grid, eq, share = self.grid, self.model.eq, self._node_share[:, None]
+        self._w = self._ties = len(self.z) + np.arange(len(share) * eq.nw).reshape(len(share), eq.nw)
+        if not eq.nw:
+            return
+        states = self.model.time.choose(self._states[1:], self._states[:-1]).reshape(*grid.weights.shape, -1)
+        sources, size = grid.sources(states, self._u[grid.groups]), np.append(scales.x, scales.u)[eq.delays.sources]
+        echo, stage = grid.echo, np.arange(len(share))[:, None] // len(grid.nodes)
+        w, known = (a.reshape(self._w.shape) / size for a in (echo((self.z * self._scale)[sources]), echo.known))
+        added = {"z": w, "_scale": size, "lower": -np.inf, "upper": np.inf, "share": share, "metric": 1e-2 * share}
+        for name, values in (added | {"_stage": stage}).items():
+            setattr(self, name, np.append(getattr(self, name), np.broadcast_to(values, w.shape)))
+        slopes = delayed_guess(self.model, guess, grid.edges, grid.nodes)[1].reshape(w.shape)
+        self._ties = self._add_rows(slopes * grid.weights.sum(), size, share * known, stage)
+        self._add_linear(self._ties, self._w, -share)
+        weights = self._node_share[echo.rows // eq.nw] * echo.weights
+        self._add_linear(self._ties.ravel()[echo.rows], sources.ravel()[echo.columns], weights)
+
     def _add_bounds(self) -> None:
         self.free, found = self.lower < self.upper, []
         for side, bound in ((-1.0, self.lower), (1.0, self.upper)):
@@ -200,7 +228,7 @@ class BoundaryProblem:
         slopes = model.interval_data(grid.edges)[1][:, None] + 0 * at.d
         data = np.concatenate([clock, at.d, slopes], axis=2).reshape(points, -1)
         states = model.time.choose(self._states[1:], self._states[:-1])
-        unknowns = np.hstack([states, self._u[grid.groups].reshape(points, -1), np.tile(self._v, (points, 1))])
+        unknowns = np.hstack([states, self._u[grid.groups].reshape(points, -1), np.tile(self._v, (points, 1)), self._w])
         rows = np.hstack([self._equations[1:], np.tile(self._totals, (points, 1)), self._paths])
         weights = np.hstack([np.tile(grid.weights.reshape(-1, 1), eq.nx + eq.nq), self._paths != COST])
         imposed = self._imposed.tolist()

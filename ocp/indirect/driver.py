@@ -20,6 +20,7 @@ from ocp.indirect.junctions import misplaced_jumps, with_jumps
 from ocp.indirect.options import Sweep
 from ocp.indirect.textbook import textbook_sweep
 from ocp.numerics import grids
+from ocp.numerics.following import repeating
 from ocp.numerics.guess import Starts
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Trajectory
@@ -105,7 +106,9 @@ def _first_progress(task: Task, method: Sweep, start: Trajectory) -> Progress:
     if method.intervals is not None:
         edges = grids.first_edges(model, edges[-1], method.intervals, graded=False)
     # A start that no simulation produced is there because simulation is too unstable for a sweep.
-    sweeping = is_sweepable(model) and (bool(np.isfinite(start.cost)) or not method.newton)
+    sweeping = (
+        is_sweepable(model) and not model.eq.delays.bent.any() and (bool(np.isfinite(start.cost)) or not method.newton)
+    )
     return Progress(start, scales_of(model, start), edges, rough=start.lam is None, sweeping=sweeping)
 
 
@@ -180,6 +183,8 @@ def _with_sharp_jumps(referee: Referee, method: Sweep, progress: Progress, outco
 def _on_one_grid(task: Task, method: Sweep, progress: Progress) -> tuple[Candidate, Progress]:
     if task.effort_left <= 0:
         raise SolveError("The work allowed ran out.", progress.guess)
+    if method.refine:
+        progress = replace(progress, edges=repeating(task.model, progress.edges, method.max_intervals))
     for attempt in ATTEMPTS:
         candidate, progress = attempt(task, method, progress)
         if candidate is not None:

@@ -29,6 +29,16 @@ def is_sweepable(model: Model) -> bool:
 
 def refuse_by_structure(model: Model, method: Sweep, starts: Starts) -> None:
     """Raise OutOfReach for what the statement itself rules out."""
+    ruled_out = np.flatnonzero(method.textbook | (model.eq.delays.bent & (not method.newton)))
+    if ruled_out.size:
+        kind = (
+            "The textbook sweep takes no delays"
+            if method.textbook
+            else "A plain sweep needs H to be linear in delayed controls"
+        )
+        raise OutOfReach(
+            f"{kind}, but there is {model.eq.w[int(ruled_out[0])].name()!r}. {OutOfReach.advice}", starts.fallback()
+        )
     if not is_sweepable(model) and (method.textbook or not method.newton):
         equalities = (row.name for row in model.eq.path_rows if row.equality)
         extra = ", ".join(map(repr, [*(row.name for row in model.eq.end_rows), *equalities, *model.v_names]))

@@ -5,6 +5,7 @@ its own adjoint, so H_u is the exact gradient of the discrete cost. Discrete tim
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids, polynomials
 from ocp.numerics.branches import unwrapped
+from ocp.numerics.echo import Echo
+from ocp.numerics.past import delayed_slopes
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.trajectory import Piecewise, Trajectory
 from ocp.referee.refinement import Candidate
@@ -102,6 +105,22 @@ class Grid:
         """The nodes, with these values."""
         return replace(self._frame, x=x, u=u, v=v)
 
+    @cached_property
+    def echo(self) -> Echo:
+        """The map from the `sources` to the delayed values."""
+        return Echo.on(self.model, self.edges, self.nodes)
+
+    def sources(self, x: Array, u: Array) -> Array:
+        """Of some states and controls at the nodes, the one that each delayed value is of."""
+        return np.concatenate([x, u], axis=2)[..., self.model.eq.delays.sources]
+
+    def delayed(self, at: Points, duals: tuple[Array, Array, Array] | None = None) -> Points:
+        """The nodes with their delayed values, and given the multipliers, with the prices of their later effects."""
+        if not self.model.eq.nw:
+            return at
+        at = replace(at, w=self.echo(self.sources(at.x, at.u)))
+        return replace(at, a=self.echo.adjoint(self.weights)(delayed_slopes(self.model, at, *duals))) if duals else at
+
     @np.errstate(all="ignore")
     def candidate(self, iterate: Iterate) -> Candidate:
         """The piecewise polynomials through an iterate, with its cost."""
@@ -114,7 +133,7 @@ class Grid:
             values = np.concatenate([starts[:, None], inner[:, 1:-1], ends[:, None]], axis=1)
             return Piecewise(edges, (0.0, *self.nodes[1:-1], 1.0), values)
 
-        at = model.points(edges, np.array(self.nodes), iterate.x, iterate.u, iterate.v)
+        at = self.delayed(model.points(edges, np.array(self.nodes), iterate.x, iterate.u, iterate.v))
         shares = polynomials.weights(self.nodes) @ model.evaluate(eq.values, at)[1] * np.diff(edges)[:, None]
         terminal = model.evaluate(eq.terminal, model.final_point(iterate.x_edges[-1], iterate.v))[0]
         x_ends = iterate.x_edges[1:]

@@ -5,7 +5,7 @@ J dz - diag(give) dy = b
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -44,7 +44,8 @@ class Layout:
     """What the order of elimination needs to know.
 
     `stage` is the first interval that each unknown, and then each row, has to do with. Only `free` unknowns move.
-    Each of the `states` is given by one of the `equations`. A `yielding` row has give.
+    Each of the `states` is given by one of the `equations`, and each `delayed` value by one of the `ties`.
+    A `yielding` row has give.
     """
 
     stage: Array
@@ -52,6 +53,8 @@ class Layout:
     states: Array
     equations: Array
     yielding: Array
+    delayed: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
+    ties: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
 
 
 class LinearSystem:
@@ -69,12 +72,13 @@ class LinearSystem:
         self.singles = np.flatnonzero(folded[J.rows])
         kind, partner = np.repeat([CONTROL, ROW], [n, m]), np.arange(n + m)
         kind[:n][layout.stage[:n] == WHOLE] = CONSTANT
-        kind[layout.states], kind[n + layout.equations] = STATE, COSTATE
+        states, equations = np.append(layout.states, layout.delayed), np.append(layout.equations, layout.ties)
+        kind[states], kind[n + equations] = STATE, COSTATE
         # A state's pivot is in its equation's row, and a costate's in its state's.
-        partner[layout.states], partner[n + layout.equations] = n + layout.equations, layout.states
+        partner[states], partner[n + equations] = n + equations, states
         kept = np.flatnonzero(np.append(layout.free, ~folded))
         # Taking each state at all of an interval's nodes together keeps the equations' own sparsity.
-        component = np.zeros(n + m, dtype=int)
+        component = np.full(n + m, -1)
         component[layout.states] = component[n + layout.equations] = np.arange(layout.states.shape[1])
         self.column_order = kept[np.lexsort((component[kept], kind[kept], -layout.stage[kept]))]
         self.row_order = partner[self.column_order]

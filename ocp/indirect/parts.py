@@ -32,7 +32,9 @@ def node_kernels(eq: Equations, imposed: list[int]) -> tuple[Kernel, Kernel]:
     later = eq.tf - laid if eq.free_time else 0.0
     f, Q, g = eq.at(t=eq.t + height * later, d=eq.d + slopes * height * later)
     outputs = ca.vertcat((1 + rise * later) * ca.vertcat(f, Q), *(g[k] for k in imposed))
-    return _kernels(ca.vertcat(eq.x, eq.u, eq.v), ca.vertcat(eq.t, height, rise, laid, eq.d, slopes, eq.p), outputs)
+    return _kernels(
+        ca.vertcat(eq.x, eq.u, eq.v, eq.w), ca.vertcat(eq.t, height, rise, laid, eq.d, slopes, eq.p), outputs
+    )
 
 
 def end_kernels(eq: Equations) -> tuple[Kernel, Kernel]:

@@ -29,18 +29,22 @@ class Forward:
 
 
 class Interval:
-    """Symbols for one interval: its length, the time, signals and controls at each node, and the parameters."""
+    """Symbols for one interval: its length, the time, signals and controls at each node, and the parameters.
+
+    Then come any delayed values at each node, and their prices.
+    """
 
     def __init__(self, eq: Equations, count: int) -> None:
         self.eq, self.h = eq, ca.SX.sym("h")
         self.t, self.d, self.u = (ca.SX.sym("a", size, count) for size in (1, eq.d.numel(), eq.nu))
-        self.data = ca.vertcat(self.h, ca.vec(self.t), ca.vec(self.d), ca.vec(self.u), eq.p)
-        H = eq.Q[0] + ca.dot(eq.lam, eq.f)
+        self.w, self.a = (ca.SX.sym("a", size, count) for size in (eq.nw, eq.a.numel()))
+        self.data = ca.vertcat(self.h, *map(ca.vec, (self.t, self.d, self.u, eq.p, self.w, self.a)))
+        H = eq.Q[0] + ca.dot(eq.lam, eq.f) + eq.advanced
         self._H_x = eq.cached("H_x", lambda: ca.Function("H_x", [*eq.point, eq.lam], [eq.gradient(H, eq.x)]))
 
     def _point(self, s: list[float], x: ca.SX) -> Arguments:
-        t, u, d = (ca.mtimes(values, ca.sparsify(ca.DM(s))) for values in (self.t, self.u, self.d))
-        return self.eq.point._replace(t=t, x=x, u=u, d=d)
+        t, u, d, w, a = (ca.mtimes(z, ca.sparsify(ca.DM(s))) for z in (self.t, self.u, self.d, self.w, self.a))
+        return self.eq.point._replace(t=t, x=x, u=u, d=d, w=w, a=a)
 
     def rates(self, blend: list[float], x: ca.SX) -> tuple[ca.SX, ca.SX]:
         """h f and h L, with time, signals and controls blended from the nodes."""
@@ -73,12 +77,20 @@ class Passes:
         columns = [np.diff(grid.edges), at.t, at.d.reshape(count, -1), at.u.reshape(count, -1)]
         return np.column_stack([*columns, np.tile(self.model.p, (count, 1))])
 
+    def crossed(self, controls: Array) -> list[Array]:
+        """The state at the end of each interval, the states at its nodes, and its cost."""
+        scale = np.tile(self.x_scale, self.grid.count)
+        return run(self._forward, self._start, self._data(controls), scale, may_fail=True)
+
+    def crossed_back(self, states: Forward, last: Array) -> list[Array]:
+        """The costate at the start of each interval, and those at its nodes, from the last interval to the first."""
+        return run(self._backward, last, self._data(states.controls)[::-1], states.x[::-1], may_fail=True)
+
     @np.errstate(all="ignore")
     def forward(self, controls: Array) -> Forward:
         """Integrate the states."""
         model, count = self.model, self.grid.count
-        scale = np.tile(self.x_scale, count)
-        ends, x, costs = run(self._forward, self._start, self._data(controls), scale, may_fail=True)
+        ends, x, costs = self.crossed(controls)
         x_edges, x = np.vstack([self._start, ends.reshape(count, -1)]), x.reshape(count, -1, model.eq.nx)
         cost = costs.sum() + model.evaluate(model.eq.terminal, model.final_point(x_edges[-1], self.v))[0][0]
         size = np.maximum(self.x_scale, np.nan_to_num(np.abs(x_edges)).max(axis=0))
@@ -97,7 +109,7 @@ class Passes:
         model, eq, count = self.model, self.model.eq, self.grid.count
         e_x = model.evaluate(eq.terminal, model.final_point(states.x_edges[-1], self.v))[1]
         last = eq.terminal.matrix(1, e_x)[0]
-        starts, lam = run(self._backward, last, self._data(states.controls)[::-1], states.x[::-1], may_fail=True)
+        starts, lam = self.crossed_back(states, last)
         lam_edges = np.vstack([starts.reshape(count, -1)[::-1], last])
         u, lam = states.controls[self.grid.groups], lam.reshape(states.x.shape)[::-1]
         return Iterate(u, self.v, states.x, states.x_edges, lam, lam_edges, np.ones(1))

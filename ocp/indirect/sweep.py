@@ -50,7 +50,7 @@ class Sweeper:
             iterate = passes.backward(states)
             self.sweeps += 1
             duals = iterate.lam, np.zeros(grid.model.eq.ng), iterate.nu
-            law = ControlLaw(grid, grid.points(iterate.x, iterate.u, iterate.v), duals, scales.u)
+            law = ControlLaw(grid, grid.delayed(grid.points(iterate.x, iterate.u, iterate.v), duals), duals, scales.u)
             target, fall = law.minimiser()
             size = min(scales.cost, max(abs(states.cost), 1e-4 * scales.cost))
             gaps.append(float((grid.weights * fall).sum()) / size)

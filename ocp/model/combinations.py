@@ -13,12 +13,22 @@ KINDS: dict[str, Callable[[Model], bool]] = {
         model.statement.controls[rate].hold for rate in model.statement.rates.values()
     ),
     "continuous time": lambda model: model.time.divisible,
+    "a delay": lambda model: bool(model.statement.delays),
+    "a free final time": lambda model: model.eq.free_time,
+    "a time that the solver chooses": lambda model: bool(
+        model.impulses.chosen.any() or any(switch.on == {"time", "variable"} for switch in model.switches.hidden)
+    ),
+    "a switch in a state": lambda model: any("state" in switch.on for switch in model.switches.hidden),
 }
 # Two kinds, and what to write instead.
 UNSUPPORTED = (
     ("a jump", "discrete time", "Put it into the state's equation, with if_else(p.t == step, ...)."),
     ("an algebraic state", "discrete time", "Make it a control, and its equation a constraint."),
     ("a rate and a hold on one control", "continuous time", "A held control can only jump. Keep one of the two."),
+    ("a delay", "a free final time", "Fix the horizon, and try several with with_horizon."),
+    ("a delay", "a time that the solver chooses", "Make that time a parameter, and try several values."),
+    ("a delay", "a switch in a state", "Smooth the step, as in (1 + tanh(z/width))/2 for z > 0."),
+    ("a delay", "an algebraic state", "Make it a control, and its equation a constraint."),
 )
 
 

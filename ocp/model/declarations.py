@@ -133,6 +133,19 @@ class Signal:
 
 
 @dataclass(frozen=True, eq=False)
+class Delay:
+    """The state or control named `source`, as it was `lag` ago.
+
+    `history` is a number, an expression in time, a Python function of time, or None for the initial value.
+    """
+
+    symbol: ca.SX
+    source: str
+    lag: Expression
+    history: Any
+
+
+@dataclass(frozen=True, eq=False)
 class Constraint:
     """`residual + ∫ integrand dt` is at most zero, or zero if `equality`.
 

@@ -24,6 +24,7 @@ from ocp.errors import ProblemError
 from ocp.model.arguments import Arguments, Places
 from ocp.model.constraint_names import Name, distinct, phrase
 from ocp.model.declarations import Array, Constraint, Free, Objective
+from ocp.model.delays import Delays
 from ocp.model.kernel import Kernel
 from ocp.model.kicks import Kicks
 from ocp.model.statement import Statement
@@ -83,6 +84,10 @@ class Equations:
         self.in_v = Places(variables=slice(first), starts=slice(first, last), final_time=slice(last, None))
         self.nv = self.v.numel()
 
+        self.delays = Delays(s, self.x0)
+        s, self.w, self.nw = self.delays.stated(s), self.delays.w, len(s.delays)
+        self.inputs = ca.vertcat(self.u, self.w)  # what drives the states within one interval
+
         objective = s.objective or Objective(ca.SX(0), ca.SX(0), 1)
         self.sign = objective.sign
         self.stated = column(s.dynamics[name] for name in s.states)
@@ -90,12 +95,16 @@ class Equations:
         named = list(s.constraints)
         path, bounds = self._path_constraints(s, named)
         self.g = column(c.residual for c in path)
+        # In discrete time the last step has no delayed values, as it has no controls.
+        acting = s.time.choose(
+            column([self.u, self.w[np.flatnonzero(self.delays.of_controls).tolist(), :]]), self.inputs
+        )
         self.path_rows = [
-            Row(c.name, c.equality, depends(c.residual, self.u), bound) for c, bound in zip(path, bounds, strict=True)
+            Row(c.name, c.equality, depends(c.residual, acting), bound) for c, bound in zip(path, bounds, strict=True)
         ]
         ends, self.end_rows = self._end_constraints(s, path, named)
         running, terminal = self.sign * objective.running, self.sign * objective.terminal
-        chosen, fixed_running = column([self.x, self.u, self.v]), ca.SX(0)
+        chosen, fixed_running = column([self.x, self.inputs, self.v]), ca.SX(0)
         if self.free_time:
             chosen = column([chosen, self.t, self.d])
         else:
@@ -114,17 +123,21 @@ class Equations:
 
         self.lam = column(state.costate for state in s.states.values())
         self.mu, self.nu_symbols = ca.SX.sym("mu", self.ng), ca.SX.sym("nu", self.nq)
-        self.H = ca.dot(self.nu_symbols, self.Q) + ca.dot(self.lam, self.f) + ca.dot(self.mu, self.g)
-        self.point = Arguments(t=self.t, x=self.x, u=self.u, v=self.v, p=self.p, d=self.d)
+        self.H_now = ca.dot(self.nu_symbols, self.Q) + ca.dot(self.lam, self.f) + ca.dot(self.mu, self.g)
         self.duals = [self.lam, self.mu, self.nu_symbols]
-        self.kicks = Kicks(s, self.point, self.lam)
         self.algebraic = np.array([name in s.algebraics for name in s.controls], dtype=bool)
         self.defining = np.array([c.kind == "algebraic" for c in path], dtype=bool)
         self.z = column(z.symbol for z in s.algebraics.values())
         self.definitions = column(c.residual for c in path if c.kind == "algebraic")
         if s.algebraics:
-            self.H = _reduced(self.H, self.z, self.definitions)
+            self.H_now = _reduced(self.H_now, self.z, self.definitions)
         self.imposed = column(1 if c.imposed is None else c.imposed for c in path)
+        now = Arguments(t=self.t, x=self.x, u=self.u, v=self.v, p=self.p, d=self.d, w=self.w, a=column([]))
+        self.a, self.advanced = self.delays.advanced(self.H_now, now, self.duals)
+        self.H, self.point = self.H_now + self.advanced, now._replace(a=self.a)
+        # For each of (x, u, v, w), the place in (x, u, v) of what it is or was.
+        self.origins = np.append(np.arange(self.nx + self.nu + self.nv), self.delays.sources)
+        self.kicks = Kicks(s, self.point, self.lam)
 
     def _path_constraints(
         self, s: Statement, named: list[Constraint]
@@ -158,7 +171,8 @@ class Equations:
             residuals = {AT_THE_LAST_STEP: c.residual} if s.time.step and not closed else {}
             first = [ca.SX(float(signal.piece(np.array(s.t0))[0])) for signal in s.signals.values()]
             at_start = ca.substitute(c.residual, column([self.x, s.t, self.d]), column([self.x0, s.t0, *first]))
-            if depends(at_start, self.v) and not opens_later(s, c):
+            at_start = self.delays.at_start(at_start, self.x0)
+            if depends(at_start, self.v) and not depends(at_start, self.w) and not opens_later(s, c):
                 residuals[AT_THE_START] = at_start
             for at, residual in residuals.items():
                 # A condition that is stated twice has one name here too.
@@ -199,9 +213,17 @@ class Equations:
 
     @cached_property
     def slopes(self) -> Kernel:
-        """The arguments to the Jacobians of f, of Q and of g in (x, u, v)."""
-        z = ca.vertcat(self.x, self.u, self.v)
+        """The arguments to the Jacobians of f, of Q and of g in (x, u, v, w)."""
+        z = ca.vertcat(self.x, self.u, self.v, self.w)
         return Kernel(self.point, [ca.jacobian(e, z) for e in (self.f, self.Q, self.g)])
+
+    def folded(self, slopes: Array) -> Array:
+        """Slopes in (x, u, v, w) as slopes in (x, u, v), as if there were no delay."""
+        return slopes @ np.eye(self.nx + self.nu + self.nv)[self.origins] if self.nw else slopes
+
+    def delayed_in(self, expression: ca.SX) -> Array:
+        """Which of (x, u) an expression holds a delayed value of."""
+        return np.isin(np.arange(self.nx + self.nu), self.delays.sources[self.delays.held_by(expression)])
 
     @cached_property
     def algebraic_slopes(self) -> Kernel:
@@ -241,17 +263,20 @@ class Equations:
     @cached_property
     def depends_on_states(self) -> Array:
         """Which states have an equation that holds any state."""
-        return np.array(ca.which_depends(self.f, self.x, 1, True), dtype=bool)
+        return np.array(ca.which_depends(self.f, ca.vertcat(self.x, self.w), 1, True), dtype=bool)
 
     @cached_property
     def _links(self) -> Array:
         """Pairs of a state and of an entry of (x, u, v) that its equation or a jump of it holds."""
-        return np.hstack([self.slopes.patterns[0], self.kicks.links])
+        rows, columns = self.slopes.patterns[0]
+        return np.hstack([(rows, self.origins[columns]), self.kicks.links])
 
     @cached_property
     def weighed(self) -> Array:
         """Which states the cost or a constraint depends on, directly or through other states."""
-        reached = np.array(ca.which_depends(ca.vertcat(self.Q, self.E, self.g), self.x, 1, False), dtype=bool)
+        weighing = ca.vertcat(self.Q, self.E, self.g)
+        reached = np.array(ca.which_depends(weighing, self.x, 1, False), dtype=bool)
+        reached |= self.delayed_in(weighing)[: self.nx]
         rows, columns = (index[self._links[1] < self.nx] for index in self._links)
         for _ in range(self.nx):
             reached[columns[reached[rows]]] = True
@@ -270,7 +295,8 @@ class Equations:
         """Which controls appear in a path constraint, themselves or through an algebraic state."""
         limits = column(self.g[r] for r in np.flatnonzero(~self.defining).tolist())
         rows = self.g if depends(limits, self.z) else limits
-        return np.array([depends(rows, self.u[k]) for k in range(self.nu)], dtype=bool) | self.algebraic
+        now = np.array([depends(rows, self.u[k]) for k in range(self.nu)], dtype=bool)
+        return np.asarray(now | self.algebraic | self.delayed_in(rows)[self.nx :])
 
     @cached_property
     def on_states_alone(self) -> Array:
@@ -278,12 +304,18 @@ class Equations:
         return np.array([not row.on_control for row in self.path_rows], dtype=bool)
 
     @cached_property
+    def on_delayed_values(self) -> Array:
+        """Which path constraints hold a delayed value."""
+        return np.array([depends(self.g[r], self.w) for r in range(self.ng)], dtype=bool)
+
+    @cached_property
     def periodic(self) -> Array:
         """Which controls are angles: a full turn changes nothing."""
         whole = ca.vertcat(self.f, self.Q, self.g)
         if not operations(whole) & set(WAVES):
             return np.zeros(self.nu, dtype=bool)
-        return np.array([is_periodic(whole, self.u[k]) for k in range(self.nu)], dtype=bool)
+        angles = np.array([is_periodic(whole, self.u[k]) for k in range(self.nu)], dtype=bool)
+        return np.asarray(angles & ~self.delayed_in(whole)[self.nx :])
 
     @cached_property
     def unused(self) -> Array:

@@ -31,6 +31,29 @@ def run(function: ca.Function, *inputs: Array, may_fail: bool = False) -> list[A
     return outputs
 
 
+class Repeated:
+    """`run` with `may_fail` for very many small calls, which share their arrays. The caller keeps CasADi `quiet`."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self._function, (self._buffer, self._evaluate) = function, function.buffer()
+        self._inputs = [np.zeros(function.nnz_in(k)) for k in range(function.n_in())]
+        self._outputs = [np.zeros(function.nnz_out(k)) for k in range(function.n_out())]
+        for place, arrays in ((self._buffer.set_arg, self._inputs), (self._buffer.set_res, self._outputs)):
+            for k, array in enumerate(arrays):
+                place(k, memoryview(array))  # type: ignore[arg-type]
+
+    def __call__(self, *inputs: Array) -> list[Array]:
+        """The outputs, which the next call overwrites."""
+        for array, given in zip(self._inputs, inputs, strict=True):
+            array[:] = given.ravel()
+        for array in self._outputs:
+            array.fill(np.nan)
+        with contextlib.suppress(RuntimeError):
+            self._evaluate()
+        check_interrupt()
+        return self._outputs
+
+
 class Kernel:
     """A function of one point, differentiated once and then mapped over any number of points."""
 

@@ -173,7 +173,7 @@ def _record(s: Statement, symbol: ca.SX, parts: list[tuple[ca.SX, ca.SX]], late:
 def _hold_from_the_first_instant(s: Statement) -> None:
     """Rows for the constraints on states just where a window opens or a state has jumped, which nodes can miss."""
     moved = column(s.states[jump.state].symbol for jump in s.jumps if jump.state not in s.hidden)
-    controls, opening, after_jumps = s.symbols("control"), [], []
+    controls, opening, after_jumps = s.symbols("control", "delayed value"), [], []
     for c in (*s.constraints, *_bounds_as_constraints(s.states)):
         if c.kind != "path" or depends(c.residual, controls) or operations(c.residual) & set(JUMPS):
             continue

@@ -9,6 +9,7 @@ from ocp.model.equations import Equations
 from ocp.model.impulses import Impulses
 from ocp.model.instance import Instance
 from ocp.model.kernel import Kernel
+from ocp.model.lags import Lags
 from ocp.model.probes import Probes
 from ocp.model.signs import Signs
 from ocp.model.statement import Statement
@@ -24,6 +25,7 @@ class Model(Instance):
 
     def __init__(self, statement: Statement, equations: Equations) -> None:
         super().__init__(statement, equations)
+        self.lags = Lags(self)
         self.probes, self.signs, self.impulses = Probes(self), Signs(self), Impulses(self)
         self.switches = Switches(self, self.signs)
         self.timetable = Timetable(self, self.switches, self.signs, self.probes)
@@ -62,6 +64,8 @@ class Model(Instance):
         times = [self.timetable.times(tf), self.fixed_jumps(tf), self.impulses.times(tf), *corners]
         close = COINCIDENT * (tf - self.t0)
         found = np.unique(np.concatenate(times))
+        if self.eq.nw and self.time.divisible:
+            found = self.lags.with_echoes(found)
         found = found[(found > self.t0 + close) & (found < tf - close)]
         whole(found.size, "The number of jumps in time", MAX_INTERVALS, least=0)
         return found[np.diff(found, prepend=-np.inf) > close]

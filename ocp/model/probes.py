@@ -36,13 +36,18 @@ class Probes:
     @cached_property
     def points(self) -> Points:
         """The samples, with every state positive."""
-        return self.model.points_at(*self._drawn[:4])
+        return self._with_past(self.model.points_at(*self._drawn[:4]))
+
+    def _with_past(self, at: Points) -> Points:
+        """The samples, each with the one before it as its past."""
+        return replace(at, w=np.roll(np.hstack([at.x, at.u]), 1, axis=0)[:, self.model.eq.delays.sources])
 
     def one_point(self, t: Array) -> Points:
         """One admissible state, control and set of constants, at some times."""
         model, drawn = self.model, self.points
-        return model.points_at(
-            t, drawn.x[0], np.clip(np.clip(drawn.u.mean(axis=0), -1e3, 1e3), model.u_lower, model.u_upper), drawn.v[0]
+        u = np.clip(np.clip(drawn.u.mean(axis=0), -1e3, 1e3), model.u_lower, model.u_upper)
+        return replace(
+            model.points_at(t, drawn.x[0], u, drawn.v[0]), w=np.append(drawn.x[1], u)[model.eq.delays.sources]
         )
 
     @cached_property
@@ -53,10 +58,11 @@ class Probes:
         keep &= ~kicks.records
         while keep.any():
             faces, each = np.flatnonzero(keep), np.arange(keep.sum())
-            x = np.repeat((self.points.x * np.where(keep, 1.0, signs))[None], len(faces), axis=0)
+            at = self._with_past(replace(self.points, x=self.points.x * np.where(keep, 1.0, signs)))
+            x = np.repeat(at.x[None], len(faces), axis=0)
             if time.divisible:  # a state can then leave only through zero
                 x[each, :, faces] = 0.0
-            stated = model.evaluate(model.eq.values, replace(self.points, x=x))[0] + time.carried(x)
+            stated = model.evaluate(model.eq.values, replace(at, x=x))[0] + time.carried(x)
             leaving = (stated[each, :, faces] < 0).any(axis=1)
             if kicks.count:
                 before = replace(self.points, x=self.points.x * np.where(keep, 1.0, signs))

@@ -26,6 +26,7 @@ from ocp.model.declarations import (
     State,
     Variable,
 )
+from ocp.model.delaying import declare_delayed
 from ocp.model.equations import Equations
 from ocp.model.lowering import lowered, with_values_of
 from ocp.model.model import Model
@@ -239,6 +240,17 @@ class Problem:
         validation.covers(times, s.t0, s.last_time, what)
         self._edit().signals[name] = Signal(symbol, times, values, interpolation)
         return ca.SX(symbol)
+
+    def delayed(self, symbol: ca.SX, delay: Expression, history: Any = None) -> ca.SX:
+        """A state or a control as it was `delay` ago. The delay is a number or an expression in parameters.
+
+        `history` gives it before the start: a number, an expression in `t` and parameters, or a function of time.
+        By default it is the state's initial value, or the control's `off`. A vector is delayed element by element.
+        """
+        trial = self._statement.copy()
+        found = declare_delayed(trial, symbol, delay, history)
+        self._edit().delays = trial.delays
+        return found
 
     def output(self, name: str, expression: Expression, groups: Any = None) -> ca.SX:
         """Name a quantity, to have it reported with the solution. Returns the expression."""

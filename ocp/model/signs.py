@@ -27,6 +27,10 @@ class Signs:
             (model.eq.p, model.p, model.p),
         ):
             self.inputs |= {symbols[k].name(): (lower[k], upper[k]) for k in range(symbols.numel())}
+        # The equations hold a history beside its delayed value, unless it is a Python function, which can be anything.
+        known = {name: d.source for j, (name, d) in enumerate(s.delays.items()) if j not in model.eq.delays.functions}
+        self.inputs |= {name: self.inputs[source] for name, source in known.items() if source in s.controls}
+        self._delayed = {name: model.state_names.index(z) for name, z in known.items() if z in s.states}
 
     @cached_property
     def _starts(self) -> tuple[Array, Array]:
@@ -38,7 +42,11 @@ class Signs:
         return eq.cached("enclosure", lambda: Enclosure(eq.stated))(self._box(lower, upper))
 
     def _box(self, lower: Array, upper: Array) -> Box:
-        return self.inputs | {name: (lower[..., k], upper[..., k]) for k, name in enumerate(self.model.state_names)}
+        box = self.inputs | {name: (lower[..., k], upper[..., k]) for k, name in enumerate(self.model.state_names)}
+        # A state that is on a face now, as in the rows of `upper`, need not have been there before.
+        return box | {
+            n: (lower[..., k].min(), upper[k] if upper.ndim == 1 else np.inf) for n, k in self._delayed.items()
+        }
 
     @cached_property
     def nonnegative(self) -> Array:

@@ -12,6 +12,7 @@ from ocp.model.declarations import (
     Algebraic,
     Constraint,
     Control,
+    Delay,
     Free,
     Jump,
     Objective,
@@ -27,10 +28,11 @@ from ocp.model.symbols import Column, column, scalar, shaped
 from ocp.model.time import Time
 from ocp.model.vectors import ELEMENT_NAMES, Vector, find, with_wholes
 
-EVERYTHING = ("time", "final time", "state", "control", "parameter", "variable", "signal", "algebraic state")
+UNDELAYED = ("time", "final time", "state", "control", "parameter", "variable", "signal", "algebraic state")
+EVERYTHING = (*UNDELAYED, "delayed value")
 AT_AN_INSTANT = ("time", "final time", "state", "parameter", "variable", "signal")
 AT_THE_END = (*AT_AN_INSTANT, "value at a time", "peak")
-CHOSEN = ("state", "control", "variable", "algebraic state", "value at a time", "peak")
+CHOSEN = ("state", "control", "variable", "algebraic state", "delayed value", "value at a time", "peak")
 CONSTANT = ("parameter", "variable", "final time")
 
 
@@ -68,6 +70,7 @@ class Statement:
     vectors: dict[str, Vector] = field(default_factory=dict)
     constraint_vectors: dict[str, Vector] = field(default_factory=dict)
     element_names: str = ELEMENT_NAMES
+    delays: dict[str, Delay] = field(default_factory=dict)
 
     @property
     def groups(self) -> dict[str, dict[str, Any]]:
@@ -81,6 +84,7 @@ class Statement:
             "algebraic state": self.algebraics,
             "value at a time": self.readings,
             "peak": self.peaks,
+            "delayed value": self.delays,
         }
 
     @property

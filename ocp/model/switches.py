@@ -108,7 +108,10 @@ class Switches:
         self.kinds = dict.fromkeys(("t", *model.statement.signals), "time") | dict.fromkeys(model.state_names, "state")
         self.kinds |= {name: "control" for name, free in zip(model.control_names, model.movable, strict=True) if free}
         self.kinds |= {eq.v[k].name(): "variable" for k in range(eq.nv) if model.v_lower[k] < model.v_upper[k]}
-        self.moving = ca.vertcat(eq.t, eq.d, eq.x, eq.u, eq.v)
+        # A control that cannot move may still step from its history to its value.
+        delays = model.statement.delays.items()
+        self.kinds |= {name: "state" if d.source in model.state_names else "control" for name, d in delays}
+        self.moving = ca.vertcat(eq.t, eq.d, eq.x, eq.inputs, eq.v)
         self.all = eq.cached(("switches", *self.kinds), self._find)
         self.in_time = any("time" in switch.on for switch in self.all)
 

@@ -117,7 +117,7 @@ class Timetable:
         slopes: dict[float, Array] = {}
         close = BESIDE * (tf - self.model.t0)
         for switch, times in zip(self.timed, self.by_switch(tf), strict=True):
-            if times is None or not times.size or not switch.jumps:
+            if times is None or not times.size or not switch.jumps or self.model.eq.delays.ends_a_history(switch.node):
                 continue
             gap, rate, by_p = self._gap_slopes(switch, times, tf)
             # A gap that itself jumps does so at an inner switch, which has its own entry.

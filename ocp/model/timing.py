@@ -10,7 +10,7 @@ from ocp.errors import ProblemError
 from ocp.model import shapes
 from ocp.model.declarations import Constraint, Expression, Jump, Peak, Reading
 from ocp.model.printing import written
-from ocp.model.statement import AT_AN_INSTANT, CONSTANT, EVERYTHING, Statement
+from ocp.model.statement import AT_AN_INSTANT, CONSTANT, UNDELAYED, Statement
 from ocp.model.symbols import shaped
 
 ALIKE = 20  # levels to which two expressions are compared; any that are deeper count as different
@@ -71,7 +71,7 @@ def twice(state: str, when: str) -> ProblemError:
 def reading(s: Statement, time: Any, expression: Expression) -> ca.SX:
     """The symbol for an expression's value at a time."""
     when = time_of(s, time, "The time of at(...)")
-    value = s.expression(expression, "The expression of at(...)", s.time.choose(AT_AN_INSTANT, EVERYTHING))
+    value = s.expression(expression, "The expression of at(...)", s.time.choose(AT_AN_INSTANT, UNDELAYED))
     for known in s.readings.values():
         if is_same(known.time, when) and is_same(known.expression, value):
             return ca.SX(known.symbol)

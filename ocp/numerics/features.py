@@ -28,7 +28,7 @@ def _in_time(eq: Equations) -> ca.SX:
 
 def _clock_terms(eq: Equations, parts: ca.SX) -> ca.SX:
     """The largest subexpressions that hold time, and no state, control or signal."""
-    timed, mixed = {eq.t.element_hash()}, {s.element_hash() for s in ca.vertcat(eq.x, eq.u, eq.d).nonzeros()}
+    timed, mixed = {eq.t.element_hash()}, {s.element_hash() for s in ca.vertcat(eq.x, eq.inputs, eq.d).nonzeros()}
     operands = list(ca.vertsplit(parts))
     for node in nodes(parts):
         own = [] if node.is_leaf() else [node.dep(k) for k in range(node.n_dep())]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -15,6 +16,7 @@ from ocp.numerics import polynomials
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.roots import first_root, idas_interval
 from ocp.numerics.scales import Scales
+from ocp.numerics.stepping import Crossing, by_steps
 from ocp.numerics.trajectory import Piecewise
 
 OUTPUT_NODES = polynomials.lobatto(8)
@@ -58,14 +60,16 @@ def coefficients(curve: Piecewise, edges: Array) -> Array:
 
 
 def interval_inputs(eq: Equations, nodes: Nodes, s: ca.SX) -> tuple[ca.SX, ca.SX, Arguments]:
-    """Symbols for `interval_data`; the interval's length; and the arguments at the fraction `s`."""
+    """Symbols for `interval_data` and any delayed values; the interval's length; the arguments at the fraction `s`."""
     start, h = ca.SX.sym("start"), ca.SX.sym("h")
     series, u = polynomial("u", nodes, eq.nu, s)
     lower, upper = ca.SX.sym("lower", eq.nu), ca.SX.sym("upper", eq.nu)
     slope = ca.SX.sym("slope", eq.d.numel())
     offset = h * (1e-12 + s * (1 - 2e-12)) if eq.time.divisible else 0
-    data = ca.vertcat(start, h, series, eq.d, slope, lower, upper, eq.v, eq.p)
-    return data, h, eq.point._replace(t=start + offset, u=ca.fmin(ca.fmax(u, lower), upper), d=eq.d + slope * offset)
+    (past, w), limits = polynomial("w", eq.time.read_at(OUTPUT_NODES), eq.nw, s), ca.SX.sym("limits", eq.nw, 2)
+    data = ca.vertcat(start, h, series, eq.d, slope, lower, upper, eq.v, eq.p, past, ca.vec(limits))
+    u, w = ca.fmin(ca.fmax(u, lower), upper), ca.fmin(ca.fmax(w, limits[:, 0]), limits[:, 1])
+    return data, h, eq.point._replace(t=start + offset, u=u, d=eq.d + slope * offset, w=w)
 
 
 def interval_data(model: Model, edges: Array, u: Piecewise, v: Array) -> Array:
@@ -108,6 +112,14 @@ def across(
     return outputs
 
 
+def crossing(
+    model: Model, edges: Array, u: Piecewise, v: Array, scales: Scales, interval: Callable[[bool], ca.Function]
+) -> Crossing:
+    """`interval(stiff)`, to be run on one interval at a time."""
+    mild = (np.diff(edges) * scales.fastest <= MILD) & model.time.divisible
+    return Crossing(interval, interval_data(model, edges, u, v), mild)
+
+
 def _step(eq: Equations, nodes: Nodes, rtol: float, stiff: bool) -> ca.Function:
     """`_interval` for one step of discrete time, which is exact."""
     data, _, at = interval_inputs(eq, nodes, ca.SX(0))
@@ -133,7 +145,7 @@ def _interval(eq: Equations, nodes: Nodes, rtol: float, stiff: bool) -> ca.Funct
 
 def integrate(model: Model, edges: Array, u: Piecewise, v: Array, start: Array, scales: Scales, rtol: float) -> Flow:
     """Integrate from one `start`, through the jumps at inner edges; or from a row of `start` in each interval."""
-    if start.ndim > 1 or not model.impulses.count:
+    if start.ndim > 1 or not model.impulses.count or model.eq.nw:  # the method of steps makes its own jumps
         return _between_jumps(model, edges, u, v, start, scales, rtol)
     flows, (ending, on) = list[Flow](), model.impulses.on(edges, v)
     for k, piece in enumerate(model.impulses.pieces(edges, v)):
@@ -159,11 +171,15 @@ def _between_jumps(
         key = u.nodes, rtol, stiff
         return eq.cached(("interval", *key), lambda: eq.time.choose(_interval, _step)(eq, *key))
 
+    nodes = model.time.stored_at(OUTPUT_NODES)
+    if eq.nw:
+        on_steps = partial(crossing, model, u=u, v=v, scales=scales, interval=interval)
+        values, integrals = by_steps(model, edges, nodes, u, v, start, scales, rtol, _floor(model, scales), on_steps)
+        return Flow(Piecewise(edges, nodes, values), integrals, u)
     fixed = (np.tile(a, count) for a in (_floor(model, scales), scales.totals))
     ends, along, integrals = across(model, edges, scales, interval, start, interval_data(model, edges, u, v), *fixed)
     starts = np.vstack([start, ends.reshape(count, -1)[:-1]]) if start.ndim == 1 else start
     values = np.concatenate([starts[:, None], along.reshape(count, -1, eq.nx)], axis=1)
-    nodes = model.time.stored_at(OUTPUT_NODES)
     return Flow(Piecewise(edges, nodes, values), integrals.reshape(count, -1), u)
 
 

@@ -59,6 +59,7 @@ def _implied(model: Model, path: Trajectory) -> tuple[Array, Array]:
     ends, wanted = E_z * sizes * (usable / scales.totals)[:, None], g_z * sizes
     blends = np.linalg.lstsq(ends.T, wanted.T, rcond=IMPLIED)[0].T
     spanned = np.abs(blends @ ends - wanted).sum(axis=1) < IMPLIED * np.abs(wanted).sum(axis=1)
+    spanned &= ~eq.on_delayed_values
     return blends * usable / scales.totals * (spanned & eq.on_states_alone)[:, None], E_z[:, : eq.nx]
 
 

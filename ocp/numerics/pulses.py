@@ -6,7 +6,7 @@ import numpy as np
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
-from ocp.model.symbols import nodes, operations
+from ocp.model.symbols import depends, nodes, operations
 from ocp.numerics import grids, polynomials
 from ocp.numerics.trajectory import Trajectory
 
@@ -20,13 +20,18 @@ def _can_pulse(eq: Equations) -> bool:
     whole = ca.vertcat(eq.f, eq.Q, eq.g)
     if operations(whole) <= RATIONAL | {ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST}:
         return False
-    stateful = {symbol.element_hash() for symbol in eq.x.nonzeros()}
+    stateful = {symbol.element_hash() for symbol in ca.vertcat(eq.x, eq.w).nonzeros()}
     for node in nodes(whole):
         if not node.is_leaf() and any(node.dep(k).element_hash() in stateful for k in range(node.n_dep())):
-            if node.op() not in RATIONAL:
+            if node.op() not in RATIONAL and not _is_history_test(eq, node):
                 return True
             stateful.add(node.element_hash())
     return False
+
+
+def _is_history_test(eq: Equations, node: ca.SX) -> bool:
+    """Whether a node only brings in a delayed value once its history is over."""
+    return bool(node.is_op(ca.OP_IF_ELSE_ZERO) and node.dep(1).is_symbolic() and depends(node.dep(1), eq.w))
 
 
 @np.errstate(all="ignore")

@@ -12,7 +12,7 @@ import numpy as np
 
 from ocp.model.declarations import Array
 from ocp.numerics.guess import Restart, Start, Starts, inside
-from ocp.numerics.integration import OUTPUT_NODES, integrate
+from ocp.numerics.integration import OUTPUT_NODES, Flow, integrate
 from ocp.numerics.scales import Scales, scales_of
 from ocp.numerics.trajectory import Piecewise, Trajectory, node_times
 
@@ -91,7 +91,11 @@ class Scatter:
             return starts, replace(path, x=whole.x)
         kept = np.empty((0, len(nodes), model.eq.nx))
         for part in np.array_split(np.arange(len(edges) - 1), min(PARTS, len(edges) - 1))[:-1]:
-            flow = integrate(model, edges[part[0] : part[-1] + 2], path.u, path.v, state, self._scales, RTOL)
+            own = edges[part[0] : part[-1] + 2]
+            if model.eq.nw:  # no part can be simulated by itself, and the method of steps keeps what it reached
+                flow = Flow(Piecewise(own, nodes, whole.x.values[part]), whole.integrals[part], path.u)
+            else:
+                flow = integrate(model, own, path.u, path.v, state, self._scales, RTOL)
             if not flow.finished or np.abs(flow.x.values / self._scales.x).max() > RUNAWAY:
                 break
             kept, state = np.concatenate([kept, flow.x.values]), flow.x.values[-1, -1]

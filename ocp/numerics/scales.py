@@ -31,6 +31,7 @@ class Scales:
     totals: Array  # the cost, then each end constraint
     cost_spread: float  # how much the cost varies when everything moves by its own size
     fastest: float  # a bound on the rates at which the states settle or grow
+    echoing: float = 0.0  # the same, of what the delayed states add to those rates
 
     @property
     def cost(self) -> float:
@@ -65,11 +66,12 @@ def _measure(model: Model, trajectory: Trajectory) -> Scales:
     s, weights = quadrature(model, trajectory.edges, 4)
     at = trajectory.points(model, s)
     awake = ~_always_zero(model, at)
-    at, end = replace(at, x=at.x * awake), model.final_point(trajectory.final_state * awake, trajectory.v)
+    at, end = _zeroed(model, at, ~awake), model.final_point(trajectory.final_state * awake, trajectory.v)
     span = float(trajectory.edges[-1] - trajectory.edges[0])
     nonzeros = [_size(values) for values in model.evaluate(eq.slopes, at)]
     f_z, g_z = (eq.slopes.matrix(k, nonzeros[k].max(axis=(0, 1))) for k in (0, 2))
-    q_z = eq.slopes.matrix(1, np.tensordot(weights, nonzeros[1]))
+    f_w = f_z[:, eq.nx + eq.nu + eq.nv :][:, ~eq.delays.of_controls]
+    f_z, q_z, g_z = map(eq.folded, (f_z, eq.slopes.matrix(1, np.tensordot(weights, nonzeros[1])), g_z))
 
     kicks_z = _kick_slopes(model, trajectory)
     f_z += kicks_z / span
@@ -106,7 +108,16 @@ def _measure(model: Model, trajectory: Trajectory) -> Scales:
     totals[0] = np.clip(absolute[0], VANISHING * spread, max(INERT * spread, INERT_FLOOR * absolute[0]))
     path = np.where(g_z @ z > 0, g_z @ z, _size(path).max(axis=(0, 1)))
     fastest = float((f_z[:, : eq.nx] @ x / x).max())
-    return Scales(x, u, v, np.where(path > 0, path, 1.0), np.where(totals > 0, totals, 1.0), spread, fastest)
+    echoing = float((f_w @ x[eq.delays.states] / x).max())
+    return Scales(x, u, v, np.where(path > 0, path, 1.0), np.where(totals > 0, totals, 1.0), spread, fastest, echoing)
+
+
+def _zeroed(model: Model, at: Points, zero: Array) -> Points:
+    """The points with some states at zero, now and before. A history that is a Python function stays."""
+    delays = model.eq.delays
+    kept = np.append(~zero, np.ones(model.eq.nu, dtype=bool))[delays.sources]
+    kept[list(delays.functions)] = True
+    return replace(at, x=at.x * ~zero, w=at.w * kept)
 
 
 def _size(values: Array) -> Array:
@@ -128,7 +139,7 @@ def _always_zero(model: Model, at: Points) -> Array:
     """The states that start at zero and that nothing moves. Whatever a solver left in them is rounding."""
     zero = (model.initial_state(at.v) == 0) & ~model.eq.kicks.moved
     while zero.any():
-        moved = zero & (model.evaluate(model.eq.values, replace(at, x=at.x * ~zero))[0] != 0).any(axis=(0, 1))
+        moved = zero & (model.evaluate(model.eq.values, _zeroed(model, at, zero))[0] != 0).any(axis=(0, 1))
         if not moved.any():
             break
         zero &= ~moved
@@ -164,8 +175,11 @@ def cost_responses(model: Model, at: Points, end: Points, weights: Array, sizes:
     dx, dv = (step * size * rng.uniform(0.5, 1.5, len(size)) for size in (x, v))
     du = step * u * model.movable * np.where(at.u + step * u > model.u_upper, -1, 1)
     running, terminal = costs_at(model, at, end)
-    moves = [(replace(at, x=at.x + dx), replace(end, x=end.x + dx))]
-    moves += [(replace(at, u=at.u + du, v=at.v + dv), replace(end, v=end.v + dv))]
+    sources, of_controls = model.eq.delays.sources, model.eq.delays.of_controls
+    dw = np.append(dx, step * u * model.movable)[sources]
+    dw = np.where(at.w + dw > np.append(np.inf + x, model.u_upper)[sources], -dw, dw)
+    moves = [(replace(at, x=at.x + dx, w=at.w + dw * ~of_controls), replace(end, x=end.x + dx))]
+    moves += [(replace(at, u=at.u + du, v=at.v + dv, w=at.w + dw * of_controls), replace(end, v=end.v + dv))]
     moved = [costs_at(model, *move) for move in moves]
     return [by_interval(weights, r - running, e - terminal) / step for r, e in moved]
 

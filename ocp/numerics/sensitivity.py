@@ -12,6 +12,7 @@ from ocp.model.kernel import Kernel
 from ocp.model.model import Model
 from ocp.model.timetable import add_slope
 from ocp.numerics import grids, polynomials
+from ocp.numerics.delay_slopes import through_delays
 from ocp.numerics.quantities import Quantities
 from ocp.numerics.trajectory import Trajectory, node_times
 
@@ -122,6 +123,17 @@ def _time_slopes(model: Model, path: Trajectory) -> dict[float, Array]:
     return slopes
 
 
+def _with_delays(model: Model, path: Trajectory) -> Array:
+    """`_through_switching_times`, where the delays carry each jump to other times, and may move themselves."""
+    moving, tf = _time_slopes(model, path), float(path.edges[-1])
+    total = through_delays(model, path, moving)
+    jump_times = path.edges[model.impulses.on(path.edges, path.v)[0] + 1]
+    drifts = (_at_jumps(model, path)[3] * model.signal_pieces(jump_times)[1]).sum(axis=1)
+    for t, slope in moving.items():
+        total = total + drifts[np.abs(jump_times - t) < NUDGE * (tf - model.t0)].sum() * np.nan_to_num(slope)
+    return total
+
+
 def _through_switching_times(model: Model, path: Trajectory) -> Array:
     """For each jump in time, the fall of H across it, times the rate at which the parameters move it.
 
@@ -129,6 +141,8 @@ def _through_switching_times(model: Model, path: Trajectory) -> Array:
     jump, this stays accurate where a constraint's multiplier is concentrated there.
     """
     eq, tf = model.eq, float(path.edges[-1])
+    if eq.nw:
+        return _with_delays(model, path)
     total = np.zeros(len(model.p))
     moved = {t: slope for t, slope in _time_slopes(model, path).items() if slope.any()}
     if not moved:

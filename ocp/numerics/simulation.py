@@ -9,6 +9,7 @@ from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids, polynomials
 from ocp.numerics.breakdown import breakdown
+from ocp.numerics.following import with_jump_echoes
 from ocp.numerics.integration import Flow, integrate
 from ocp.numerics.peaks import with_peaks
 from ocp.numerics.pulses import overlooked
@@ -43,7 +44,7 @@ def follow(
 
     Raises SolveError if the integration breaks down: if `explained`, with the equation and the time, which are dear.
     """
-    edges, start = u.edges, model.initial_state(v)
+    edges, start = with_jump_echoes(model, u), model.initial_state(v)
     resting = Piecewise(edges, (0.0,), np.tile(start, (len(edges) - 1, 1, 1)))
     scales = scales_of(model, Trajectory(resting, u, v))
     for _ in range(16):

@@ -9,6 +9,7 @@ from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import polynomials
+from ocp.numerics.past import Course
 from ocp.numerics.polynomials import Nodes
 
 SLIVER = 5e-8  # of the horizon: all that is left of a phase that has shrunk to nothing
@@ -84,7 +85,22 @@ class Trajectory:
     def points(self, model: Model, s: Nodes, edges: Array | None = None) -> Points:
         """The points at fractions `s` of every interval, or of the intervals between finer `edges`."""
         edges = self.edges if edges is None else edges
-        return model.points(edges, np.array(s), self.x.on(edges, s), self.u.on(edges, s), self.v)
+        at = model.points(edges, np.array(s), self.x.on(edges, s), self.u.on(edges, s), self.v)
+        if not model.eq.nw:
+            return at
+        return self.course(model).completed(at, node_times(edges, tuple(np.clip(s, 1e-4, 1 - 1e-4))))
+
+    def points_at(self, model: Model, t: Array) -> Points:
+        """The points at some times, from the right at a jump."""
+        at = model.points_at(t, self.x(t), self.u(t), self.v)
+        if not model.eq.nw:
+            return at
+        beside = t + 1e-12 * (self.edges[-1] - self.edges[0])
+        return self.course(model).completed(at, np.minimum(beside, self.edges[-1]) if model.time.divisible else beside)
+
+    def course(self, model: Model) -> Course:
+        """The curves, to be read before and after other times."""
+        return Course(model, self.x, self.u, self.v, self.lam, self.mu, self.nu)
 
     def duals(self, model: Model, s: Nodes, edges: Array | None = None) -> tuple[Array, Array, Array]:
         """λ, μ and ν as H takes them. In discrete time that is the costate of the next step."""

@@ -15,6 +15,7 @@ from ocp.model.model import Model
 from ocp.model.symbols import depends
 from ocp.numerics import grids, polynomials
 from ocp.numerics.branches import better_branch
+from ocp.numerics.following import jump_times, shared_with_sources
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.pulses import overlooked
 from ocp.numerics.scales import Scales
@@ -118,7 +119,7 @@ def _outputs(eq: Equations) -> list[ca.SX]:
 
 def _stateless(eq: Equations) -> Array:
     """The path constraints whose multipliers do not reach the costates."""
-    return np.array([not depends(eq.g[r], ca.vertcat(eq.x, eq.v)) for r in range(eq.ng)], dtype=bool)
+    return np.array([not depends(eq.g[r], ca.vertcat(eq.x, eq.v, eq.w)) for r in range(eq.ng)], dtype=bool)
 
 
 @np.errstate(all="ignore")
@@ -184,6 +185,12 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
         g_u = eq.slopes.matrix(2, model.evaluate(eq.slopes, at)[2])[..., eq.nx : eq.nx + eq.nu]
         g_u = g_u * ~model.path_equality[:, None]
         corners += [*_junctions(node_times(edges, s), g, g_u, H_u - np.einsum("ijr,ijrk->ijk", mu, g_u), H_uu, active)]
+    if eq.nw and model.time.divisible:
+        lags, cost = model.lags.acting(), shared_with_sources(model, edges, cost)
+        corners += [*model.lags.echoes(np.append(corners, jump_times(trajectory.u)), np.append(lags, -lags))]
+        between = np.maximum(
+            between, _saving_from_later(model, trajectory, adjustable[:, 0] & ~active[:, None], scales)
+        )
     return Estimate(
         state=np.maximum(state, inconsistent),
         costate=costate,
@@ -224,6 +231,20 @@ def _saving_between(model: Model, s: Nodes, u: Array, H_u: Array, H_uu: Array, f
     step = np.minimum(_reach(model, bend, scales), model.u_upper - model.u_lower)[i, k, None]
     step = np.fmin(step, pull / bend[i, k, None])
     return np.bincount(i, ((pull - bend[i, k, None] * step / 2) * step).mean(axis=1), len(u))
+
+
+def _saving_from_later(model: Model, trajectory: Trajectory, free: Array, scales: Scales) -> Array:
+    """By interval, the mean saving on the grid of a control's later effects, which may show what its own does not."""
+    edges, lags, s = trajectory.edges, model.lags, polynomials.gauss(4)
+    cuts = np.union1d(edges, lags.apart(lags.echoes(edges, -lags.of_controls), edges))
+    if len(cuts) == len(edges):
+        return np.zeros(len(edges) - 1)
+    at, holder = trajectory.points(model, s, cuts), grids.containing(edges, cuts)
+    kernel = model.eq.hamiltonian_kernel("accuracy", lambda: _outputs(model.eq))
+    H_u, H_uu = model.evaluate(kernel, at, *trajectory.duals(model, s, cuts))[5:]
+    step = np.nan_to_num(_better_control(model, at.u, H_u, H_uu, scales)) * free[holder, None]
+    saving = _mended(np.maximum(-(H_u + H_uu * step / 2) * step, 0).sum(axis=2)) @ polynomials.weights(s)
+    return np.asarray(np.bincount(holder, saving * np.diff(cuts), len(edges) - 1) / np.diff(edges))
 
 
 def _better_control(model: Model, u: Array, H_u: Array, H_uu: Array, scales: Scales) -> Array:

@@ -33,17 +33,22 @@ class Confirmation:
     piecewise: bool = False
 
 
-def jacobian_eigenvalues(model: Model, trajectory: Trajectory, s: Nodes) -> Array:
-    """The eigenvalues of ∂f/∂x at fractions `s` of each interval."""
+def jacobian_eigenvalues(model: Model, trajectory: Trajectory, s: Nodes, instant: bool = False) -> Array:
+    """The eigenvalues of ∂f/∂x at fractions `s` of each interval; if `instant`, as they would be without delays."""
     eq = model.eq
     nonzeros = np.nan_to_num(model.evaluate(eq.slopes, trajectory.points(model, s))[0], posinf=0, neginf=0)
-    return np.linalg.eigvals(eq.slopes.matrix(0, nonzeros)[..., : eq.nx])
+    slopes = eq.slopes.matrix(0, nonzeros)
+    return np.linalg.eigvals((eq.folded(slopes) if instant else slopes)[..., : eq.nx])
 
 
 def growth(model: Model, trajectory: Trajectory) -> Array:
     """The logarithm of the factor by which a perturbation can grow across each interval."""
-    rates = jacobian_eigenvalues(model, trajectory, model.time.read_at((0.1, 0.9)))
+    nodes = model.time.read_at((0.1, 0.9))
+    rates = jacobian_eigenvalues(model, trajectory, nodes)
     exponents = np.maximum(model.time.growth(rates), 0)
+    if model.eq.delays.states.size:  # a delayed feedback is slower than an instant one, by about this much
+        rates, lag = jacobian_eigenvalues(model, trajectory, nodes, instant=True), model.lags.values.max() + 1e-300
+        exponents = np.maximum(exponents, np.log1p(lag * np.maximum(model.time.growth(rates), 0)) / lag)
     return np.asarray(exponents.max(axis=(1, 2)) * np.diff(trajectory.edges))
 
 

@@ -32,14 +32,14 @@ ENTRIES = 2_000_000  # in the dense matrices that are worked on at once
 
 
 def _node_kernel(eq: Equations) -> Kernel:
-    """To the Jacobian of (f, Q, g) and the Hessian of H in (x, u, v), with a free final time stretching the clock."""
+    """To the Jacobian of (f, Q, g) and the Hessian of H in (x, u, v, w). A free final time stretches the clock."""
     height, rise, tf, slope = ca.SX.sym("height"), ca.SX.sym("rise"), ca.SX.sym("tf"), ca.SX.sym("d", eq.d.numel())
     rates, g = ca.vertcat(eq.f, eq.Q), eq.g
     if eq.free_time:
         delay = height * (eq.tf - tf)
         rates, g = ca.substitute([rates, g], [eq.t, eq.d], [eq.t + delay, eq.d + slope * delay])
         rates *= 1 + rise * (eq.tf - tf)
-    z, H = ca.vertcat(eq.x, eq.u, eq.v), ca.dot(ca.vertcat(eq.lam, eq.nu_symbols), rates) + ca.dot(eq.mu, g)
+    z, H = ca.vertcat(eq.x, eq.u, eq.v, eq.w), ca.dot(ca.vertcat(eq.lam, eq.nu_symbols), rates) + ca.dot(eq.mu, g)
     bends = column(eq.H_uu[k, k] for k in range(eq.nu))
     outputs = [ca.jacobian(ca.vertcat(rates, g), z), ca.hessian(H, z)[0], eq.H_u, bends, eq.g]
     return Kernel([*eq.point, *eq.duals, height, rise, tf, slope], outputs)
@@ -277,6 +277,10 @@ class SecondVariation:
             y = self.steps[k] @ np.append(y, chosen)
             du[k, self.controls] = np.where(self.fresh[k], chosen, du[k - 1, self.controls])
             dx[k + 1, self.states] = y[self.in_w["x"]]
+        return self._as_move(du, dx, dv)
+
+    def _as_move(self, du: Array, dx: Array, dv: Array) -> Move:
+        """The move of size 1 along these scaled changes, with those of the states at the edges."""
         size, scales = max(np.abs(du).max(initial=0), np.abs(dv).max(initial=0)), self.scales
         # Of the two signs, every method takes the same one, so that mirror images do not disagree.
         parts = np.append(du.T, dv)

@@ -11,7 +11,7 @@ from ocp.numerics.guess import Restart, Start, Starts
 from ocp.numerics.scales import Scales, scales_of
 from ocp.numerics.trajectory import Trajectory
 from ocp.referee.challenge import NOISE, Neighbour, Neighbourhood
-from ocp.referee.curvature import CERTAIN, LOOSE, SecondVariation
+from ocp.referee.curvature import CERTAIN, KEEN, LOOSE, SecondVariation, Strictness
 from ocp.referee.determinacy import Stretch
 from ocp.referee.moves import STRIDE, Move, arc_removals, strides, waves
 from ocp.referee.refinement import Outcome
@@ -37,14 +37,22 @@ class Descent:
     evidence: str
 
 
+def _variation(model: Model, path: Trajectory, scales: Scales, strictness: Strictness) -> SecondVariation:
+    if not model.eq.nw:
+        return SecondVariation(model, path, scales, strictness)
+    from ocp.referee.delayed_curvature import DelayedVariation  # SciPy's sparse matrices take a moment to load
+
+    return DelayedVariation(model, path, scales, strictness)
+
+
 def along_curvature(model: Model, path: Trajectory, scales: Scales, tol: float) -> list[Move]:
     """Steps of several lengths, both ways, in directions of negative curvature.
 
     A constraint that is touched but has no price may be left on one side, so one direction ignores any such.
     """
-    ways = [SecondVariation(model, path, scales, LOOSE).way_down(tol)]
+    ways = [_variation(model, path, scales, LOOSE).way_down(tol)]
     if ways[0] and model.constrained:
-        ways.append(SecondVariation(model, path, scales).way_down(tol))
+        ways.append(_variation(model, path, scales, KEEN).way_down(tol))
     return [way.times(side * length) for way in ways if way for length in LENGTHS for side in (1, -1)]
 
 
@@ -63,7 +71,7 @@ def find_descent(model: Model, path: Trajectory, scales: Scales, tol: float) -> 
     corners of kinks, and the arcs of bang-bang controls.
     """
     scales = _roomy(model, scales)
-    clear = SecondVariation(model, path, scales, LOOSE).is_clear_minimum()
+    clear = _variation(model, path, scales, LOOSE).is_clear_minimum()
     downward = [] if clear else along_curvature(model, path, scales, tol)
     moves = [*arc_removals(model, path), *downward]
     long_moves = strides(model, path, scales) if not clear or model.switches.steered else []
@@ -71,7 +79,7 @@ def find_descent(model: Model, path: Trajectory, scales: Scales, tol: float) -> 
         best = neighbourhood.best_of([*moves, *(move for move in long_moves if _leads_down(neighbourhood, move))])
         if best.saving > max(WORTHWHILE * tol, NOISE):
             return Descent(best.trajectory, best.saving, str(best))
-    way = SecondVariation(model, path, scales, CERTAIN).way_down(tol) if downward else None
+    way = _variation(model, path, scales, CERTAIN).way_down(tol) if downward else None
     if way is None:
         return None
     start = replace(way.times(LENGTHS[2]).applied(model, path), cost=np.nan)

@@ -86,7 +86,7 @@ def cost_rates(model: Model, path: Trajectory, scales: Scales, edges: Array) -> 
     at, end = path.points(model, s, edges), model.final_point(path.final_state, path.v)
     slopes = np.abs(np.nan_to_num(model.evaluate(eq.slopes, at)[0], posinf=0, neginf=0)).max(axis=(0, 1))
     sizes = np.concatenate([scales.x, scales.u, scales.v])
-    reach = np.maximum(span * eq.slopes.matrix(0, slopes) @ sizes, np.ptp(at.x, axis=(0, 1)))
+    reach = np.maximum(span * eq.folded(eq.slopes.matrix(0, slopes)) @ sizes, np.ptp(at.x, axis=(0, 1)))
     reach[np.array(ca.which_depends(eq.x0, eq.v, 1, True) if eq.nv else [], dtype=bool).nonzero()] = np.inf
     by_states, by_choices = cost_responses(model, at, end, weights, (np.minimum(scales.x, reach), scales.u, scales.v))
     # A state that has died out is known only roughly, and then so is the slope of H in a control that is free.
@@ -178,8 +178,10 @@ def _curvature_among(H_uu: Array, free: Array, scales: Scales) -> Array:
 
 
 def _second_order(eq: Equations) -> list[ca.SX]:
-    """The terms of the Hessian of H in the states, or in a state and a control."""
-    return [ca.jacobian(eq.gradient(eq.H, eq.x), ca.vertcat(eq.x, eq.u))]
+    """The terms of the Hessian of H in the states, or in a state and a control, now or delayed."""
+    z = ca.vertcat(eq.x, eq.u, eq.v, eq.w)
+    states = np.flatnonzero(eq.origins < eq.nx).tolist()
+    return [ca.jacobian(eq.gradient(eq.H_now, z[states]), z)]
 
 
 def _settled_by_states(model: Model, path: Trajectory, scales: Scales, edges: Array, rate: Array | float) -> Array:
@@ -187,10 +189,11 @@ def _settled_by_states(model: Model, path: Trajectory, scales: Scales, edges: Ar
     eq, s = model.eq, model.time.read_at((0.5,))
     kernel = eq.hamiltonian_kernel("H second order", lambda: _second_order(eq))
     values = np.abs(model.evaluate(kernel, path.points(model, s, edges), *path.duals(model, s, edges))[0][:, 0])
-    (rows, columns), sizes = kernel.patterns[0], np.append(scales.x, scales.u)
+    rows, columns = eq.origins[eq.origins < eq.nx][kernel.patterns[0][0]], eq.origins[kernel.patterns[0][1]]
+    sizes = np.concatenate([scales.x, scales.u, scales.v])
     bends = np.zeros((len(edges) - 1, eq.nu))
     for k in range(eq.nu):
-        moved = np.append(eq.moved_by(k), np.eye(eq.nu, dtype=bool)[k])
+        moved = np.append(eq.moved_by(k), np.arange(eq.nu + eq.nv) == k)
         bends[:, k] = values @ (moved[rows] * moved[columns] * sizes[rows] * sizes[columns]) / scales.u[k] ** 2
     if model.time.step:  # a control acts on the next step
         bends = np.vstack([bends[1:], np.zeros(eq.nu)])

@@ -71,6 +71,8 @@ class Finisher:
             return replace(outcome, undetermined=stretches(model, found.edges, found.unsettled))
         late = found.edges[:-1, None] >= start
         unhelped = replace(outcome, undetermined=stretches(model, found.edges, found.unsettled | (found.faint & late)))
+        if model.eq.nw:  # the tail of an optimum is then no problem of the same kind, for its past is in it
+            return unhelped
         task.journal.note(f"the cost has faded by t = {start:.4g}, so the rest is solved at its own scale")
         rewrite = Tail(model, path, start)
         try:

@@ -57,10 +57,10 @@ def package(
     trajectory = with_whole_prices(model, trajectory)
     reported = eq.cached(("outputs", *model.switches.kinds), lambda: Quantities(model, ca.vertcat(eq.outputs, eq.d)))
     curves = reported.along(model, trajectory)
-    on_times = model.points_at(times, trajectory.x(times), trajectory.u(times), trajectory.v)
+    on_times = trajectory.points_at(model, times)
     sampled = reported.at(model, on_times)
     if solved:
-        H = eq.H + eq.fixed[0] + ca.dot(eq.lam, eq.time.carried(eq.x))
+        H = eq.H_now + eq.fixed[0] + ca.dot(eq.lam, eq.time.carried(eq.x))
         kernel, grid = eq.hamiltonian_kernel("H", lambda: [eq.sign * H]), (curves.nodes, curves.edges)
         values = model.evaluate(kernel, trajectory.points(model, *grid), *trajectory.duals(model, *grid))[0]
         curves = replace(curves, values=np.concatenate([curves.values, values], axis=2))

@@ -8,6 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ocp.model.declarations import Array, Delay
 from ocp.model.statement import Statement
 from ocp.studies.digest import digests, hashed
 
@@ -35,6 +36,8 @@ def fingerprint(s: Statement) -> dict[str, str]:
     for place, declaration in enumerate([*declared, s.objective, *s.constraints, *s.jumps]):
         for name, value in _fields(declaration):
             plain = _guessed(value, s) if name == "guess" and callable(value) else value
+            if isinstance(declaration, Delay) and callable(value):
+                plain = _remembered(value, declaration.lag, s)
             parts[topics.get(name, "equations")].append([place, name, plain])
     return {topic: _digest(part) for topic, part in parts.items()}
 
@@ -55,10 +58,22 @@ def _fields(declaration: Any) -> Iterator[tuple[str, Any]]:
 
 def _guessed(guess: Callable[[float], float], s: Statement) -> list[str]:
     """What a function of time gives: at every step, or at many times, to ten digits."""
+    return _sampled(guess, np.linspace(s.t0, s.nominal_end, s.time.choose(GUESS_TIMES, int(s.nominal_end) + 1)))
+
+
+def _remembered(history: Callable[[float], float], lag: Any, s: Statement) -> list[str]:
+    """What a history gives over its delay, and over the length of the horizon, to which a study may take that."""
+    values = ca.DM([parameter.value for parameter in s.parameters.values()])
+    lengths = float(ca.Function("lag", [s.symbols("parameter")], [ca.SX(lag)])(values)), s.nominal_end - s.t0
+    times = s.t0 - np.outer(lengths, np.linspace(0, 1, GUESS_TIMES)).ravel()
+    return _sampled(history, s.time.choose(times, np.unique(np.floor(times))))
+
+
+def _sampled(function: Callable[[float], float], times: Array) -> list[str]:
     found = []
-    for t in np.linspace(s.t0, s.nominal_end, s.time.choose(GUESS_TIMES, int(s.nominal_end) + 1)):
+    for t in times:
         try:
-            found.append(f"{float(guess(float(t))):.10g}")
+            found.append(f"{float(function(float(t))):.10g}")
         except Exception:  # the user's function need not reach the very end; a solve reports what matters
             found.append("")
     return found

@@ -32,11 +32,16 @@ class Ledger:
         if grid is not None and not model.time.divisible:
             raise ProblemError("grid= is for continuous time. In discrete time totals are sums over the steps already.")
         off = {name: s.controls[s.rates.get(name, name)].off for name in own_controls(s)}
+        off |= {name: off[d.source] for name, d in s.delays.items() if d.source in off}
         idle = ca.substitute(eq.Q[0], column(map(s.lookup, off)), column(off.values()))
+
+        def given(expression: Any, what: str) -> ca.SX:
+            return eq.delays.with_histories(quantity(s, expression, what))
+
         rates = [
-            idle + eq.fixed[0] if burden is None else quantity(s, burden, "burden"),
-            eq.Q[0] - idle if control_cost is None else quantity(s, control_cost, "control_cost"),
-            np.nan if recovered is None else quantity(s, recovered, "recovered"),
+            idle + eq.fixed[0] if burden is None else given(burden, "burden"),
+            eq.Q[0] - idle if control_cost is None else given(control_cost, "control_cost"),
+            np.nan if recovered is None else given(recovered, "recovered"),
         ]
         terminal = eq.E[0] + eq.fixed[1] if burden is None else ca.SX(0)
         return cls(
@@ -52,7 +57,7 @@ class Ledger:
             totals = self.rates.totals(model, path)
         else:
             t = np.linspace(model.t0, solution.tf, self.grid, endpoint=False)
-            totals = self.rates.at(model, model.points_at(t, path.x(t), path.u(t), path.v)).sum(axis=0)
+            totals = self.rates.at(model, path.points_at(model, t)).sum(axis=0)
         totals[0] += model.evaluate(self.terminal, model.final_point(path.final_state, path.v))[0][0]
         return dict(zip(("burden", "control_cost", "recovered"), totals.tolist(), strict=True))
 

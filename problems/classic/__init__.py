@@ -1,6 +1,6 @@
 """Test problems whose optimum is known without this package: published, in closed form, or computed another way."""
 
-from . import aerospace, biology, closed_form, economics, epidemics, mechanics, processes
+from . import aerospace, biology, closed_form, delays, economics, epidemics, mechanics, processes
 from .catalogue import PROBLEMS, Reference
 
 __all__ = [
@@ -9,6 +9,7 @@ __all__ = [
     "aerospace",
     "biology",
     "closed_form",
+    "delays",
     "economics",
     "epidemics",
     "mechanics",

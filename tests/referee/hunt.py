@@ -14,6 +14,7 @@ from joblib import Parallel, delayed
 from scipy import integrate, optimize
 
 import ocp
+from tests.referee.delayed_kinds import delayed_problem
 
 
 @dataclass
@@ -105,7 +106,11 @@ def threshold(rng):
     return stated(rng, p, u**2 + fine * above, 0, min(fine * T, 2 * (1 - level) * np.sqrt(fine)))
 
 
-KINDS = [manufactured, overdrawn, pair, steps, manufactured, overdrawn, pair, steps, threshold]
+def with_delays(rng):
+    return stated(rng, *delayed_problem(rng))
+
+
+KINDS = [manufactured, overdrawn, pair, steps, manufactured, overdrawn, pair, steps, threshold, with_delays]
 
 
 def mistake(known, solution):

@@ -16,7 +16,7 @@ from ocp.model.equations import Equations
 from ocp.model.model import Model
 from ocp.model.symbols import depends
 from ocp.numerics import polynomials
-from ocp.numerics.multipliers import repeated_at_the_end
+from ocp.numerics.multipliers import repeated_at_the_end, short_of_jumps
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.roots import root_guards
 from ocp.numerics.scales import Scales
@@ -125,7 +125,7 @@ class Transcription(ABC):
             u=Piecewise(edges, self.nodes, answer.values[self.u], np.array([model.u_lower, model.u_upper])),
             v=v,
             cost=answer.cost,
-            lam=Piecewise(edges, nodes, np.concatenate([lam, following[:, None]], axis=1)),
+            lam=short_of_jumps(model, Piecewise(edges, nodes, np.concatenate([lam, following[:, None]], axis=1))),
             mu=Piecewise(edges, self.nodes, np.where(self.once, evenly, prices / mass)),
             nu=nu,
         )

@@ -15,6 +15,7 @@ from ocp.model.model import Model
 from ocp.numerics import grids, polynomials
 from ocp.numerics.branches import unwrapped
 from ocp.numerics.echo import Echo
+from ocp.numerics.multipliers import short_of_jumps
 from ocp.numerics.past import delayed_slopes
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.trajectory import Piecewise, Trajectory
@@ -152,7 +153,7 @@ class Grid:
             u=Piecewise(edges, self.nodes, iterate.u, np.array([model.u_lower, model.u_upper])),
             v=iterate.v,
             cost=float(terminal[0] + shares[:, 0].sum()),
-            lam=lam,
+            lam=short_of_jumps(model, lam),
             mu=Piecewise(edges, self.nodes, mu),
             nu=iterate.nu,
         )

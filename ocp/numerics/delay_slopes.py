@@ -103,13 +103,21 @@ def _warp(model: Model, path: Trajectory, moving: dict[float, Array], by_p: Arra
 
     # A control's jump goes with the step of a delayed value at that time, or with the jump that its own echo meets.
     jumps = lags.apart(jump_times(path.u), np.array(list(knots)), CLOSE)
-    echoing = np.array([_stepping(model, path, jumps + lag)[:, j] for j, lag in enumerate(lags.values)]).T
-    parted |= _spread(model, knots, by_p, jumps, _stepping(model, path, jumps), echoing)
+    echoing = _echoing(model, path, jumps)
     # A constraint on a delayed state also feels its kinks, where the multiplier can have a mass.
     held = model.eq.delays.held_by(model.eq.g) & ~model.eq.delays.of_controls
-    if held.any():
-        times = lags.apart(_priced_edges(model, path, lags.acting(held)), np.array(list(knots)), CLOSE)
-        parted |= _spread(model, knots, by_p, times, *np.full((2, len(times), len(held)), held))
+    priced = _priced_edges(model, path, lags.acting(held)) if held.any() else np.zeros(0)
+    times = np.append(jumps, lags.apart(priced, np.append(jumps, list(knots)), CLOSE))
+    after, before = (
+        np.pad(tied, ((0, len(times) - len(jumps)), (0, 0))) | held for tied in (_stepping(model, path, jumps), echoing)
+    )
+    parted |= _spread(model, knots, by_p, times, after, before)
+    # Any other jump is free to move. Its echo keeps up with it, for the costates may jump there.
+    causes = np.union1d(list(knots), jumps)
+    for k, j in np.argwhere(_echoing(model, path, causes)).tolist():
+        speed = knots.setdefault(causes[k], still) + by_p[j]
+        for echo in lags.apart(lags.echoes(causes[[k]], lags.values[[j]]), np.array(list(knots)), CLOSE).tolist():
+            knots[next((t for t in jumps if abs(t - echo) < close), echo)] = speed
     return np.array(sorted(knots)), np.array([knots[t] for t in sorted(knots)]), parted
 
 
@@ -140,6 +148,14 @@ def _priced_edges(model: Model, path: Trajectory, lags: Array) -> Array:
     mass = np.diff(edges)[:, None] * (polynomials.weights(mu.nodes) @ np.abs(mu.values)) * scales.path / scales.cost
     priced = (mass * model.eq.on_delayed_values).sum(axis=1) > CORNERED
     return model.lags.echoes(edges[1:][priced | np.append(priced[1:], False)], np.append(0, -lags))
+
+
+def _echoing(model: Model, path: Trajectory, t: Array) -> Array:
+    """Which delayed values step at their own delay after some times."""
+    found = np.zeros((len(t), model.eq.nw), dtype=bool)
+    for lag, columns in model.lags.grouped:
+        found[:, columns] = _stepping(model, path, t + lag)[:, columns]
+    return found
 
 
 def _stepping(model: Model, path: Trajectory, t: Array) -> Array:

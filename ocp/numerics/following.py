@@ -34,12 +34,13 @@ def with_jump_echoes(model: Model, u: Piecewise) -> Array:
     return np.union1d(u.edges, model.lags.apart(jump_echoes(model, u), u.edges, 1e-9))
 
 
-def shared_with_sources(model: Model, edges: Array, errors: Array) -> Array:
-    """Errors by interval, with half of each moved to any longer intervals whose states it reads, as they may be why."""
-    lags, width = model.lags.acting(~model.eq.delays.of_controls), np.diff(edges)
+def shared_with_sources(edges: Array, errors: Array, lags: Array, among: Array | bool = True) -> Array:
+    """Errors by interval, with half of each moved to longer intervals `among` those `lags` earlier, which it reads."""
+    width = np.diff(edges)
     past = (edges[:-1] + width / 2)[:, None] - lags
     sources = np.searchsorted(edges[1:-1], past)
-    blamed = (past > edges[0]) & (width[sources] > LONGER * width[:, None])
+    blamed = (past > edges[0]) & (past < edges[-1]) & (width[sources] > LONGER * width[:, None])
+    blamed &= np.broadcast_to(among, width.shape)[sources]
     moved = blamed * (errors / 2 / np.maximum(blamed.sum(axis=1), 1))[:, None]
     return np.asarray(errors - moved.sum(axis=1) + np.bincount(sources.ravel(), moved.ravel(), len(errors)))
 

@@ -13,6 +13,7 @@ from ocp.numerics import polynomials
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Piecewise, Trajectory
 
+SUDDEN = 3  # times the doubt in extrapolating a costate to the end of an interval: a larger miss is a jump
 IMPLIED = 1e-6  # of a constraint's gradient: if the end conditions span all but this, they already impose it
 
 
@@ -41,6 +42,23 @@ def density_and_masses(mu: Piecewise, row: int, order: int, equality: bool) -> t
     if mu.nodes[0] > 0:  # then the start of an interval is the last node of the one before
         masses[0, :-1] -= stencils[:, 0] @ masses[:, 1:]
     return density, masses * h ** np.arange(order)[:, None]
+
+
+def short_of_jumps(model: Model, lam: Piecewise) -> Piecewise:
+    """Costates that stop short of a jump at the end of an interval, in a problem with delays.
+
+    A mass there would bend the whole polynomial, and a delay would carry that to times where no constraint explains it.
+    """
+    if not (model.eq.nw and model.time.divisible and len(lam.nodes) > 3):
+        return lam
+    if not (model.signs.binding_rows & model.eq.on_states_alone).any():
+        return lam
+    best, rough = (polynomials.resampling(lam.nodes[k:-1], (1.0,))[0] @ lam.values[:, k:-1] for k in (0, 1))
+    jumping = np.abs(lam.values[:, -1] - best) > SUDDEN * np.abs(best - rough)
+    jumping[-1] &= not model.end_equality.any()  # `without_repeated_prices` mends that one
+    values = lam.values.copy()
+    values[:, -1] = np.where(jumping, best, values[:, -1])
+    return replace(lam, values=values)
 
 
 def _final_slopes(eq: Equations) -> Kernel:

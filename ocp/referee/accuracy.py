@@ -185,18 +185,20 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
         g_u = eq.slopes.matrix(2, model.evaluate(eq.slopes, at)[2])[..., eq.nx : eq.nx + eq.nu]
         g_u = g_u * ~model.path_equality[:, None]
         corners += [*_junctions(node_times(edges, s), g, g_u, H_u - np.einsum("ijr,ijrk->ijk", mu, g_u), H_uu, active)]
+    shortfall = np.maximum(integral(saving), between * h[:, 0])
     if eq.nw and model.time.divisible:
-        lags, cost = model.lags.acting(), shared_with_sources(model, edges, cost)
+        lags = model.lags.acting()
         corners += [*model.lags.echoes(np.append(corners, jump_times(trajectory.u)), np.append(lags, -lags))]
-        between = np.maximum(
-            between, _saving_from_later(model, trajectory, adjustable[:, 0] & ~active[:, None], scales)
-        )
+        cost = shared_with_sources(edges, cost, model.lags.acting(~eq.delays.of_controls))
+        later = _saving_from_later(model, trajectory, adjustable[:, 0] & ~active[:, None], scales)
+        # Where a constraint holds the costates are rough, and so then are the prices that they give earlier times.
+        shortfall = shared_with_sources(edges, np.maximum(shortfall, later), -lags, among=active)
     return Estimate(
         state=np.maximum(state, inconsistent),
         costate=costate,
         control=control,
         cost=cost + unseen,
-        shortfall=(np.maximum(integral(saving), between * h[:, 0]) + lost) / scales.cost + unseen,
+        shortfall=(shortfall + lost) / scales.cost + unseen,
         violation=(_mended(outside).max(axis=1) + unseen_g / scales.path).max(axis=1, initial=0.0),
         corners=np.unique(corners),
         overstated=active | (_off_bounds(model, at.u, scales) & model.switchable).any(axis=1),
@@ -234,7 +236,7 @@ def _saving_between(model: Model, s: Nodes, u: Array, H_u: Array, H_uu: Array, f
 
 
 def _saving_from_later(model: Model, trajectory: Trajectory, free: Array, scales: Scales) -> Array:
-    """By interval, the mean saving on the grid of a control's later effects, which may show what its own does not."""
+    """By interval, the saving on the grid of a control's later effects, which may show what its own does not."""
     edges, lags, s = trajectory.edges, model.lags, polynomials.gauss(4)
     cuts = np.union1d(edges, lags.apart(lags.echoes(edges, -lags.of_controls), edges))
     if len(cuts) == len(edges):
@@ -244,7 +246,7 @@ def _saving_from_later(model: Model, trajectory: Trajectory, free: Array, scales
     H_u, H_uu = model.evaluate(kernel, at, *trajectory.duals(model, s, cuts))[5:]
     step = np.nan_to_num(_better_control(model, at.u, H_u, H_uu, scales)) * free[holder, None]
     saving = _mended(np.maximum(-(H_u + H_uu * step / 2) * step, 0).sum(axis=2)) @ polynomials.weights(s)
-    return np.asarray(np.bincount(holder, saving * np.diff(cuts), len(edges) - 1) / np.diff(edges))
+    return np.asarray(np.bincount(holder, saving * np.diff(cuts), len(edges) - 1))
 
 
 def _better_control(model: Model, u: Array, H_u: Array, H_uu: Array, scales: Scales) -> Array:

@@ -17,6 +17,7 @@ from ocp.model.kernel import Kernel
 from ocp.model.model import Model
 from ocp.numerics import polynomials
 from ocp.numerics.following import JUMP, jump_times
+from ocp.numerics.multipliers import density_and_masses, ends_on_a_node
 from ocp.numerics.past import delayed_slopes
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Piecewise, Trajectory, node_times
@@ -38,6 +39,9 @@ def through_delays(model: Model, path: Trajectory, moving: dict[float, Array]) -
     if not (by_p.any() or any(speed.any() for speed in moving.values())):
         return np.zeros(len(model.p))
     knots, speeds, parted = _warp(model, path, moving, by_p)
+    # A delay of nothing, or of the whole horizon, has a slope on one side only.
+    span = lags.tf - lags.t0
+    parted |= by_p[np.minimum(lags.values, np.abs(lags.values - span)) < CLOSE * span].any(axis=0)
 
     def warp(t: Array) -> Array:
         return np.stack([np.interp(t, knots, column) for column in speeds.T], axis=-1)
@@ -54,16 +58,17 @@ def through_delays(model: Model, path: Trajectory, moving: dict[float, Array]) -
     H_t = H_t[..., 0] + (H_d * model.interval_data(edges)[1][:, None]).sum(axis=2)
     terms = [(value[..., 0] @ polynomials.weights(NODES))[:, None] * np.diff(warp(edges), axis=0)]
     terms.append(((H_t * weights)[..., None] * warp(t)).sum(axis=1))
-    changes = delayed_slopes(model, at, *duals) * Piecewise(edges, NODES, at.w).slope(NODES) * weights[..., None]
+    w = Piecewise(edges, NODES, at.w)
+    changes, bends = delayed_slopes(model, at, *duals) * w.slope(NODES) * weights[..., None], _at_kinks(model, path, w)
     (before, after), doubt = _at_steps(model, path, edges[1:]), np.zeros(len(model.p))
     for j, lag in enumerate(lags.values):
         terms.append((changes[..., j, None] * (warp(t) - warp(t - lag) - by_p[j])).sum(axis=1))
         slip = warp(edges[1:]) - warp(edges[1:] - lag) - by_p[j]
         terms.append((before + after)[:, j, None] / 2 * slip)
-        doubt += np.abs((after - before)[:, j] @ slip)
+        doubt += np.abs((after - before + bends)[:, j] @ slip)
     whole = np.concatenate(terms)
     swiftest = np.abs(np.vstack([speeds, by_p])).max(axis=0)
-    size = np.abs(whole).sum(axis=0) + swiftest * scales_of(model, path).cost / (lags.tf - lags.t0)
+    size = np.abs(whole).sum(axis=0) + swiftest * scales_of(model, path).cost / span
     return np.where(parted | (doubt > CORNERED * size), np.nan, whole.sum(axis=0))
 
 
@@ -91,6 +96,20 @@ def _at_steps(model: Model, path: Trajectory, t: Array) -> Array:
     return changes
 
 
+def _at_kinks(model: Model, path: Trajectory, w: Piecewise) -> Array:
+    """At the end of each interval, the masses of the constraints on each delayed value, times the change in its rate."""
+    eq, mu, bends = model.eq, path.mu, np.zeros(w.values[:, 0].shape)
+    rows = np.flatnonzero(eq.on_delayed_values & eq.on_states_alone).tolist()
+    if mu is None or not rows or not ends_on_a_node(mu):
+        return bends
+    masses = np.array([density_and_masses(mu, r, 1, model.path_equality[r])[1][0] for r in rows])
+    g_z = eq.slopes.matrix(2, model.evaluate(eq.slopes, path.points(model, (1.0,), mu.edges))[2][:, 0])
+    prices = np.einsum("ri,irw->iw", masses, np.nan_to_num(g_z[:, rows, eq.nx + eq.nu + eq.nv :]))
+    np.add.at(bends, np.searchsorted((w.edges[1:-1] + w.edges[2:]) / 2, mu.edges[1:]), prices)
+    rates = w.slope((0.0, 1.0))
+    return np.asarray(bends * np.pad(rates[1:, 0] - rates[:-1, 1], ((0, 1), (0, 0))))
+
+
 def _warp(model: Model, path: Trajectory, moving: dict[float, Array], by_p: Array) -> tuple[Array, Array, Array]:
     """The times of the jumps, their gradients, and the parameters that would part two jumps that now coincide."""
     lags, still, close = model.lags, np.zeros(len(model.p)), 2 * NUDGE * (model.lags.tf - model.t0)
@@ -112,12 +131,14 @@ def _warp(model: Model, path: Trajectory, moving: dict[float, Array], by_p: Arra
         np.pad(tied, ((0, len(times) - len(jumps)), (0, 0))) | held for tied in (_stepping(model, path, jumps), echoing)
     )
     parted |= _spread(model, knots, by_p, times, after, before)
-    # Any other jump is free to move. Its echo keeps up with it, for the costates may jump there.
-    causes = np.union1d(list(knots), jumps)
-    for k, j in np.argwhere(_echoing(model, path, causes)).tolist():
-        speed = knots.setdefault(causes[k], still) + by_p[j]
-        for echo in lags.apart(lags.echoes(causes[[k]], lags.values[[j]]), np.array(list(knots)), CLOSE).tolist():
-            knots[next((t for t in jumps if abs(t - echo) < close), echo)] = speed
+    # An echo keeps up with its jump, for the costates may jump there. A jump that is tied to nothing may as well stay.
+    for free in (jumps[:0], jumps):
+        causes = np.union1d(list(knots), free)
+        for k, j in np.argwhere(_echoing(model, path, causes)).tolist():
+            speed, known = knots.setdefault(causes[k], still) + by_p[j], np.array(list(knots))
+            for echo in lags.apart(lags.echoes(causes[[k]], lags.values[[j]]), known, CLOSE).tolist():
+                knots[next((t for t in times if abs(t - echo) < close), echo)] = speed
+        parted |= _spread(model, knots, by_p, times, after, before)
     return np.array(sorted(knots)), np.array([knots[t] for t in sorted(knots)]), parted
 
 

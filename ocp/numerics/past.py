@@ -10,6 +10,7 @@ from ocp.model.declarations import Array
 from ocp.model.model import Model
 
 Curve = Callable[[Array, Array], Array]  # the values at some times, each on the side of any jump where another time is
+INSTANT = 1e-6  # of the horizon: for the growth of perturbations, a shorter delay is as good as this one
 NUDGE = 1e-5  # of the way to that other time: a history that jumps is read on its own side
 
 
@@ -25,6 +26,22 @@ def linear_in_costates(model: Model, at: Points, mu: Array, nu: Array) -> tuple[
     eq = model.eq
     f_z = eq.slopes.matrix(0, np.nan_to_num(model.evaluate(eq.slopes, at)[0], posinf=0, neginf=0))
     return delayed_slopes(model, at, np.zeros(eq.nx), mu, nu), f_z[..., eq.nx + eq.nu + eq.nv :]
+
+
+def delayed_growth(model: Model, slopes: Array) -> Array:
+    """How fast a perturbation grows under each of some Jacobians of f. Delayed feedback of either sign can do that.
+
+    Each delay is replaced by two states, as Padé's (1 - s lag/3) / (1 + 2 s lag/3 + (s lag)²/6).
+    """
+    eq, n = model.eq, model.eq.nx
+    delayed = np.flatnonzero(~eq.delays.of_controls & (model.lags.values < model.lags.tf - model.t0))
+    rates = 1 / np.maximum(model.lags.values[delayed], INSTANT * (model.lags.tf - model.t0))
+    first, second = n + np.arange(2 * len(delayed)).reshape(2, -1)
+    matrix, f_w = np.zeros((len(slopes), *[n + 2 * len(delayed)] * 2)), slopes[..., n + eq.nu + eq.nv + delayed]
+    matrix[:, :n] = np.concatenate([slopes[..., :n], f_w, -f_w / 3], axis=2)
+    matrix[:, first, second], matrix[:, second, second] = rates, -4 * rates
+    matrix[:, second, first], matrix[:, second, eq.delays.sources[delayed]] = -6 * rates, 6 * rates
+    return np.asarray(np.linalg.eigvals(matrix).real.max(axis=1))
 
 
 def sampled_histories(model: Model, w: Array, t: Array, beside: Array) -> Array:

@@ -8,6 +8,7 @@ from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids
 from ocp.numerics.integration import Flow, integrate
+from ocp.numerics.past import delayed_growth
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.quantities import user_cost
 from ocp.numerics.scales import Scales
@@ -33,23 +34,25 @@ class Confirmation:
     piecewise: bool = False
 
 
-def jacobian_eigenvalues(model: Model, trajectory: Trajectory, s: Nodes, instant: bool = False) -> Array:
-    """The eigenvalues of ∂f/∂x at fractions `s` of each interval; if `instant`, as they would be without delays."""
+def _jacobians(model: Model, trajectory: Trajectory, s: Nodes) -> Array:
     eq = model.eq
     nonzeros = np.nan_to_num(model.evaluate(eq.slopes, trajectory.points(model, s))[0], posinf=0, neginf=0)
-    slopes = eq.slopes.matrix(0, nonzeros)
-    return np.linalg.eigvals((eq.folded(slopes) if instant else slopes)[..., : eq.nx])
+    return eq.slopes.matrix(0, nonzeros)
+
+
+def jacobian_eigenvalues(model: Model, trajectory: Trajectory, s: Nodes) -> Array:
+    """The eigenvalues of ∂f/∂x at fractions `s` of each interval."""
+    return np.linalg.eigvals(_jacobians(model, trajectory, s)[..., : model.eq.nx])
 
 
 def growth(model: Model, trajectory: Trajectory) -> Array:
     """The logarithm of the factor by which a perturbation can grow across each interval."""
-    nodes = model.time.read_at((0.1, 0.9))
-    rates = jacobian_eigenvalues(model, trajectory, nodes)
-    exponents = np.maximum(model.time.growth(rates), 0)
-    if model.eq.delays.states.size:  # a delayed feedback is slower than an instant one, by about this much
-        rates, lag = jacobian_eigenvalues(model, trajectory, nodes, instant=True), model.lags.values.max() + 1e-300
-        exponents = np.maximum(exponents, np.log1p(lag * np.maximum(model.time.growth(rates), 0)) / lag)
-    return np.asarray(exponents.max(axis=(1, 2)) * np.diff(trajectory.edges))
+    rates = jacobian_eigenvalues(model, trajectory, model.time.read_at((0.1, 0.9)))
+    exponents = np.maximum(model.time.growth(rates), 0).max(axis=(1, 2))
+    if model.eq.delays.states.size:
+        slopes = _jacobians(model, trajectory, model.time.read_at((0.5,)))[:, 0]
+        exponents = np.maximum(exponents, delayed_growth(model, slopes))
+    return np.asarray(exponents * np.diff(trajectory.edges))
 
 
 def violations(model: Model, trajectory: Trajectory, totals: Array, scales: Scales) -> tuple[Array, Array, Array]:

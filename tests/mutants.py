@@ -32,6 +32,7 @@ BY_FILE = {
         ("(spanned & eq.on_states_alone)", "(True & eq.on_states_alone)", MASSES, "is_kept"),
     ],
     "checks/jumps.py": [
+        ("(mu.edges[k + 1] > earlier + close)[felt].any()", "False", DELAYS, "an_edge_for_it"),
         ("if not row.equality or not", "if not", MASSES, "never_pulls"),
     ],
     "referee/accuracy.py": [

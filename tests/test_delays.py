@@ -127,6 +127,17 @@ def test_a_simulation_that_breaks_down_says_when():
         ocp.simulate(p)
 
 
+def test_feedback_that_its_delay_makes_unstable():
+    """Far from the end the answer does not depend on the horizon, though errors grow as exp(0.68 t)."""
+    p, x, u = scalar(8, initial=1)
+    p.dynamics(x=u - 4 * p.delayed(x, 1))
+    p.minimize(running=x**2 + u**2)
+    short, long = ocp.solve(p.with_horizon(12), tol=1e-5), ocp.solve(p.with_horizon(35), tol=1e-5)
+    assert (short.stats["resimulation"], long.stats["resimulation"]) == ("whole", "piecewise")
+    assert long.cost == pytest.approx(short.cost, rel=1e-4)
+    assert ocp.verify(p.with_horizon(35), long, tol=1e-3).ok
+
+
 def test_a_delay_of_zero_is_no_delay():
     p, x, u = regulator()
     assert ca.is_equal(p.delayed(x, 0), x)
@@ -135,6 +146,7 @@ def test_a_delay_of_zero_is_no_delay():
     plain.minimize(running=y**2 + v**2)
     check = ocp.crosscheck(p.with_values(memory=0, wait=0))
     assert (check.verdict, check.best.cost) == ("agree", pytest.approx(ocp.solve(plain).cost, rel=1e-6))
+    assert np.isnan(check.best.sensitivity()["wait"])
 
 
 @pytest.mark.parametrize("history", [None, lambda t: math.cos(3 * t) if t > -0.77 else 2])
@@ -167,6 +179,22 @@ def test_holds_a_budget_and_a_history_that_the_solver_chooses():
     assert np.isnan(check.best.sensitivity()["wait"])  # the last order acts, or just does not
 
 
+@pytest.mark.parametrize(
+    ("control", "more"),
+    [
+        ({}, lambda p, x, u: p.minimize(u**2, 3 * p.peak(-x))),
+        ({}, lambda p, x, u: p.constrain(x >= 0.4, during=(2, 3.1))),
+        ({}, lambda p, x, u: p.minimize(x**2 + u**2 + ca.fmax(p["x(t - memory)"] - 0.6, 0) ** 2)),
+        ({"rate": 0.3, "initial": 0}, lambda p, x, u: None),
+    ],
+    ids=["peak", "during", "kink", "rate"],
+)
+def test_delays_with_other_declarations(control, more):
+    p, x, u = regulator(**control)
+    more(p, x, u)
+    assert ocp.crosscheck(p, tol=1e-5).verdict == "agree"
+
+
 def test_a_constraint_on_a_delayed_state():
     p, x, u = scalar(2.1, initial=1)
     p.dynamics(x=u)
@@ -175,7 +203,7 @@ def test_a_constraint_on_a_delayed_state():
     solution = ocp.solve(p)
     assert solution.at([0.8, 1.6])["x"] == pytest.approx([0.7, 0.4], abs=1e-5)
     assert solution.status == "optimal" and ocp.verify(p, solution).ok
-    assert solution.sensitivity()["lag"] == pytest.approx(slope(p, "lag", solution), rel=1e-3)
+    assert solution.sensitivity()["lag"] == pytest.approx(slope(p, "lag", None), rel=1e-3)
 
 
 def test_a_vector_is_delayed_element_by_element():

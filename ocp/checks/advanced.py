@@ -34,7 +34,10 @@ def costates_by_steps(
     drops: Array,
     crossing: Callable[[Array], Crossing],
 ) -> Array:
-    """The costates on each interval, from one `end` value or from a row of `end` in each, which fall by `drops`."""
+    """The costates on each interval, which fall by `drops` at its end.
+
+    They run from one `end` value, or from a row of `end` in each interval, with the later ones read from `path`.
+    """
     eq, nodes, read = model.eq, model.time.stored_at(OUTPUT_NODES), model.time.read_at(OUTPUT_NODES)
     assert path.mu is not None and path.nu is not None
     cuts = steps_for(model, with_later_edges(model, edges), path.u, scales, len(nodes) - 1)
@@ -59,6 +62,10 @@ def costates_by_steps(
         return np.asarray(own[k] + np.einsum("ji,jiw->jw", lam[k, -len(read) :], f_w[k]))
 
     echo = Echo.on(model, cuts, read, way=-1).only(~eq.delays.of_controls)
+    if end.ndim > 1:  # lest errors grow through the delays
+        assert path.lam is not None
+        claimed = own + np.einsum("kji,kjiw->kjw", path.lam.on(cuts, model.time.priced_at(OUTPUT_NODES)), f_w)
+        echo = echo.given(claimed, np.ones(eq.nw, dtype=bool))
     floor = 1e-2 * scales.objective / (cuts[-1] - cuts[0]) / np.append(scales.x, scales.u)[eq.delays.sources]
     lam[: count - march(echo, cross, np.zeros(eq.nw), SETTLED, floor, backward=True)] = np.nan
     return on_edges(Piecewise(cuts, nodes, lam), edges)

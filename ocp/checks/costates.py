@@ -135,6 +135,7 @@ def with_costates_by_interval(
 ) -> tuple[Trajectory, Array]:
     """`path` with costates restarted from `claimed` at every edge, and each interval's relative mismatch."""
     ends = claimed.on(path.edges, (0.0, 1.0))
-    lam = _backward(model, path, path.edges, scales, np.vstack([ends[1:, 0], final_costate(model, path)]), jumps)
+    following = np.vstack([ends[1:, 0], final_costate(model, path)])
+    lam = _backward(model, replace(path, lam=claimed), path.edges, scales, following, jumps)
     size = np.maximum(np.abs(ends).max(axis=(0, 1)), 1e-2 * scales.objective / scales.x)
     return replace(path, lam=lam), np.abs(lam.values[:, 0] - ends[:, 0]) / size

@@ -17,7 +17,7 @@ from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
 from ocp.numerics import grids
 from ocp.numerics.departures import departure
-from ocp.numerics.integration import integrate
+from ocp.numerics.integration import restarted
 from ocp.numerics.profiles import columns_of
 from ocp.numerics.scales import scales_of
 from ocp.numerics.simulation import totals_of
@@ -201,7 +201,7 @@ def _judge_by_interval(
 def _restart_states(model: Model, claimed: Trajectory, jumps: Jumps | None, tol: float) -> Verification:
     scales, starts = scales_of(model, claimed), claimed.x.values[:, 0].copy()
     starts[0] = model.initial_state(claimed.v)
-    flow = integrate(model, claimed.edges, claimed.u, claimed.v, starts, scales, RTOL)
+    flow = restarted(model, claimed, starts, scales, RTOL)
     mismatch = np.abs(model.impulses.after(claimed.edges, flow.x.values[:, -1], claimed.v)[:-1] - starts[1:]) / scales.x
     shares = np.append(mismatch.max(axis=1), 0.0)
     joins = spread("continuity", "the states' mismatch between intervals", shares, claimed.edges[1:], tol)

@@ -12,7 +12,8 @@ from ocp.model.instance import Instance
 from ocp.model.kernel import Kernel
 
 GENERATIONS = 4  # each pass through a state smooths a break by one derivative, and a mesh can then do without it
-FEW_BREAKS = 40  # later generations are left to refinement if they would make more
+FEW_BREAKS = 40  # a generation is left to refinement if it would make more
+MULTIPLIED = 5  # the first may still make so many times the breaks that there are, as two delays do
 ROUNDING = 1e-12  # of the horizon: sums of the same delays in another order differ by less
 
 
@@ -66,9 +67,12 @@ class Lags:
         if breaks.tobytes() not in self._broken:
             corners = [history.corners + self.values[j] for j, history in self.histories.items()]
             found, lags = np.concatenate([[self.t0, self.tf], breaks, *corners]), self.acting()
+            # A history must end at an edge, and a control loses its effect at one.
+            ends = np.sort(np.append(self.t0 + lags, self.tf - self.of_controls))
+            found = np.append(found, self.apart(ends, found))
             for generation in range(GENERATIONS):
                 new = self.apart(self.echoes(found, np.append(lags, -lags)), found)
-                if generation and len(found) + len(new) > FEW_BREAKS:
+                if len(found) + len(new) > max(FEW_BREAKS, 0 if generation else MULTIPLIED * len(found)):
                     break
                 found = np.append(found, new)
             self._broken[breaks.tobytes()] = np.sort(found)

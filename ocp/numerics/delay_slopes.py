@@ -97,7 +97,7 @@ def _at_steps(model: Model, path: Trajectory, t: Array) -> Array:
 
 
 def _at_kinks(model: Model, path: Trajectory, w: Piecewise) -> Array:
-    """At the end of each interval, the masses of the constraints on each delayed value, times the change in its rate."""
+    """At the end of each interval, the constraints' masses on each delayed value, times the change in its rate."""
     eq, mu, bends = model.eq, path.mu, np.zeros(w.values[:, 0].shape)
     rows = np.flatnonzero(eq.on_delayed_values & eq.on_states_alone).tolist()
     if mu is None or not rows or not ends_on_a_node(mu):

@@ -17,7 +17,7 @@ from ocp.numerics.polynomials import Nodes
 from ocp.numerics.roots import first_root, idas_interval
 from ocp.numerics.scales import Scales
 from ocp.numerics.stepping import Crossing, by_steps
-from ocp.numerics.trajectory import Piecewise
+from ocp.numerics.trajectory import Piecewise, Trajectory
 
 OUTPUT_NODES = polynomials.lobatto(8)
 TIGHTEST = 1e-13  # CVODES refuses a tolerance much nearer to rounding
@@ -159,8 +159,26 @@ def integrate(model: Model, edges: Array, u: Piecewise, v: Array, start: Array, 
     return Flow(x, np.concatenate([flow.integrals for flow in flows]), u)
 
 
+def restarted(model: Model, claimed: Trajectory, starts: Array, scales: Scales, rtol: float) -> Flow:
+    """Integrate each interval of a trajectory by itself, from its row of `starts`.
+
+    Delayed states are read from the trajectory, lest errors grow through them, and then from the first result.
+    """
+    flow = _between_jumps(model, claimed.edges, claimed.u, claimed.v, starts, scales, rtol, claimed.x)
+    if model.eq.delays.states.size and flow.finished:
+        flow = _between_jumps(model, claimed.edges, claimed.u, claimed.v, starts, scales, rtol, flow.x)
+    return flow
+
+
 def _between_jumps(
-    model: Model, edges: Array, u: Piecewise, v: Array, start: Array, scales: Scales, rtol: float
+    model: Model,
+    edges: Array,
+    u: Piecewise,
+    v: Array,
+    start: Array,
+    scales: Scales,
+    rtol: float,
+    past: Piecewise | None = None,
 ) -> Flow:
     eq, count = model.eq, len(edges) - 1
     rtol = max(10.0 ** round(np.log10(rtol)), TIGHTEST)
@@ -174,7 +192,9 @@ def _between_jumps(
     nodes = model.time.stored_at(OUTPUT_NODES)
     if eq.nw:
         on_steps = partial(crossing, model, u=u, v=v, scales=scales, interval=interval)
-        values, integrals = by_steps(model, edges, nodes, u, v, start, scales, rtol, _floor(model, scales), on_steps)
+        values, integrals = by_steps(
+            model, edges, nodes, u, v, start, scales, rtol, _floor(model, scales), on_steps, past
+        )
         return Flow(Piecewise(edges, nodes, values), integrals, u)
     fixed = (np.tile(a, count) for a in (_floor(model, scales), scales.totals))
     ends, along, integrals = across(model, edges, scales, interval, start, interval_data(model, edges, u, v), *fixed)

@@ -79,17 +79,19 @@ def by_steps(
     rtol: float,
     floor: Array,
     crossing: Callable[[Array], Crossing],
+    past: Piecewise | None = None,
 ) -> tuple[Array, Array]:
     """The states at the `nodes` of each interval from t0 on, and its integrals. NaN from where the integration failed.
 
     It runs from one `start`, or from a row of `start` in each interval, and `floor` is the least size of each state.
+    Delayed states are its own, unless they are to be read from a `past`.
     """
     cuts, states = steps_for(model, edges, u, scales, len(nodes) - 1), model.eq.delays.states
     for left in reversed(range(MOST_PASSES)):
         firsts = np.searchsorted(cuts, edges[:-1])
         starts = dict(zip(firsts.tolist(), np.atleast_2d(start), strict=False))
         x, integrals, unsettled = _marched(
-            model, cuts, nodes, u, v, starts, (floor, scales.totals), rtol, crossing(cuts)
+            model, cuts, nodes, u, v, starts, (floor, scales.totals), rtol, crossing(cuts), past
         )
         tail = np.abs(polynomials.to_legendre(nodes)[-2:] @ x[..., states]).sum(axis=1)
         error = np.nan_to_num(tail / (np.abs(x).max(axis=1) + floor)[:, states]).max(axis=1, initial=0.0)
@@ -118,12 +120,14 @@ def _marched(
     sizes: tuple[Array, Array],
     rtol: float,
     crossing: Crossing,
+    past: Piecewise | None,
 ) -> tuple[Array, Array, Array]:
     """One pass: the states, the integrals, and the steps that may be too long for their turns to settle."""
     eq, count, read = model.eq, len(cuts) - 1, model.time.read_at(nodes)
     x, integrals = np.full((count, len(nodes), eq.nx), np.nan), np.full((count, eq.nq), np.nan)
-    controls = np.concatenate([np.zeros((count, len(read), eq.nx)), replace(u, limits=None).on(cuts, read)], axis=2)
-    echo = Echo.on(model, cuts, read).given(controls[..., eq.delays.sources], eq.delays.of_controls)
+    states = past.on(cuts, read) if past else np.zeros((count, len(read), eq.nx))
+    known = np.concatenate([states, replace(u, limits=None).on(cuts, read)], axis=2)
+    echo = Echo.on(model, cuts, read).given(known[..., eq.delays.sources], eq.delays.of_controls | bool(past))
     limits, series = delayed_limits(model, cuts, u), polynomials.to_legendre(read)
     sources = np.where(eq.delays.of_controls, 0, eq.delays.sources)  # nothing reads those of the controls
 
@@ -136,7 +140,7 @@ def _marched(
             x[k, 0] += model.impulses.evaluate(eq.kicks.values, cuts[k], x[k, 0], v, jumps[k])[0]
         _, along, integrals[k] = crossing(k, (x[k, 0],), np.append(series @ w, limits[k]), sizes)
         x[k, 1:] = along.reshape(-1, eq.nx)
-        return np.asarray(x[k, : len(read), sources].T + 0 * x[k, -1].sum())
+        return x[k, : len(read)][:, sources] if np.isfinite(x[k, -1]).all() else np.full(w.shape, np.nan)
 
     crossed = march(echo, cross, starts[0][sources], SETTLED * rtol, sizes[0][sources])
     # A step that reads itself and fails may only be too long, and then so may those after it.

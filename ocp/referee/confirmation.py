@@ -7,7 +7,7 @@ import numpy as np
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids
-from ocp.numerics.integration import Flow, integrate
+from ocp.numerics.integration import Flow, integrate, restarted
 from ocp.numerics.past import delayed_growth
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.quantities import user_cost
@@ -105,7 +105,7 @@ def confirm(model: Model, claimed: Trajectory, scales: Scales, tol: float, solve
     if exponents.sum() < UNSTABLE or (exponents.max() > DAMPED and model.time.divisible):
         return whole
     ends = claimed.x.local((0.0, 1.0))
-    flow = integrate(model, edges, u, v, ends[:, 0], scales, rtol / 10)
+    flow = restarted(model, claimed, ends[:, 0], scales, rtol / 10)
     defects = flow.x.values[:, -1] - ends[:, 1]
     weighted = (claimed.lam.on(edges, (1.0,))[:, 0] * defects).sum(axis=1)
     parts = _compare(model, claimed, flow, scales, tol, solved)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import ocp
+from ocp.checks.jumps import jumps_of
 from ocp.model.problem import model_of
 from tests.models import scalar
 
@@ -72,6 +73,17 @@ def test_a_sign_is_proved_only_if_the_history_has_it(history, proved):
     p, x, u = scalar(3, initial=1, bounds=(0, 1))
     p.dynamics(x=p.delayed(x, 1, history) - u * x)
     assert model_of(p, needs_objective=False).signs.nonnegative[0] == proved
+
+
+@pytest.mark.filterwarnings("ignore::ocp.AccuracyWarning")
+@pytest.mark.parametrize(("intervals", "repeats"), [(21, True), (17, False)])
+def test_a_mass_on_a_delayed_state_is_a_jump_only_where_there_is_an_edge_for_it(intervals, repeats):
+    p, x, u = scalar(2.1, initial=1)
+    p.dynamics(x=u)
+    p.constrain(x - p.delayed(x, 0.8) >= -0.3)
+    p.minimize(running=x**2 + 0.1 * u**2)
+    solution = ocp.solve(p, ocp.Collocation(intervals=intervals, refine=False))
+    assert (jumps_of(model_of(p), solution._details.trajectory) is not None) == repeats
 
 
 def test_verify_rejects_the_control_of_the_problem_without_its_delay():

@@ -19,7 +19,8 @@ def run(function: ca.Function, *inputs: Array, may_fail: bool = False) -> list[A
     outputs = [np.full(function.nnz_out(k), np.nan) for k in range(function.n_out())]
     for k, array in enumerate(arrays):
         assert array.size == function.nnz_in(k), f"input {k} of {function.name()} has the wrong size"
-        buffer.set_arg(k, memoryview(array))  # type: ignore[arg-type]
+        if array.size:
+            buffer.set_arg(k, memoryview(array))  # type: ignore[arg-type]
     for k, array in enumerate(outputs):
         buffer.set_res(k, memoryview(array))  # type: ignore[arg-type]
     if may_fail:
@@ -73,7 +74,8 @@ class Kernel:
         lead = np.broadcast_shapes(*(np.shape(a)[:-1] for a in inputs))
         full = [np.empty((*lead, size)) for size in self._sizes]
         for array, given in zip(full, inputs, strict=True):
-            array[...] = given
+            if array.size:  # most problems leave several arguments empty
+                array[...] = given
         count = math.prod(lead)
         outputs = run(self._mapped(count), *full, may_fail=may_fail)
         return [output.reshape(*lead, output.size // count) for output in outputs]

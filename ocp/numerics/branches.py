@@ -8,7 +8,7 @@ from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.model.symbols import column
-from ocp.numerics.trajectory import Trajectory
+from ocp.numerics.trajectory import Piecewise, Trajectory
 
 SCAN = 13  # values across a control's range: every 30 degrees of an angle
 RIDGE = 1.5  # steps of the scan: a lower point that is nearer is in the same valley
@@ -39,6 +39,9 @@ def concave_controls(model: Model, trajectory: Trajectory) -> Array:
     """By interval and control: whether H is a downward parabola in it, so that it can only jump between bounds."""
     eq, s = model.eq, (0.0, 0.5, 1.0)
     unpriced = np.zeros(eq.nx), np.zeros(eq.ng), np.eye(eq.nq)[0]
+    if trajectory.lam is None and eq.delays.bent.any():  # only a trajectory with multipliers shows the later H
+        lam, mu = (Piecewise(trajectory.edges[[0, -1]], (0.0,), zero[None, None]) for zero in unpriced[:2])
+        trajectory = replace(trajectory, lam=lam, mu=mu, nu=unpriced[2])
     duals = unpriced if trajectory.lam is None else trajectory.duals(model, s)
     candidates = eq.parabolic & ~eq.in_path_constraints & np.isfinite(model.u_upper - model.u_lower)
     return np.asarray(candidates & (_curvature(model, trajectory.points(model, s), duals) < 0).all(axis=1))

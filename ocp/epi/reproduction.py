@@ -244,7 +244,7 @@ def _given_new(system: System, given: Mapping[str, Any], names: tuple[str, ...])
     if not isinstance(given, Mapping) or not given:
         raise ProblemError(f"new_infections must map infected states to expressions, got {given!r}.")
     given = spread(system.vectors, given, "infected state", names, what="The new infections of")
-    new = column(system.model.statement.expression(given.get(n, 0), f"The new infections of {n!r}") for n in names)
+    new = column(system.expression(given.get(n, 0), f"The new infections of {n!r}") for n in names)
     for stray in (s for s in ca.symvar(new) if s.name() not in (*system.states, *system.names)):
         raise ProblemError(f"The new infections depend on {stray.name()!r}. Give its value with at=.")
     return new

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ocp.checks.algebra import has_branches
+from ocp.epi.reduction import dynamics_of, without_algebraics
 from ocp.errors import ProblemError, finite
 from ocp.model.declarations import Array
 from ocp.model.intervals import Box
 from ocp.model.kernel import Kernel
-from ocp.model.problem import Problem, model_of
+from ocp.model.problem import Problem, statement_of
 from ocp.model.shapes import spread
 from ocp.model.symbols import column, depends
 from ocp.model.vectors import by_name, expand
@@ -27,7 +29,8 @@ class System:
     """
 
     def __init__(self, p: Problem, at: Mapping[str, float] | None, controls: Mapping[str, float] | None) -> None:
-        model = self.model = model_of(p, needs_objective=False)
+        model = self.model = dynamics_of(p)
+        self._declared = statement_of(p).copy()
         s, eq = model.statement, model.eq
         for j in np.flatnonzero(eq.delays.held_by(eq.f))[:1].tolist():
             raise ProblemError(
@@ -66,6 +69,10 @@ class System:
             [self.x, self.theta_symbols],
             [self.f, *(ca.densify(ca.jacobian(self.f, z)).T for z in (self.x, self.theta_symbols))],
         )
+
+    def expression(self, given: Any, what: str) -> ca.SX:
+        """What the user wrote, without algebraic states."""
+        return without_algebraics(self._declared, self._declared.expression(given, what))
 
     def index(self, name: str) -> int:
         """The place of a parameter or control in θ."""

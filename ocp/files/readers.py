@@ -71,15 +71,17 @@ def read_controls(path: str | Path, p: Problem, decimal: str | None = None) -> d
     """Controls for `ocp.verify` or `ocp.simulate`: a column of times, and one for each control.
 
     Columns of states, outputs and costates are passed over, except that they give any free initial values.
-    Variables are read from their columns, and a free final time is the last time.
+    Variables are read from their columns, and a free final time is the last time. The column of an algebraic
+    state only chooses among the roots of its equation.
     """
     s = statement_of(p)
     constants = [*s.variables, *(name for name, state in s.states.items() if state.initial is None)]
-    names = _names(p, [*s.controls, *constants])
+    known = [*s.controls, *s.algebraics, *constants]
+    names = _names(p, known)
     others = [n for n in (*s.states, *s.outputs, *s.signals, *(f"λ_{name}" for name in s.states)) if n not in names]
     with opened(path, _with_clocks([*names, *others]), decimal, _holds_series(names)) as tables:
         series = _joined([(table, _over_time(table, names, others, "control")) for table in tables])
-    series = spread(s.vectors, series, "control", [*s.controls, *constants], split_profile)
+    series = spread(s.vectors, series, "control", known, split_profile)
     found: dict[str, object] = dict(series)
     for name, (times, values) in series.items():
         if name in s.variables and not np.allclose(values, values[0], rtol=1e-9, atol=0):

@@ -106,7 +106,7 @@ class Problem:
         return tuple(self._statement.signals)
 
     def inputs(self) -> "pd.DataFrame":
-        """A table of the parameters, initial values and control bounds, each with its note."""
+        """A table of the parameters, initial values, bounds and rates, each with its note."""
         from ocp.report.inputs import input_table
 
         return input_table(self._statement)
@@ -414,10 +414,12 @@ class Problem:
         return new
 
     def __repr__(self) -> str:
-        states, controls = (
-            ", ".join(collapse(self._statement.vectors, names)) for names in (self.states, self.controls)
+        s = self._statement
+        states, algebraics, controls = (
+            ", ".join(collapse(s.vectors, list(names))) for names in (s.states, s.algebraics, s.controls)
         )
-        return f"<Problem {self.name!r}: states {states}; controls {controls}>"
+        also = f"; algebraic states {algebraics}" if algebraics else ""
+        return f"<Problem {self.name!r}: states {states}{also}; controls {controls}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_statement": self._statement, "_compiled": {}}
@@ -520,6 +522,13 @@ def statement_of(problem: Problem) -> Statement:
     if not isinstance(problem, Problem):
         raise ProblemError(f"Expected an ocp.Problem, got {problem!r}. For a bundled one: ocp.problems.load.")
     return problem._statement
+
+
+def problem_of(statement: Statement) -> Problem:
+    """The problem that has these declarations."""
+    new = object.__new__(Problem)
+    new._statement, new._compiled = statement, {}
+    return new
 
 
 def model_of(problem: Problem, needs_objective: bool = True, rates: bool = True) -> Model:

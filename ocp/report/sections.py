@@ -30,6 +30,8 @@ def describe(result: Any, page: Document) -> None:
 def _solution(solution: Solution, page: Document) -> None:
     said = f"{solution.name}, by {solution.method}: cost {solution.cost:.8g}, estimated error {solution.error:.0e}."
     page.verdict(solution.status, said)
+    if solution.jump_times:
+        page.text(f"The states jump at t = {', '.join(f'{t:.6g}' for t in solution.jump_times)}.")
     values = solution.to_dataframe()
     page.table(
         pd.DataFrame(
@@ -37,7 +39,7 @@ def _solution(solution: Solution, page: Document) -> None:
         ).rename_axis("name")
     )
     if page.figures:
-        shown = wholes(solution, (*solution.states, *solution.controls))
+        shown = wholes(solution, (*solution.states, *solution.algebraics, *solution.controls))
         page.figure(solution.plot(*shown[-MOST_PANELS:]), "States and controls.")
 
 
@@ -65,7 +67,10 @@ def _crosscheck(check: CrossCheck, page: Document) -> None:
         page.table(check.verification.table)
     if page.figures and check.best:
         states = wholes(check.best, check.best.states)[:MOST_PANELS]
-        page.heading("Figures").figure(check.plot(), "The controls.").figure(check.plot(*states), "The states.")
+        page.heading("Figures")
+        if check.best.controls:
+            page.figure(check.plot(), "The controls.")
+        page.figure(check.plot(*states, *wholes(check.best, check.best.algebraics)[:MOST_PANELS]), "The states.")
         page.figure(check.plot(*states, costates=True), "The costates.")
 
 
@@ -85,7 +90,8 @@ def _comparison(comparison: Comparison, page: Document) -> None:
         if note:
             page.text(f"Strategy {label}: {note}")
     if page.figures and comparison.table["averted"].iloc[1:].notna().any():
-        states = next(iter(comparison.solutions.values())).states[:MOST_PANELS]
+        first = next(iter(comparison.solutions.values()))
+        states = (*first.states, *first.algebraics)[:MOST_PANELS]
         page.figure(comparison.plot(), "The optimal controls of each strategy.")
         page.figure(comparison.plot(*states), "The states under each strategy.")
         page.figure(comparison.plot_bars(), "What each strategy averts and costs.")
@@ -104,7 +110,7 @@ def _study(study: Study, page: Document) -> None:
         states = collapse(study._vectors, finals)[:MOST_PANELS]
         for make, caption in (
             (study.plot, "The cost against each input."),
-            (study.plot_bands, "The controls, over all solved cases."),
+            *([(study.plot_bands, "The controls, over all solved cases.")] if study._controls else []),
             (lambda: study.plot_bands(*states), "The states, over all solved cases."),
             (study.plot_prcc, "Which inputs drive the cost."),
             (study.plot_acceptability, "Which strategy is the best buy."),

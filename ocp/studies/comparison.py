@@ -13,7 +13,7 @@ from ocp.checks.crosscheck import TRUSTED, CrossCheck, Examination
 from ocp.errors import MAX_STRATEGIES, Deadline, OutOfTime, ProblemError, SolveError, whole
 from ocp.files.spelling import printable
 from ocp.interrupts import interruptible
-from ocp.model.problem import Problem, model_of
+from ocp.model.problem import Problem, model_of, statement_of
 from ocp.model.vectors import collapse, expand, words
 from ocp.solution.simulate import simulate
 from ocp.solution.solution import Solution
@@ -52,11 +52,10 @@ class Comparison:
         self, burden: Any = None, *, control_cost: Any = None, recovered: Any = None, grid: int | None = None
     ) -> "Comparison":
         """The same answers, totalled as `compare` would with these arguments. Nothing is solved again."""
-        model = model_of(self._problem)
-        ledger = Ledger.of(model, burden, control_cost, recovered, grid)
+        ledger = Ledger.of(self._problem, burden, control_cost, recovered, grid)
         rows = {label: row.to_dict() for label, row in self.table.iterrows()}
         for label, solution in self.solutions.items():
-            rows[label] |= ledger.totals(model, solution)
+            rows[label] |= ledger.totals(model_of(self._problem.only(*self.strategies.get(label, ()))), solution)
         return replace(self, table=_table(rows))
 
     def plot(self, *names: str) -> "Figure":
@@ -112,9 +111,9 @@ def compare(
     By default the burden is the objective with the controls off, and the controls' cost is the rest of it.
     Totals are integrals, or with `grid=1000` plain sums over that many equal steps.
     """
-    model, tol = model_of(p), tolerance_of(tol)
+    tol = tolerance_of(tol)
     method_of(direct), method_of(indirect)
-    chosen, ledger = strategies_of(p, strategies), Ledger.of(model, burden, control_cost, recovered, grid)
+    chosen, ledger = strategies_of(p, strategies), Ledger.of(p, burden, control_cost, recovered, grid)
     field_ = _Field(p, chosen, direct, indirect, tol, time_limit)
     with progress_bar(f"{p.name}: strategies", len(chosen), progress) as advance:
         field_.do_nothing()
@@ -131,8 +130,13 @@ def compare(
 def strategies_of(p: Problem, strategies: Strategies) -> dict[Any, tuple[str, ...]]:
     """The non-empty sets of controls, by label."""
     model = model_of(p)
+    if not p.controls:
+        raise ProblemError(
+            f"A strategy is a set of controls, and {p.name!r} has none. To compare values of its variables, "
+            "make them parameters and use ocp.study."
+        )
     if strategies is None:
-        names = [name for name, used in zip(model.control_names, model.in_use, strict=True) if used]
+        names = [name for name, control in statement_of(p).controls.items() if control.in_use]
         if 2 ** len(names) > MAX_STRATEGIES:
             raise ProblemError(
                 f"{len(names)} controls have {2 ** len(names):,} subsets, past the limit of {MAX_STRATEGIES}. "
@@ -184,8 +188,10 @@ class _Field:
     def do_nothing(self) -> None:
         idle, deadline = self.p.only(), Deadline(self.time_limit)
         model = model_of(idle)
+        # A peak is among the constants, but a simulation finds it.
+        choosing = model.eq.nv > len(model.statement.peaks)
         try:
-            if model.eq.nv or model.constrained:
+            if choosing or model.constrained:
                 self.solutions[NOTHING] = solve_model(model, self.direct, self.tol, None, deadline)
                 if self.solutions[NOTHING].stats.get("timed_out"):
                     self.cut_short.add(NOTHING)
@@ -197,7 +203,7 @@ class _Field:
             if isinstance(error, OutOfTime):
                 self.cut_short.add(NOTHING)
                 fault = "was not checked against the constraints"
-            if not model.eq.nv:
+            if not choosing:
                 with contextlib.suppress(SolveError):
                     self.solutions[NOTHING] = simulate(idle)
                     self.notes[NOTHING] = f"Doing nothing {fault}. It serves as the baseline all the same."
@@ -231,9 +237,7 @@ class _Field:
     def _better_subset(self, label: Any, best: Solution | None) -> Any:
         """The best strategy that this one could imitate, if that is better than `best`."""
         model, mine = model_of(self.p.only(*self.chosen[label])), set(self.chosen[label])
-        allowed = (model.u_lower <= model.off) & (model.off <= model.u_upper)
-        may_rest = {name for name, ok in zip(model.control_names, allowed, strict=True) if ok}
-        costs = {}
+        may_rest, costs = _able_to_rest(self.p.only(*mine)), {}
         for other, solution in self.solutions.items():
             theirs = set(self.chosen.get(other, ()))
             feasible = solution.status == "optimal" or (other == NOTHING and NOTHING not in self.notes)
@@ -249,15 +253,28 @@ class _Field:
 
     def row(self, label: Any, ledger: Ledger) -> dict[str, Any]:
         solution, check = self.solutions.get(label), self.checks.get(label)
+        model = model_of(self.p.only(*self.chosen.get(label, ())))  # a control with a rate is a state only if in use
         totals = dict.fromkeys(("burden", "control_cost", "recovered"), np.nan)
         return {
             "controls": "+".join(self.chosen.get(label, ())),
             "cost": solution.cost if solution else np.nan,
             "status": solution.status if solution else "failed",
             "verdict": check.verdict if check else "",
-            **(ledger.totals(model_of(self.p), solution) if solution else totals),
+            **(ledger.totals(model, solution) if solution else totals),
             "note": f"{self.notes.get(label, '')} {CUT_SHORT if label in self.cut_short else ''}".strip(),
         }
+
+
+def _able_to_rest(p: Problem) -> set[str]:
+    """The controls that may stay at their off values throughout. One with a rate must also start there."""
+    model, controls = model_of(p, rates=False), statement_of(p).controls
+    allowed = (model.u_lower <= model.off) & (model.off <= model.u_upper)
+    within = {name for name, ok in zip(model.control_names, allowed, strict=True) if ok}
+    return {
+        name
+        for name, u in controls.items()
+        if name in within and (u.initial is None or (isinstance(u.initial, float) and u.initial == u.off))
+    }
 
 
 def _frontier(table: "pd.DataFrame") -> "pd.DataFrame":

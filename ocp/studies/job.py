@@ -97,9 +97,10 @@ def _described(solution: Solution) -> Result:
     values = solution.at(times)
     row = {"cost": solution.cost, "status": solution.status, "error": solution.error}
     row |= {"reason": solution.stats.get("limited_by", ""), "tf": solution.tf}
-    row |= {f"final {name}": float(values[name][-1]) for name in solution.states}
+    states = (*solution.states, *solution.algebraics)
+    row |= {f"final {name}": float(values[name][-1]) for name in states}
     row |= {f"optimal {name}": value for name, value in solution.variables.items()}
-    curves = {name: values[name] for name in (*solution.states, *solution.controls)}
+    curves = {name: values[name] for name in (*states, *solution.controls)}
     return {
         "row": row,
         "curves": curves | {"t": times if time.divisible else np.floor(times + 1e-9)},

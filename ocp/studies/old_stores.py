@@ -110,6 +110,9 @@ def sampled_fingerprint(model: Model) -> dict[str, Any]:
         "equations": [
             _plain(values),
             sorted({abs(c) for c in constants(expressions) if np.isfinite(c)} - {0.0, 0.5, 1.0, 2.0}),
+            # No problem of that time had these, and the samples would not show them.
+            *["jump" for _ in s.jumps],
+            *["window" for c in s.constraints if c.during],
         ],
     }
 

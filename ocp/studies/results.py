@@ -51,7 +51,8 @@ class Study:
             [{"case": k} | row for k, result in enumerate(results) for row in result.get("strategies", ())]
         )
         s = statement_of(p)
-        labels = {name: d.label for group in (s.states, s.controls) for name, d in group.items() if d.label}
+        declared: dict[str, Any] = {**s.states, **s.algebraics, **s.controls}
+        labels = {name: d.label for name, d in declared.items() if d.label}
         used = tuple(name for name, control in s.controls.items() if control.in_use)
         table = pd.concat([inputs, outcomes], axis=1)
         curves = [result["curves"] for result in results]
@@ -145,10 +146,11 @@ class Study:
         return plot_scatter(self, column)
 
     def plot_bands(self, *names: str) -> "Figure":
-        """Quantile bands of states or controls; by default, of the controls."""
+        """Quantile bands of states or controls; by default of the controls, or of the states if there is none."""
         from ocp.report.uncertainty import plot_bands
 
-        shown = names or collapse(self._vectors, self._controls)
+        states = [name for name in self._curves[self._solved.argmax()] if f"final {name}" in self.table]
+        shown = names or collapse(self._vectors, self._controls or states)
         return plot_bands({name: self.bands(name) for name in shown}, self._labels)
 
     def plot_prcc(self, column: str = "cost") -> "Figure":

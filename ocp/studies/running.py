@@ -66,8 +66,10 @@ def study(
     rates = {"burden": burden, "control_cost": control_cost, "recovered": recovered}
     if task != "compare" and any(option is not None for option in (strategies, grid, *rates.values())):
         raise ProblemError("strategies, burden, control_cost, recovered and grid need task='compare'.")
-    Ledger.of(model_of(p), burden, control_cost, recovered, grid)
-    chosen = strategies_of(p, strategies) if task == "compare" else {}
+    chosen = {}
+    if task == "compare":
+        Ledger.of(p, burden, control_cost, recovered, grid)
+        chosen = strategies_of(p, strategies)
 
     # As outputs, the rates travel to the workers with the problem that they are written in.
     carried, accounting = (

@@ -20,6 +20,7 @@ mutants: .venv/.installed-dev
 
 hunt: .venv/.installed-dev
 	$(BIN)/python -m tests.referee.hunt 0 1999
+	$(BIN)/python -m tests.referee.hunt 0 135 pairs
 
 bench: .venv/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks --peers $(PEERS)/python

@@ -18,6 +18,7 @@ MAX_CASES = 1_000_000
 MAX_JUMPS = 1000
 MAX_READINGS = 200
 MAX_PHASES = 100
+MAX_ALGEBRAIC = 100
 MAX_GROUPS = 1_000
 MAX_ELEMENTS = 10_000
 
@@ -36,6 +37,10 @@ class SolveError(RuntimeError):
 
 class Unbounded(SolveError):
     """The objective improves without limit, so no other start is worth trying."""
+
+
+class Sliding(SolveError):
+    """A state is driven onto the threshold of a switch from both sides, so the equations have no solution."""
 
 
 class OutOfTime(SolveError):

@@ -18,6 +18,8 @@ from ocp.interrupts import interruptible
 from ocp.journal import Journal
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
+from ocp.nonsmooth.kinks import solve_with_corners
+from ocp.nonsmooth.orders import solve_in_phases
 from ocp.numerics.departures import departure
 from ocp.numerics.guess import Starts
 from ocp.numerics.multipliers import without_repeated_prices
@@ -143,7 +145,7 @@ def solve_model(
         stats |= _census(model, [o for o in outcomes if o.error <= tol] or [best], tol)
         stats |= {"starts": len(results), "failed_starts": len(results) - len(outcomes)}
     status = "optimal" if best.error <= tol else "inaccurate"
-    return package(model, best.trajectory, name, status, best.error, stats, best.undetermined)
+    return package(model, best.trajectory, name, status, best.error, stats, best.undetermined, best.slopes)
 
 
 def _from_several_starts(
@@ -169,7 +171,7 @@ def _from_one_start(task: Task, options: DirectMethod | Sweep, start: Starts) ->
     journal = task.journal
     try:
         _check_start(task.model, start)
-        outcome = Finisher(solver, descends=helped, refines=helped and options.refine).run(task, start)
+        outcome = outcome_of(Finisher(solver, descends=helped, refines=helped and options.refine), task, start)
     except SolveError as error:
         journal.note(f"failed: {error}")
         return type(error)(str(error), (error.solution, journal.lines))
@@ -179,6 +181,20 @@ def _from_one_start(task: Task, options: DirectMethod | Sweep, start: Starts) ->
     return replace(
         outcome, stats=outcome.stats | {kind: journal.total(kind) for kind in work} | {"steps": journal.lines}
     )
+
+
+def nearest_optimum(model: Model, starts: Starts, tol: float) -> Outcome | SolveError:
+    """The outcome of collocation from one start, with the rewritten problem that it solved, if any."""
+    return _from_one_start(Task(model, tol, Deadline(), Journal()), Collocation(), starts)
+
+
+def outcome_of(finisher: Finisher, task: Task, starts: Starts) -> Outcome:
+    """The outcome of a model of any kind, through whatever rewrites it needs."""
+    if task.model.has_phases:
+        return solve_in_phases(task, starts, partial(outcome_of, finisher))
+    if task.model.switches.corners and finisher.refines:
+        return solve_with_corners(task, starts, finisher.run)
+    return finisher.run(task, starts)
 
 
 def _directly(method: DirectMethod, task: Task, starts: Starts) -> Outcome:

@@ -47,8 +47,9 @@ BY_FILE = {
         ("if node.op() not in RATIONAL and", "if False and", NARROW, "narrow_bump"),
     ],
     "model/switches.py": [
-        ("switch.jumps and not self._is_harmless(switch)", "False", JUMPS, "named_and_never"),
-        ("if lowest[0] == highest[0]:", "if True:", SWITCHES, "found_and_named"),
+        ("if not self._can_end_a_phase(switch))", "if False)", JUMPS, "named_and_never"),
+        ("or not self._is_continuous(s)", "", SWITCHES, "found_and_named"),
+        ("if low != high or s.node.is_call()", "if False", SWITCHES, "found_and_named"),
         ("return is_continuous(switch.whole, switch.node, constants)", "return True", SWITCHES, "found_and_named"),
         ("if eq.free_time and eq.d.numel()", "if False", JUMPS, "read_at_a_free_final_time"),
         ("c.element_hash() not in stepwise", "False", SWITCHES, "found_and_named"),
@@ -176,7 +177,7 @@ BY_FILE = {
         ("elif method_of(self.indirect) != Sweep():", "elif False:", "checks/test_crosscheck.py", "are_inconclusive"),
     ],
     "checks/conditions.py": [
-        ("no_longer_than(model, path.edges, SLICES)", "path.edges", NARROW, "verify_sees"),
+        ("edges = no_longer_than(model, path.edges, SLICES)", "edges = path.edges", NARROW, "verify_sees"),
         ("float(outside[..., k].max())", "0.0", SAFE, "bounds_of_controls"),
         ("if model.hold[k]:", "if False:", VERIFY, "bounds_and_holds"),
         ("zip(model.v_names, excess,", "zip(model.v_names, 0 * excess,", SAFE, "bounds_of_controls"),
@@ -192,7 +193,12 @@ BY_FILE = {
     ],
     "checks/verify.py": [
         ("departure(model, path, tol=tol)", "None", "model/test_lookup.py", "leaves_its_table"),
-        ("if objection := objection_to(model, path, tol):", "if objection := None:", JUMPS, "does_not_reach"),
+        (
+            "if objection := None if model.has_phases else objection_to(model, path, tol):",
+            "if objection := None:",
+            JUMPS,
+            "does_not_reach",
+        ),
         ("subject, rival.saving,", "subject, 0.0,", SADDLES, "verify_fails_a_saddle"),
         ('error", np.inf, tol', 'error", 0.0, tol', SAFE, "cannot_be_simulated"),
         ("mismatch.max(axis=1), path.edges", "0 * mismatch.max(axis=1), path.edges", SAFE, "verify_in_pieces"),

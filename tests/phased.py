@@ -89,39 +89,6 @@ def sir(horizon=100):
     return p, p.state("S", initial=0.99), p.state("I", initial=0.01), p.control("u", bounds=(0, 0.9))
 
 
-def delta_iii():
-    """The ascent in four phases: 7529.712287 kg in orbit."""
-    mu, Re, om, latitude = 3.986012e14, 6378145.0, 7.29211585e-5, np.radians(28.5)
-    pad, spin = Re * np.array([np.cos(latitude), 0, np.sin(latitude)]), np.array([0, om * Re * np.cos(latitude), 0])
-    perigee, fastest = np.array([4397287, 4243769, 2379475]), np.array([-5826.7, 7819.6, -3178.4])
-    solid, first, second, ends = 17010 / 75.2, 95550 / 261, 16820 / 700, [75.2, 150.4, 261]
-    p = ocp.Problem("delta", horizon=ocp.Free(guess=891, bounds=(261, 961)))
-    r = p.state("r", initial=pad, guess=lambda t: pad if t < 150.4 else perigee)
-    v = p.state("v", initial=spin, guess=lambda t: spin if t < 150.4 else fastest)
-    m, u = p.state("m", initial=301454), p.control("u", bounds=(-1.1, 1.1), guess=[0, 1, 0], groups=3)
-    wind = v - ca.vertcat(-om * r[1], om * r[0], 0)
-    drag = (
-        -0.5 * 1.225 * ca.exp(-(ca.norm_2(r) - Re) / 7200) * 0.5 * 4 * np.pi * ca.sqrt(ca.sumsqr(wind) + 1e-12) * wind
-    )
-    thrust = p.piecewise(ends, [4854100, 2968600, 1083100, 110094])
-    flow = p.piecewise(ends, [6 * solid + first, 3 * solid + first, first, second])
-    p.dynamics(r=v, v=-mu * r / ca.norm_2(r) ** 3 + (thrust * u + drag) / m, m=-flow)
-    for time, dropped in zip(ends, (13680, 6840, 8830), strict=True):
-        p.jump(time, m=m - dropped)
-    p.constrain(ca.sumsqr(u) == 1)
-    p.constrain(ca.norm_2(r) >= Re)
-    P = np.array([0.6705207006335206, 0.6471114367219006, 0.36283436783972123])
-    Q = np.array([-0.56808826931721, 0.7623936084840564, -0.3098898255942526])
-    W = np.array([-0.4771558532451526, 0.0016655949017865877, 0.8788171126619654])
-    momentum = ca.cross(r, v)
-    eccentricity = ca.cross(v, momentum) / mu - r / ca.norm_2(r)
-    p.constrain_final(momentum == np.sqrt(mu * 24361140 * (1 - 0.7308**2)) * W)
-    p.constrain_final(ca.dot(eccentricity, P) == 0.7308)
-    p.constrain_final(ca.dot(eccentricity, Q) == 0)
-    p.maximize(terminal=m)
-    return p
-
-
 def goddard_phases():
     """Full thrust, the singular arc as a path equality, and a coast: 18550.8718638 feet."""
     g, c, most = 32.174, 1580.9425279876559, 193.044
@@ -136,4 +103,34 @@ def goddard_phases():
     p.dynamics(h=v, v=(thrust - drag) / m - g, m=-thrust / c)
     p.constrain(m * g == (1 + v / c) * drag, "singular", during=(t1, t2))
     p.maximize(terminal=h)
+    return p
+
+
+def capacity():
+    """Treatment that cannot exceed a capacity: 0.4231424."""
+    p, S, I, u = sir()
+    p.dynamics(S=-0.5 * S * I, I=0.5 * S * I - 0.25 * I - ca.fmin(u * I, p.parameter("capacity", 0.005)))
+    p.minimize(running=I + 0.05 * u**2)
+    return p
+
+
+def fishery(own_table=False):
+    """Growth from a linear table, on a corner of which the stock rests: 7.40532."""
+    p, x, u = scalar(10, initial=0.7, bounds=(0, 2))
+    grid = np.arange(0, 4.5, 0.5)
+    if own_table:
+        growth = ca.interpolant("g", "linear", [grid], grid * (1 - grid / 4))(x)
+    else:
+        growth = p.lookup("g", x, grid, grid * (1 - grid / 4), "linear")
+    p.dynamics(x=p.parameter("r", 1) * growth - u)
+    p.maximize(running=u - u**2 / 4, terminal=x / 2)
+    return p
+
+
+def draining():
+    """The tank is best left to empty, which it does at t = 2: 2/3."""
+    p = ocp.Problem("draining", horizon=3)
+    h, u = p.state("h", initial=1), p.control("u", bounds=(0, 1))
+    p.dynamics(h=u - ca.if_else(h > 0, ca.sqrt(h), 0))
+    p.minimize(running=h + u**2)
     return p

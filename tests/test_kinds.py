@@ -161,12 +161,12 @@ def test_a_brief_pulse_is_not_stepped_over(method):
     assert ocp.solve(p, method).cost == pytest.approx(area**2 * 100 / 10001, rel=1e-5)
 
 
-def test_a_kink_is_named_as_the_likely_cause():
+def test_a_kink_that_is_left_as_it_is_is_named_as_the_likely_cause():
     p, x, u = scalar(3, initial=2, bounds=(-1, 1))
     p.dynamics(x=u)
     p.minimize(running=x**2 + 0.5 * ca.fabs(u))
-    with pytest.warns(ocp.AccuracyWarning, match="kink"):
-        assert ocp.solve(p, ocp.Collocation(max_iterations=100)).status == "inaccurate"
+    with pytest.warns(ocp.AccuracyWarning, match=r"on the kink 'fabs\(u\)' in the running cost"):
+        assert ocp.solve(p, ocp.Collocation(intervals=20, refine=False, max_iterations=30)).status == "inaccurate"
 
 
 def test_an_inactive_constraint_leaves_the_indirect_method_free():

@@ -126,7 +126,7 @@ def _adjoints(model: Model, H: ca.SX) -> dict[str, ca.SX]:
 def _jumps(model: Model) -> list[str]:
     """The thresholds in a state at which H jumps."""
     in_H = ("the equation for", "the running cost")
-    found = (s for s in model.switches.hidden if "state" in s.on and s.place.startswith(in_H))
+    found = (s for s in model.switches.jumping if "state" in s.on and s.place.startswith(in_H))
     return list(dict.fromkeys(f"{switch.text} in {switch.place}" for switch in found))
 
 

@@ -10,6 +10,7 @@ from ocp.checks.jumps import Jumps
 from ocp.indirect.grid import Grid
 from ocp.indirect.law import ControlLaw
 from ocp.model.declarations import Array
+from ocp.model.lowering import given_names
 from ocp.model.model import Model
 from ocp.numerics import polynomials
 from ocp.numerics.grids import containing, no_longer_than
@@ -22,6 +23,7 @@ from ocp.referee.determinacy import SLICES, cost_rates
 
 # Limits, in multiples of the tolerance on feasibility.
 ON_THE_FALL = 0.1  # H's fall is quadratic in a control's error, so one that is 5% off must fail by this too
+ON_SAVINGS = 0.2  # twice that, since the fall of H bounds the saving only in a convex problem
 ON_SLOPES = 10  # a slope or a drift within a hold is first order, and costs only about its square
 NEAR_BOUND = 1e-2  # of its size: nearer to a bound than this, a constant's slope counts only as far as it can move
 
@@ -71,26 +73,7 @@ def conditions_along(
     grid = Grid(model, edges, polynomials.gauss(8), step_linear=riding, blocks=blocks)
     at, duals = path.points(model, grid.nodes, edges), path.duals(model, grid.nodes, edges)
 
-    owners = {rate: name for name, rate in model.statement.rates.items()}
-    outside = np.maximum(np.maximum(model.u_lower - at.u, at.u - model.u_upper), 0) / scales.u
-    for k, name in enumerate(model.control_names):
-        if name in owners:  # a slope is known only roughly beside a corner, so its excess is added up
-            gained = outside[..., k] * scales.u[k] * grid.weights / scales.x[model.state_names.index(owners[name])]
-            yield spread("feasibility", f"the change of {owners[name]!r} beyond its rate", gained, at.t, tol)
-            continue
-        t = float(at.t.flat[outside[..., k].argmax()])
-        yield Condition(
-            "feasibility", f"the excess of {name!r} over its bounds", float(outside[..., k].max()), tol, t, t
-        )
-        if model.hold[k]:
-            wander = np.abs(at.u - grid.mean(at.u)[grid.groups])[..., k] * grid.weights / (tf - model.t0) / scales.u[k]
-            yield spread("feasibility", f"the change of {name!r} within its holds", wander, at.t, ON_SLOPES * tol)
-    excess = np.maximum(np.maximum(model.v_lower - path.v, path.v - model.v_upper), 0) / scales.v
-    for name, size in zip(model.v_names, excess, strict=True):
-        yield Condition("feasibility", f"the excess of {name!r} over its bounds", float(size), tol, tf, tf)
-    ends, along, when = violations(model, path, totals, scales)
-    for row, size, t in zip([*eq.end_rows, *eq.path_rows], [*ends, *along], [*[tf] * len(ends), *when], strict=True):
-        yield Condition("feasibility", f"the violation of {row.name!r}", float(size), tol, float(t), float(t))
+    yield from feasibility(model, path, totals, scales, tol)
 
     law = ControlLaw(grid, at, duals, scales.u)
     target, fall = law.minimiser()
@@ -98,7 +81,8 @@ def conditions_along(
     yield spread("minimum", "the integral of H - min H, relative to the cost,", shares, at.t, ON_THE_FALL * tol)
     distance, _ = control_distance(law, target[grid.groups], scales, cost_rates(model, path, scales, edges))
     for k in np.flatnonzero(model.steerable).tolist():
-        subject = f"the distance of {model.control_names[k]!r} from the minimiser of H"
+        name = given_names(model.statement)[k]
+        subject = f"the distance of {'the rate of ' * (name in model.statement.rates)}{name!r} from the minimiser of H"
         yield spread("minimum", subject, distance[..., k], at.t, np.sqrt(tol))
 
     for name, size in zip(model.v_names, _transversality(model, path, scales, jumps), strict=True):
@@ -121,6 +105,34 @@ def conditions_along(
             tf,
             tf,
         )
+
+
+@np.errstate(all="ignore")
+def feasibility(model: Model, path: Trajectory, totals: Array, scales: Scales, tol: float) -> Iterator[Condition]:
+    """Measure the bounds, holds, rates and constraints."""
+    eq, tf = model.eq, float(path.edges[-1])
+    grid = Grid(model, no_longer_than(model, path.edges, SLICES), polynomials.gauss(8), step_linear=False)
+    at = path.points(model, grid.nodes, grid.edges)
+    owners = {rate: name for name, rate in model.statement.rates.items()}
+    outside = np.maximum(np.maximum(model.u_lower - at.u, at.u - model.u_upper), 0) / scales.u
+    for k, name in enumerate(model.control_names):
+        if name in owners:  # a slope is known only roughly beside a corner, so its excess is added up
+            gained = outside[..., k] * scales.u[k] * grid.weights / scales.x[model.state_names.index(owners[name])]
+            yield spread("feasibility", f"the change of {owners[name]!r} beyond its rate", gained, at.t, tol)
+            continue
+        t = float(at.t.flat[outside[..., k].argmax()])
+        yield Condition(
+            "feasibility", f"the excess of {name!r} over its bounds", float(outside[..., k].max()), tol, t, t
+        )
+        if model.hold[k]:
+            wander = np.abs(at.u - grid.mean(at.u)[grid.groups])[..., k] * grid.weights / (tf - model.t0) / scales.u[k]
+            yield spread("feasibility", f"the change of {name!r} within its holds", wander, at.t, ON_SLOPES * tol)
+    excess = np.maximum(np.maximum(model.v_lower - path.v, path.v - model.v_upper), 0) / scales.v
+    for name, size in zip(model.v_names, excess, strict=True):
+        yield Condition("feasibility", f"the excess of {name!r} over its bounds", float(size), tol, tf, tf)
+    ends, along, when = violations(model, path, totals, scales)
+    for row, size, t in zip([*eq.end_rows, *eq.path_rows], [*ends, *along], [*[tf] * len(ends), *when], strict=True):
+        yield Condition("feasibility", f"the violation of {row.name!r}", float(size), tol, float(t), float(t))
 
 
 def _on_multiplier_mesh(path: Trajectory) -> Trajectory:

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ocp.checks.conditions import spread
-from ocp.checks.distance import control_distance
+from ocp.checks.distance import LEAST_SIZE, control_distance
 from ocp.indirect.grid import Grid
 from ocp.indirect.law import ControlLaw
+from ocp.model.arguments import Points
 from ocp.model.declarations import Array
+from ocp.model.lowering import given_names
 from ocp.model.model import Model
 from ocp.numerics import grids, polynomials
 from ocp.numerics.scales import scales_of
+from ocp.numerics.trajectory import Trajectory
 from ocp.referee.determinacy import SLICES, Stretch, cost_rates, covered, stretches
 from ocp.solution.solution import Solution
 
@@ -32,23 +35,33 @@ class Gaps:
 
 
 @np.errstate(all="ignore")
+def distances(model: Model, trusted: Trajectory, other: Trajectory) -> tuple[Grid, Points, Array, Array]:
+    """A grid that follows both, the trusted points on it, and what `control_distance` gives there."""
+    other, scales = other.stretched(model.t0, trusted.edges[-1]), scales_of(model, trusted)
+    edges = grids.no_longer_than(model, np.union1d(trusted.edges, other.edges), SLICES)
+    grid = Grid(model, edges, nodes=polynomials.gauss(5), step_linear=False)
+    at = trusted.points(model, grid.nodes, edges)
+    law = ControlLaw(grid, at, trusted.duals(model, grid.nodes, edges), scales.u)
+    rates = cost_rates(model, trusted, scales, edges)
+    distance, unseen = control_distance(law, other.u.on(edges, grid.nodes), scales, rates)
+    # A control with a rate is compared itself, and not through its rate.
+    for name, rate in model.statement.rates.items():
+        k, column = model.state_names.index(name), model.control_names.index(rate)
+        mine, theirs = at.x[..., k], other.x.on(edges, grid.nodes)[..., k]
+        size = (grid.weights * np.maximum(np.maximum(np.abs(mine), np.abs(theirs)), LEAST_SIZE * scales.x[k])).sum()
+        distance[..., column], unseen[:, column] = grid.weights * np.abs(mine - theirs) / size, False
+    return grid, at, distance, unseen
+
+
+@np.errstate(all="ignore")
 def gaps_between(model: Model, trusted: Solution, other: Solution) -> Gaps:
     """Compare `other` with `trusted`, whose Hamiltonian says where the controls are determined."""
     a = trusted._details.trajectory
     b = other._details.trajectory.stretched(model.t0, trusted.tf)
     scales = scales_of(model, a)
-    grid = Grid(
-        model,
-        grids.no_longer_than(model, np.union1d(a.edges, b.edges), SLICES),
-        nodes=polynomials.gauss(5),
-        step_linear=False,
-    )
+    grid, at, distance, unseen = distances(model, a, b)
     edges, s = grid.edges, grid.nodes
-    assert a.lam is not None and b.lam is not None and a.mu is not None and a.nu is not None
-    at = a.points(model, s, edges)
-    duals = a.lam.on(edges, model.time.priced_at(s)), a.mu.on(edges, s), a.nu
-    law, rates = ControlLaw(grid, at, duals, scales.u), cost_rates(model, a, scales, edges)
-    distance, unseen = control_distance(law, b.u.on(edges, s), scales, rates)
+    assert a.lam is not None and b.lam is not None
     undetermined = covered(model, at.t, trusted.undetermined + other.undetermined)
     distance *= ~undetermined
     idle = {s.control: s for s in trusted.undetermined + other.undetermined if s.control in model.v_names}.values()
@@ -61,7 +74,7 @@ def gaps_between(model: Model, trusted: Solution, other: Solution) -> Gaps:
     totals, where = distance.sum(axis=(0, 1)), ""
     if totals.size:
         worst = spread("", "", distance[..., totals.argmax()], at.t, 0)
-        where = f"{model.control_names[int(totals.argmax())]!r} from t = {worst.start:.4g} to {worst.end:.4g}"
+        where = f"{given_names(model.statement)[int(totals.argmax())]!r} from t = {worst.start:.4g} to {worst.end:.4g}"
     return Gaps(
         cost=float(np.ptp(costs) / scales.cost),
         control=float(totals.max(initial=0.0)),

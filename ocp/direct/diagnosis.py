@@ -20,10 +20,7 @@ FALLING, FALLEN = 1e6, 1e9  # times its size: a cost so low is unbounded, if IPO
 MISSED = 1e-5  # a relative violation above the simulation's own error, and so worth naming
 ON_KINK, STAYING = 1e-3, 0.02  # so near to a kink, for such a share of the time, is more than crossing it
 ADVICE = "Try a guess nearer the answer, bounds on the controls, or another method."
-SMOOTH = (
-    "An optimum cannot rest on one. Smooth it, or restate it: write |u| as a + b with u = a - b and a, b >= 0, "
-    "and a limit as a constraint."
-)
+SMOOTH = "Let the mesh refine, which also rewrites a corner that the optimum rests on. Failing that, round it off."
 
 
 @np.errstate(all="ignore")
@@ -90,7 +87,7 @@ def kink_under(model: Model, path: Trajectory) -> str | None:
     """A kink that a trajectory stays on, if there is one. Crossing a kink does no harm."""
     eq = model.eq
     kinks = [switch for switch in model.switches.steered if not switch.node.is_call() and not switch.node.is_output()]
-    if not kinks or model.switches.hidden:
+    if not kinks or model.switches.jumping:
         return None
     scales, gaps = scales_of(model, path), ca.vertcat(*(switch.gap for switch in kinks))
     sizes = ca.DM(np.concatenate([scales.x, scales.u, scales.v]))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from ocp.direct.attempts import LAST_RESORT, ROUGH_ATTEMPTS, STAYING_ATTEMPTS, TIGHT_ATTEMPTS, Attempts
-from ocp.direct.diagnosis import diagnose, obstacle
+from ocp.direct.diagnosis import diagnose, kink_under, obstacle
 from ocp.direct.ipopt import INFEASIBLE
 from ocp.direct.options import DirectMethod
 from ocp.direct.progress import Progress
@@ -66,7 +66,7 @@ def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
             raise (error if task.out_of_time else SolveError("The work allowed ran out.", exhausted.last)) from None
         except Stopped as stopped:
             failures.append(stopped)
-        if len(kept) - before >= MANY_MESHES:
+        if len(kept) - before >= MANY_MESHES or (task.rewritable and kink_under(task.model, failures[-1].last)):
             break
         if task.journal.total("effort") > DEAR:
             best = _best_of(referee, kept, settled, obstacle(task.model, failures[-1]))

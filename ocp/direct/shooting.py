@@ -68,7 +68,7 @@ class MultipleShooting(DirectMethod):
     def _integrator(self, model: Model, guess: Trajectory) -> str:
         if self.integrator != "auto":
             return self.integrator
-        if model.eq.algebraic.any():  # their equations hold at the nodes, which explicit stages lie between
+        if model.eq.dependent.any():  # they are determined at the nodes, which explicit stages lie between
             return "implicit"
         steps = np.diff(guess.edges) @ np.abs(_rates(model, guess)).max(axis=1) / STABLE
         return "implicit" if steps > STIFF else "explicit"

@@ -24,7 +24,8 @@ class OutOfReach(SolveError):
 
 def is_sweepable(model: Model) -> bool:
     """Whether the start is given and the end is free, so that one pass each way solves for states and costates."""
-    return not model.eq.nv and not model.eq.end_rows and not model.path_equality.any() and not model.impulses.count
+    eq = model.eq
+    return not (eq.nv or eq.end_rows or model.path_equality.any() or eq.floors.any() or model.impulses.count)
 
 
 def refuse_by_structure(model: Model, method: Sweep, starts: Starts) -> None:
@@ -88,6 +89,7 @@ def failure(task: Task, what: str, last: Trajectory, scales: Scales) -> SolveErr
     if last.cost < -RUNAWAY * scales.objective and not model.signs.binding_rows.any():
         return Unbounded(f"{what}: the problem looks unbounded, as the objective improves without limit.", last)
     path_rows = (row for row, binding in zip(model.eq.path_rows, model.signs.binding_rows, strict=True) if binding)
-    conditions = ", ".join(repr(row.name) for row in (*model.eq.end_rows, *path_rows))
+    names = (row.name for row in (*model.eq.end_rows, *path_rows))
+    conditions = ", ".join(repr(name) for name in names if name not in model.statement.hidden)
     cause = f": the problem may be infeasible ({conditions}), or the guess too far off" if conditions else ""
     return SolveError(f"{what}{cause}. A direct method can tell more.", last)

@@ -61,7 +61,7 @@ class ControlLaw:
         if not self._convex_only:
             better_end = np.where(self.slope + curvature * (low + high) / 2 > 0, low, high)
             step = np.where(curvature < 0, better_end, step)
-        step = np.where((self.searched | self.model.eq.algebraic)[grid.control_of], 0.0, step)
+        step = np.where((self.searched | self.model.eq.dependent)[grid.control_of], 0.0, step)
         fall = -((self.slope + np.nan_to_num(self.curvature) * step / 2) * step)[grid.groups].sum(axis=2)
         if self.searched.any():
             found = self._search(damping)

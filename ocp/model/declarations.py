@@ -1,6 +1,5 @@
 """Plain records of what a user declared."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Expression = Any  # a scalar casadi.SX, or a number
 Bounds = tuple[Any, Any]
-Guess = float | tuple[float, float] | Callable[[float], float] | None
+Guess = Any  # a number, (start, end), a function of time or None; for a vector, also one of these for each element
 
 
 @dataclass(frozen=True)
@@ -151,7 +150,7 @@ class Constraint:
 
     A path constraint may hold only `during` two times, of which either may be None. In the standard form that has
     become the condition under which its row is `imposed`. An end row may be the `part` of a path constraint, by
-    name, that holds at one time.
+    name, that holds at one time. A path row may only be the floor of the control that is its `slack`.
     """
 
     name: str
@@ -162,12 +161,17 @@ class Constraint:
     during: tuple[Expression, Expression] | None = None
     imposed: Expression = None
     part: tuple[str, ca.SX] | None = None
+    slack: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """The objective as written. `sign` is 1 to minimise and -1 to maximise."""
+    """The objective as written. `sign` is 1 to minimise and -1 to maximise.
+
+    A rewrite keeps `apart` the running and the terminal terms that were fixed before it, as a minimisation.
+    """
 
     running: ca.SX
     terminal: ca.SX
     sign: int
+    apart: ca.SX | None = None

@@ -110,7 +110,8 @@ class Equations:
         else:
             running, fixed_running = split_fixed(running, chosen)
         terminal, fixed_terminal = split_fixed(terminal, chosen)
-        self.fixed = column([fixed_running, fixed_terminal])
+        self.newly_fixed = column([fixed_running, fixed_terminal])
+        self.fixed = self.newly_fixed if objective.apart is None else self.newly_fixed + objective.apart
         self.E = column([terminal, *(c.residual for c in ends)])
         self.Q = column([running, *(c.integrand for c in ends)])
         self.ng, self.nq = self.g.numel(), self.Q.numel()
@@ -127,6 +128,9 @@ class Equations:
         self.duals = [self.lam, self.mu, self.nu_symbols]
         self.algebraic = np.array([name in s.algebraics for name in s.controls], dtype=bool)
         self.defining = np.array([c.kind == "algebraic" for c in path], dtype=bool)
+        self.floors = np.array([c.slack is not None for c in path], dtype=bool)
+        self.slacks = np.array([list(s.controls).index(c.slack) for c in path if c.slack], dtype=int)
+        self.dependent = self.algebraic | np.isin(range(self.nu), self.slacks)  # these controls follow from the rest
         self.z = column(z.symbol for z in s.algebraics.values())
         self.definitions = column(c.residual for c in path if c.kind == "algebraic")
         if s.algebraics:
@@ -253,7 +257,7 @@ class Equations:
     @cached_property
     def linear(self) -> Array:
         """Which controls H is linear in: their optima are bang-bang or singular."""
-        return np.array([self.H_uu[k, k].is_zero() for k in range(self.nu)], dtype=bool) & ~self.algebraic
+        return np.array([self.H_uu[k, k].is_zero() for k in range(self.nu)], dtype=bool) & ~self.dependent
 
     @cached_property
     def parabolic(self) -> Array:
@@ -284,17 +288,22 @@ class Equations:
 
     def moved_by(self, control: int) -> Array:
         """Which states a control moves, directly or through other states."""
+        return self.moved_from(np.array([self.nx + control]))
+
+    def moved_from(self, entries: Array) -> Array:
+        """Which states some entries of (x, u, v) are or move, directly or through other states."""
         rows, columns = self._links
-        reached = np.arange(self.nx + self.nu + self.nv) == self.nx + control
+        reached = np.isin(np.arange(self.nx + self.nu + self.nv), entries)
         for _ in range(self.nx):
             reached[rows[reached[columns]]] = True
         return reached[: self.nx]
 
     @cached_property
     def in_path_constraints(self) -> Array:
-        """Which controls appear in a path constraint, themselves or through an algebraic state."""
+        """Which controls appear in a path constraint: themselves, in an algebraic state, or in an equality's rate."""
         limits = column(self.g[r] for r in np.flatnonzero(~self.defining).tolist())
-        rows = self.g if depends(limits, self.z) else limits
+        held = column(self.g[r] for r, row in enumerate(self.path_rows) if row.equality and not row.on_control)
+        rows = column([self.g if depends(limits, self.z) else limits, ca.mtimes(ca.jacobian(held, self.x), self.f)])
         now = np.array([depends(rows, self.u[k]) for k in range(self.nu)], dtype=bool)
         return np.asarray(now | self.algebraic | self.delayed_in(rows)[self.nx :])
 
@@ -320,7 +329,7 @@ class Equations:
     @cached_property
     def unused(self) -> Array:
         """Which controls appear nowhere."""
-        return np.array([self.H_u[k].is_zero() for k in range(self.nu)], dtype=bool) & ~self.algebraic
+        return np.array([self.H_u[k].is_zero() for k in range(self.nu)], dtype=bool) & ~self.dependent
 
 
 def _reduced(H: ca.SX, z: ca.SX, definitions: ca.SX) -> ca.SX:

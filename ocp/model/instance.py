@@ -37,7 +37,7 @@ class Instance:
         still = ~self.in_use | eq.unused
         self.u_lower, self.u_upper = (np.where(still, resting, b) for b in (self.u_lower, self.u_upper))
         self.movable = self.u_lower < self.u_upper
-        self.steerable = self.movable & ~eq.algebraic
+        self.steerable = self.movable & ~eq.dependent
         self.hold = np.array([c.hold or 0.0 for c in controls]) * self.movable
 
         chosen = [(name, *w.bounds) for name, w in s.variables.items()]

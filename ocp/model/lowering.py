@@ -17,7 +17,7 @@ from itertools import pairwise
 
 import casadi as ca
 
-from ocp.errors import MAX_READINGS, whole
+from ocp.errors import MAX_ALGEBRAIC, MAX_READINGS, whole
 from ocp.model.constraint_names import phrase
 from ocp.model.declarations import Algebraic, Constraint, Control, Expression, Free, Jump, Reading, State, Variable
 from ocp.model.printing import written
@@ -34,6 +34,7 @@ def lowered(own: Statement, rated: tuple[str, ...]) -> Statement:
     s = own.copy()
     for name in rated:
         s.time.choose(_rate_as_control, _rate_as_constraints)(s, name)
+    whole(len(s.algebraics), "The number of algebraic states", MAX_ALGEBRAIC, least=0)
     for name, z in s.algebraics.items():
         s.controls[name] = Control(z.symbol, (None, None), z.guess, 0.0, None, z.label, None)
     s.constraints += _bounds_as_constraints(s.algebraics)
@@ -55,10 +56,15 @@ def with_values_of(plain: Statement, own: Statement) -> Statement:
     return s
 
 
+def given_names(s: Statement) -> list[str]:
+    """The names of a plain statement's controls, with that of the user's control in place of each rate's."""
+    owners = {rate: name for name, rate in s.rates.items()}
+    return [owners.get(name, name) for name in s.controls]
+
+
 def own_controls(s: Statement) -> list[str]:
     """The names of the user's controls, of which a plain statement holds those with a rate as states."""
-    owners = {rate: name for name, rate in s.rates.items()}
-    return [owners.get(name, name) for name in s.controls if name in owners or name not in (*s.hidden, *s.algebraics)]
+    return [name for name in given_names(s) if name not in (*s.hidden, *s.algebraics)]
 
 
 def _add_state(s: Statement, symbol: ca.SX, initial: Expression, equation: Expression) -> None:
@@ -124,7 +130,7 @@ def _lower_readings(s: Statement) -> None:
     for name, reading in s.readings.items():
         if depends(ends, reading.symbol):
             s.hidden.append(name)
-            _record(s, reading.symbol, [(reading.time, reading.expression)])
+            record(s, reading.symbol, [(reading.time, reading.expression)])
     whole(sum(name in s.hidden for name in s.states), "The number of values at given times", MAX_READINGS, least=0)
     s.objective = s.objective and replace(s.objective, terminal=ends[0])
     s.constraints = [replace(c, residual=ends[k]) for k, c in enumerate(s.constraints, 1)]
@@ -150,11 +156,11 @@ def _added_up(s: Statement, expression: ca.SX) -> ca.SX:
     if len(parts) < WORTH_ADDING_UP:
         return expression
     total = ca.SX.sym(s.hide("the sum of values at given times"))
-    _record(s, total, parts)
+    record(s, total, parts)
     return rest + total
 
 
-def _record(s: Statement, symbol: ca.SX, parts: list[tuple[ca.SX, ca.SX]], late: bool = False) -> None:
+def record(s: Statement, symbol: ca.SX, parts: list[tuple[ca.SX, ca.SX]], late: bool = False) -> None:
     """Add a state that starts at zero, and gains each value at its time."""
     if s.time.divisible:
         _add_state(s, symbol, 0.0, 0)
@@ -172,7 +178,7 @@ def _record(s: Statement, symbol: ca.SX, parts: list[tuple[ca.SX, ca.SX]], late:
 
 def _hold_from_the_first_instant(s: Statement) -> None:
     """Rows for the constraints on states just where a window opens or a state has jumped, which nodes can miss."""
-    moved = column(s.states[jump.state].symbol for jump in s.jumps if jump.state not in s.hidden)
+    moved = column(s.states[name].symbol for name in {jump.state for jump in s.jumps} - set(s.hidden))
     controls, opening, after_jumps = s.symbols("control", "delayed value"), [], []
     for c in (*s.constraints, *_bounds_as_constraints(s.states)):
         if c.kind != "path" or depends(c.residual, controls) or operations(c.residual) & set(JUMPS):
@@ -184,7 +190,7 @@ def _hold_from_the_first_instant(s: Statement) -> None:
             opening.append((c, c.during[0]))
     for c, time in opening + (after_jumps if len(after_jumps) <= MOST_AFTER_JUMPS else []):
         value = ca.SX.sym(s.hide(f"the value of {c.name} at t = {written(time)}"))
-        _record(s, value, [(time, c.residual)], late=True)
+        record(s, value, [(time, c.residual)], late=True)
         name = s.hide(f"{c.name} at t = {written(time)}")
         s.constraints.append(Constraint(name, "final", value, c.equality, part=(c.name, time)))
 

@@ -52,7 +52,8 @@ class Model(Instance):
 
     def fixed_jumps(self, tf: float) -> Array:
         """The times at which a held control changes, or a signal steps."""
-        times = [signal.breaks for signal in self.statement.signals.values() if signal.interpolation == "previous"]
+        own = (signal for name, signal in self.statement.signals.items() if name not in self.statement.hidden)
+        times = [signal.breaks for signal in own if signal.interpolation == "previous"]
         for hold in self.hold[self.hold > 0]:
             count = whole((tf - self.t0) // hold, "The number of holds", MAX_INTERVALS, least=0)
             times.append(self.t0 + hold * np.arange(1, count + 1))
@@ -98,6 +99,12 @@ class Model(Instance):
         label[:, :, ~self.movable] = 0
         _, number = np.unique(label * self.eq.nu + np.arange(self.eq.nu), return_inverse=True)
         return number.reshape(label.shape)
+
+    @property
+    def has_phases(self) -> bool:
+        """Whether the answer decides when some equation or state jumps."""
+        moved = self.impulses.chosen.any() or (self.eq.free_time and self.impulses.count > 0)
+        return bool(moved or self.switches.phased)
 
     @property
     def constrained(self) -> bool:

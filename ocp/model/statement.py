@@ -1,7 +1,6 @@
 """Everything declared in one problem, by name."""
 
 import pickle
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
@@ -147,7 +146,7 @@ class Statement:
 
     def spare(self, name: str) -> str:
         """`name`, numbered if a quantity or a constraint has it."""
-        taken = {constraint.name for constraint in self.constraints}
+        taken = {*self.hidden, *(constraint.name for constraint in self.constraints)}
         free, number = name, 1
         while self.kind_of(free) or free in taken:
             number += 1
@@ -192,18 +191,6 @@ class Statement:
         """A copy that shares the symbols but not the lists of declarations."""
         lists: dict[str, Any] = {k: v.copy() for k, v in vars(self).items() if isinstance(v, dict | list)}
         return replace(self, **lists)
-
-    def mapped(self, change: Callable[[ca.SX], ca.SX]) -> "Statement":
-        """A copy with each expression changed. `change` takes and gives them all as one column."""
-        found: list[ca.SX] = []
-
-        def shelve(expression: ca.SX) -> _Slot:
-            found.append(expression)
-            return _Slot(len(found) - 1)
-
-        shelved = _rewrite(vars(self), ca.SX, shelve)
-        changed = change(column(found))
-        return Statement(**_rewrite(shelved, _Slot, lambda slot: changed[int(slot)]))
 
     def __getstate__(self) -> dict[str, Any]:
         found: list[ca.SX] = []

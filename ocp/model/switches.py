@@ -11,7 +11,8 @@ from ocp.model.instance import Instance
 from ocp.model.intervals import enclose
 from ocp.model.printing import written
 from ocp.model.signs import Signs
-from ocp.model.symbols import COMPARISONS, JUMPS, STAIRS, depends, nodes, operations
+from ocp.model.symbols import COMPARISONS, JUMPS, STAIRS, column, depends, nodes, operations
+from ocp.model.tables import Table
 
 LOGIC = (ca.OP_NOT, ca.OP_AND, ca.OP_OR, ca.OP_IF_ELSE_ZERO)
 KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_CALL)  # a call is to a table, which may have corners
@@ -84,11 +85,12 @@ def places(eq: Equations) -> list[tuple[str, ca.SX]]:
     """Every expression that shapes the optimum, with its name in a message."""
     states = [eq.x[k].name() for k in range(eq.nx)]
     ends = [f"the constraint {row.name!r}" for row in eq.end_rows]
+    own = [0, *(k for k, row in enumerate(eq.end_rows, 1) if row.at is None)]  # the others repeat a path constraint
     names = [f"the equation for {name!r}" for name in states]
-    names += ["the running cost", *ends, "the terminal cost", *ends]
+    names += ["the running cost", *ends, "the terminal cost", *(ends[k - 1] for k in own[1:])]
     names += [f"the constraint {row.name!r}" for row in eq.path_rows]
     names += [f"the initial value of {name!r}" for name in states]
-    expressions = ca.vertcat(eq.stated, eq.Q, ca.substitute(eq.E, eq.t, eq.tf), eq.g, eq.x0, eq.fixed[0])
+    expressions = ca.vertcat(eq.stated, eq.Q, ca.substitute(eq.E[own], eq.t, eq.tf), eq.g, eq.x0, eq.fixed[0])
     return [*zip([*names, "the running cost"], ca.vertsplit(expressions), strict=True), *eq.kicks.places]
 
 
@@ -144,14 +146,48 @@ class Switches:
         return [switch for switch in self.all if switch.on & CHOSEN]
 
     @cached_property
-    def hidden(self) -> tuple[Switch, ...]:
-        """The jumps that derivatives miss: all that are steered, unless proved out of reach or continuous."""
-        return tuple(switch for switch in self.steered if switch.jumps and not self._is_harmless(switch))
+    def _within_reach(self) -> list[Switch]:
+        """The steered switches and kinks that are not proved to stay on one branch."""
+        if not self.steered:
+            return []
+        lowest, highest = enclose(column(switch.branch for switch in self.steered), self.signs.reach)
+        return [
+            s for s, low, high in zip(self.steered, lowest, highest, strict=True) if low != high or s.node.is_call()
+        ]
 
-    def _is_harmless(self, switch: Switch) -> bool:
-        lowest, highest = enclose(switch.branch, self.signs.reach)
-        if lowest[0] == highest[0]:
-            return True
+    @cached_property
+    def jumping(self) -> list[Switch]:
+        """The steered switches that may make a value jump, or that mark a chosen time."""
+        jumps = (switch for switch in self._within_reach if switch.jumps)
+        return [s for s in jumps if (self._can_end_a_phase(s) and "state" not in s.on) or not self._is_continuous(s)]
+
+    @cached_property
+    def phased(self) -> tuple[Switch, ...]:
+        """The jumps that divide the horizon into phases, each once, inner ones before those that hold them."""
+        return tuple({s.node.element_hash(): s for s in self.jumping if self._can_end_a_phase(s)}.values())
+
+    @cached_property
+    def hidden(self) -> tuple[Switch, ...]:
+        """The other jumps, which derivatives miss."""
+        return tuple(switch for switch in self.jumping if not self._can_end_a_phase(switch))
+
+    @cached_property
+    def corners(self) -> tuple[Switch, ...]:
+        """The kinks, linear tables and continuous switches on which an optimum could rest."""
+        calls = (s for s in self._within_reach if s.node.is_call())
+        curved = [s for s in calls if not ((table := Table.of(s.node)) and table.linear)]
+        return tuple(switch for switch in self._within_reach if switch not in self.jumping and switch not in curved)
+
+    def _can_end_a_phase(self, switch: Switch) -> bool:
+        """Whether a switch is in a term that acts over time, and turns at an instant."""
+        eq = self.model.eq
+        along = eq.cached("along", lambda: {e.element_hash() for e in ca.vertcat(eq.stated, eq.Q, eq.g).nonzeros()})
+        turns = switch.node.op() not in (ca.OP_EQ, ca.OP_NE) and bool(switch.on & {"time", "state"})
+        return (
+            turns and "control" not in switch.on and self.model.time.divisible and switch.whole.element_hash() in along
+        )
+
+    def _is_continuous(self, switch: Switch) -> bool:
         from ocp.model.continuity import is_continuous  # SymPy takes a moment to load
 
         inputs = self.signs.inputs
@@ -170,5 +206,5 @@ class Switches:
         return (
             f"{first.place} jumps at the switch {first.text!r}{more}, which depends on a {what}. Derivatives miss "
             "such a jump, so no method can tell whether an answer is optimal. Smooth the step, as in "
-            "(1 + tanh(z/width))/2 for z > 0, or make a switching time a parameter and try several values"
+            "(1 + tanh(z/width))/2 for z > 0, or solve each of its cases as a problem of its own"
         )

@@ -3,7 +3,8 @@
 import math
 import numbers
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import casadi as ca
@@ -87,6 +88,33 @@ def nodes(expression: ca.SX) -> Iterator[ca.SX]:
             stack.append((node, True))
             if not node.is_leaf():
                 stack.extend((node.dep(k), False) for k in range(node.n_dep()))
+
+
+def rebuilt(expression: ca.SX, change: Callable[[ca.SX, list[ca.SX]], Any]) -> ca.SX:
+    """`expression`, with a new value for each node for which `change(node, new operands)` gives one.
+
+    All that holds no such node stays the very same.
+    """
+    dense, new = ca.densify(expression), dict[int, list[ca.SX]]()
+    for node in nodes(dense):
+        old = [] if node.is_leaf() else [node.dep(k) for k in range(node.n_dep())]
+        operands = [new.get(operand.element_hash(), [operand])[0] for operand in old]
+        found = change(node, operands)
+        if found is None and any(operand.element_hash() in new for operand in old):
+            found = new[old[0].element_hash()][node.which_output()] if node.is_output() else _again(node, operands)
+        if found is not None:
+            new[node.element_hash()] = found if isinstance(found, list) else [ca.densify(ca.SX(found))]
+    return shaped((new.get(entry.element_hash(), [entry])[0] for entry in dense.T.nonzeros()), dense.shape)
+
+
+def _again(node: ca.SX, operands: list[ca.SX]) -> Any:
+    """A node's operation on other operands. A call gives the nonzeros of all its outputs."""
+    if not node.is_call():
+        return (ca.SX.unary if len(operands) == 1 else ca.SX.binary)(node.op(), *operands)
+    function = node.which_function()
+    ends = pairwise(np.cumsum([0, *map(function.nnz_in, range(function.n_in()))]))
+    inputs = [ca.SX(function.sparsity_in(k), ca.vertcat(ca.SX(0, 1), *operands[a:b])) for k, (a, b) in enumerate(ends)]
+    return [entry for output in function.call(inputs) for entry in output.nonzeros()]
 
 
 def operations(expression: ca.SX) -> set[int]:

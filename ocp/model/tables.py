@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.model.declarations import Array
-from ocp.model.symbols import nodes, operations, shaped
+from ocp.model.symbols import operations, rebuilt
 
 GRID, OFFSETS = b"Interpolant::gridVJ", b"Interpolant::offsetVJ"  # then the length, and each number after a tag
 BETWEEN = 8  # points in each cell of a spline, at which its swings are read
@@ -154,27 +154,9 @@ def with_ramps(expression: ca.SX) -> ca.SX:
 
     All that holds no such call stays the very same node.
     """
-    if ca.OP_CALL not in operations(expression):
-        return expression
-    dense, new = ca.densify(expression), dict[int, list[ca.SX]]()
-    for node in nodes(dense):
-        old = [] if node.is_leaf() else [node.dep(k) for k in range(node.n_dep())]
+
+    def in_ramps(node: ca.SX, operands: list[ca.SX]) -> list[ca.SX] | None:
         table = Table.of(node) if node.is_call() else None
-        if not (table and table.linear) and not any(operand.element_hash() in new for operand in old):
-            continue
-        operands = [new.get(operand.element_hash(), [operand])[0] for operand in old]
-        if node.is_output():
-            found = [new[old[0].element_hash()][node.which_output()]]
-        elif node.is_call():
-            found = table.ramps(operands) if table and table.linear else _called(node.which_function(), operands)
-        else:
-            found = [(ca.SX.unary if len(operands) == 1 else ca.SX.binary)(node.op(), *operands)]
-        new[node.element_hash()] = found
-    return shaped((new.get(entry.element_hash(), [entry])[0] for entry in dense.T.nonzeros()), dense.shape)
+        return table.ramps(operands) if table and table.linear else None
 
-
-def _called(function: ca.Function, operands: list[ca.SX]) -> list[ca.SX]:
-    """The nonzeros of all a function's outputs, from those of all its inputs."""
-    ends = pairwise(np.cumsum([0, *map(function.nnz_in, range(function.n_in()))]))
-    inputs = [ca.SX(function.sparsity_in(k), ca.vertcat(ca.SX(0, 1), *operands[a:b])) for k, (a, b) in enumerate(ends)]
-    return [entry for output in function.call(inputs) for entry in output.nonzeros()]
+    return rebuilt(expression, in_ramps) if ca.OP_CALL in operations(expression) else expression

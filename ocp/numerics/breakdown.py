@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.errors import SolveError
+from ocp.errors import Sliding, SolveError
 from ocp.model.declarations import Array
 from ocp.model.model import Model
+from ocp.numerics.crossings import slides, sliding
 from ocp.numerics.integration import integrate
 from ocp.numerics.past import Course
 from ocp.numerics.scales import Scales
@@ -58,6 +59,8 @@ def breakdown(model: Model, edges: Array, u: Piecewise, v: Array, scales: Scales
     names += [f"the constraint {row.name!r}" for row in model.eq.end_rows]
     growth = np.abs(x) / np.where(first != 0, np.abs(first), scales.x)
     when = model.time.choose(f"at t = {edges[0]:.5g}", f"at step {edges[0]:g}")
+    if switch := sliding(model, model.points(edges, np.zeros(1), x, u.on(edges, (0.0,)), v), scales.x):
+        return Sliding(f"The state {slides(switch, edges[0])}.")
     rate = np.zeros(model.eq.nx)
     for ahead in model.time.read_at((0.0, 1.0, 10.0)):
         here = x + ahead * (edges[1] - edges[0]) * rate

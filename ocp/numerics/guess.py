@@ -1,5 +1,6 @@
 """Starting points: what the user guessed, completed by simulation."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from ocp.model.declarations import Array, Free
 from ocp.model.model import Model
 from ocp.numerics import grids
 from ocp.numerics.peaks import with_peaks
-from ocp.numerics.profiles import Profile, fit, profile_of
+from ocp.numerics.profiles import Profile, columns_of, fit, profile_of
 from ocp.numerics.roots import algebraic_bounds, change_of_root
 from ocp.numerics.simulation import follow
 from ocp.numerics.trajectory import Piecewise, Trajectory, node_times
@@ -74,7 +75,7 @@ class Starts:
             yield Start("the solution given", _carried_over(model, self.previous, v))
         u = self._controls(v, 0.5, self.given)
         order = [("a simulation of the guess", self._simulated), ("the guessed states, or lines", self._drawn)]
-        if all(name in self.given for name in model.state_names) and not self.simulate_states:
+        if (self._guessed | self._unaffected).all() and not self.simulate_states:
             order.reverse()
         for name, make in order:
             if trajectory := make(u, v):
@@ -82,6 +83,20 @@ class Starts:
         for name, level in (("high", 0.9), ("low", 0.1)):
             if model.movable.any() and (trajectory := self._simulated(self._controls(v, level, {}), v)):
                 yield Start(f"a simulation of {name} controls", trajectory)
+
+    def of(self, model: Model) -> "Starts":
+        """The same starts, for another model of the same shape."""
+        other = copy.copy(self)
+        other.model = model
+        return other
+
+    def with_constants(self, v: Array) -> "Starts":
+        """The same starts, with other guesses for the variables and a free final time."""
+        other, known = copy.copy(self), declared_guesses(self.model)
+        other.given = self.given | {
+            name: x for name, x in zip(self.model.v_names, v.tolist(), strict=True) if name in known
+        }
+        return other
 
     def fallback(self) -> Trajectory:
         """Something to report as the last iterate when nothing could be started."""
@@ -97,6 +112,16 @@ class Starts:
         except SolveError as error:
             return error
         return None
+
+    @property
+    def _guessed(self) -> Array:
+        return np.array([name in self.given for name in self.model.state_names])
+
+    @property
+    def _unaffected(self) -> Array:
+        """The states that jump and that no guessed one moves. A line is no guess for them, and a simulation is."""
+        eq, guessed = self.model.eq, self._guessed
+        return np.asarray(eq.kicks.moved & ~eq.moved_from(np.flatnonzero(guessed)) & guessed.any())
 
     def _follow(self, u: Piecewise, v: Array, explained: bool) -> Trajectory:
         return follow(self.model, u, v, 1e-5, dense_tol=1e-2, most=max(200, len(u.edges)), explained=explained)[0]
@@ -142,6 +167,8 @@ class Starts:
         x = resting(self.model, u, v).x
         if self.model.time.divisible:
             x = Piecewise(x.edges, (0.0, 0.25, 0.75, 1.0), np.repeat(x.values, 2, axis=1))
+        if self._unaffected.any() and (simulated := self._simulated(u, v)):
+            x = replace(x, values=np.where(self._unaffected, simulated.x.on(x.edges, x.nodes), x.values))
         trajectory = Trajectory(self._with_guesses(x, v, use_given=True), u, v)
         trajectory = replace(trajectory, v=with_peaks(self.model, trajectory))
         values = self.model.evaluate(self.model.eq.values, trajectory.points(self.model, (0.5,)))
@@ -165,8 +192,10 @@ class Restart(Starts):
     """One trajectory to go on from, and nothing else."""
 
     def __init__(self, model: Model, start: Start) -> None:
-        super().__init__(model, local=True)
-        self.start = start
+        path = start.trajectory
+        guess = columns_of(path.x, model.state_names) | columns_of(path.u, model.control_names, breaks=True)
+        super().__init__(model, guess, local=True)
+        self.start, self.given = start, self.with_constants(path.v).given
 
     def __iter__(self) -> Iterator[Start]:
         yield self.start

@@ -86,9 +86,18 @@ def _grazing(gaps: Array) -> Array:
 
 def user_cost(model: Model, trajectory: Trajectory) -> float:
     """A trajectory's cost as the user wrote it: with its sign, and the terms that the solvers never see."""
-    eq = model.eq
-    if eq.fixed.is_zero():
-        return eq.sign * float(trajectory.cost)
-    parts = eq.cached("fixed cost", lambda: Quantities(model, eq.fixed))
+    return model.eq.sign * _with_terms(model, trajectory, "fixed")
+
+
+def cost_before_rewrite(model: Model, trajectory: Trajectory) -> float:
+    """A trajectory's cost in the model that this one is a rewrite of, in which fewer terms may be fixed."""
+    return _with_terms(model, trajectory, "newly_fixed")
+
+
+def _with_terms(model: Model, trajectory: Trajectory, which: str) -> float:
+    terms = getattr(model.eq, which)
+    if terms.is_zero():
+        return float(trajectory.cost)
+    parts = model.eq.cached(which, lambda: Quantities(model, terms))
     at_end = parts.at(model, model.final_point(trajectory.final_state, trajectory.v))
-    return eq.sign * float(trajectory.cost + parts.totals(model, trajectory)[0] + at_end[1])
+    return float(trajectory.cost + parts.totals(model, trajectory)[0] + at_end[1])

@@ -39,6 +39,7 @@ def idas_interval(
     system = {"t": s, "x": y, "z": w, "p": constants, "ode": h * f / x_unit, "alg": residual, "quad": h * q / q_unit}
     quiet = {"show_eval_warnings": False}
     options = {"reltol": rtol, "abstol": rtol / 10, "quad_err_con": True, "max_num_steps": 5000}
+    options["suppress_algebraic"] = True  # they are solved for at every step, and have a corner wherever a control has
     idas = ca.integrator(
         "flow", "idas", system, 0.0, list(nodes[1:]), options | quiet | {"disable_internal_warnings": True}
     )

@@ -9,11 +9,12 @@ from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids, polynomials
 from ocp.numerics.breakdown import breakdown
+from ocp.numerics.crossings import LOCATED, in_states, located
 from ocp.numerics.following import with_jump_echoes
 from ocp.numerics.integration import Flow, integrate
 from ocp.numerics.peaks import with_peaks
 from ocp.numerics.pulses import overlooked
-from ocp.numerics.scales import scales_of
+from ocp.numerics.scales import Scales, scales_of
 from ocp.numerics.trajectory import Piecewise, Trajectory
 
 RETRY_RTOL = 1e-9  # a looser integration can wander off a sound solution, so its failure is not believed
@@ -29,6 +30,16 @@ def interpolation_error(curve: Piecewise, size: Array) -> Array:
     """By interval, the largest relative size of the last two Legendre coefficients."""
     tail = np.abs(polynomials.to_legendre(curve.nodes)[-2:] @ curve.values).sum(axis=1)
     return np.asarray((tail / size).max(axis=1))
+
+
+def with_crossings(model: Model, edges: Array, u: Piecewise, v: Array, scales: Scales, rtol: float) -> Array:
+    """`edges`, with one wherever a state crosses the threshold of a switch."""
+
+    def path_on(trial: Array) -> Trajectory | None:
+        flow = integrate(model, trial, u, v, model.initial_state(v), scales, rtol)
+        return Trajectory(flow.x, flow.u, v) if flow.finished else None
+
+    return located(model, edges, path_on, max(rtol, LOCATED)) if in_states(model) else edges
 
 
 def follow(
@@ -48,6 +59,7 @@ def follow(
     resting = Piecewise(edges, (0.0,), np.tile(start, (len(edges) - 1, 1, 1)))
     scales = scales_of(model, Trajectory(resting, u, v))
     for _ in range(16):
+        edges = with_crossings(model, edges, u, v, scales, rtol)
         flow = integrate(model, edges, u, v, start, scales, rtol)
         if not flow.finished and rtol > RETRY_RTOL:
             flow = integrate(model, edges, u, v, start, scales, rtol := RETRY_RTOL)

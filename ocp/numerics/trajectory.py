@@ -120,6 +120,15 @@ class Trajectory:
             return self
         return self._retimed(lambda t: np.where(t <= start, t, np.interp(t, [start, self.edges[-1]], [start, tf])))
 
+    def retimed(self, old: Array, new: Array) -> "Trajectory":
+        """The same shapes and masses, with the times `old` moved to `new`, and those between in proportion."""
+        moved = self._retimed(lambda edges: np.interp(edges, old, new))
+        if self.mu is None or moved.mu is None:
+            return moved
+        pace = np.diff(new) / np.diff(old)
+        phase = np.searchsorted(old[1:-1], (self.mu.edges[:-1] + self.mu.edges[1:]) / 2)
+        return replace(moved, mu=replace(moved.mu, values=self.mu.values / pace[phase, None, None]))
+
     def _retimed(self, clock: Callable[[Array], Array]) -> "Trajectory":
         def stretch(curve: Piecewise) -> Piecewise:
             return replace(curve, edges=clock(curve.edges))

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
-from ocp.model.symbols import depends
+from ocp.model.symbols import column, depends
 from ocp.numerics import grids, polynomials
 from ocp.numerics.branches import better_branch
 from ocp.numerics.following import jump_times, shared_with_sources
@@ -32,6 +33,9 @@ WARY = 20  # times its share: a shortfall that may be overstated counts for no m
 LONE = 1 / 4  # of the shortfall: an interval with more holds a junction, and to split it freely costs little
 SURPRISING = 10  # times the estimate: if far more points show so much more, there is a pulse between the others
 BETWEEN = tuple(np.linspace(0, 1, 257))  # where the slope of H is interpolated, to find a brief change of its sign
+INCONSISTENT = (
+    100  # in an interval under 1/this of the horizon, where it may jump, an algebraic state's error counts less
+)
 JUMP = 0.05  # of its size: a linear control whose neighbours differ by more is switching
 
 
@@ -95,6 +99,9 @@ def active_constraints(model: Model, trajectory: Trajectory, scales: Scales) -> 
     # An interior-point solver leaves their product tiny, so the larger of the two tells which is truly zero.
     active = (mass * scales.path / scales.cost > slack) | model.path_equality
     active &= ~model.eq.defining
+    # A slack's floor holds nothing back unless the slack is zero too, and so on the corner.
+    slacks = trajectory.u.on(trajectory.edges, s)[..., model.eq.slacks]
+    active[..., model.eq.floors] &= slacks < AT_BOUND * scales.u[model.eq.slacks]
     return np.asarray((active & model.imposed(trajectory.edges, np.array(s))).any(axis=(1, 2)))
 
 
@@ -104,7 +111,7 @@ def constrained_controls(model: Model, trajectory: Trajectory, scales: Scales) -
     For a linear control that means the inside of a boundary arc: a constraint is active and the control
     is off its bounds, there and on either side. Junctions, where the control jumps, do not count.
     """
-    active = active_constraints(model, trajectory, scales)[:, None] | model.eq.algebraic
+    active = active_constraints(model, trajectory, scales)[:, None] | model.eq.dependent
     level = trajectory.u.on(trajectory.edges, polynomials.gauss(3)).mean(axis=1)
     riding = active & (np.minimum(level - model.u_lower, model.u_upper - level) > 10 * AT_BOUND * scales.u)
     padded = np.pad(riding, ((1, 1), (0, 0)), constant_values=True)
@@ -170,14 +177,17 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
         saving = np.fmin(saving, improvement(*model.evaluate(kernel, at, lam, mu * ~stateless, nu)[5:])[1])
     saving = np.maximum(saving, better_branch(model, at, (lam, mu, nu))[1] * ~active[:, None])
     between = _saving_between(model, s, at.u, H_u, H_uu, adjustable[:, 0] & ~active[:, None], scales)
-    lost = (np.abs(integral(mu)) / h * integral(np.abs(g))).sum(axis=1) * active
+    lost = (np.abs(integral(mu)) / h * integral(np.abs(g)))[:, ~eq.floors & ~eq.defining].sum(axis=1) * active
+    if eq.floors.any():
+        cost += _slack_errors(model, at, (lam, mu, nu), g, weights) / scales.cost
     # A control needs to be known only as well as the cost depends on it.
     stiffness = np.clip(H_uu * scales.u**2 * (edges[-1] - edges[0]) / scales.cost / FELT, 0, 1)
     control = _mended(np.abs(step) / scales.u * stiffness).max(axis=(1, 2), initial=0.0)
     outside = np.where(model.path_equality, np.abs(g), g) / scales.path * model.signs.binding_rows
     # Like the others, the algebraic states that are returned are re-simulated ones.
     inconsistent = _mended(outside[..., eq.defining]).max(axis=(1, 2), initial=0.0)
-    outside[..., eq.defining] = 0
+    inconsistent *= np.minimum(INCONSISTENT * h[:, 0] / (edges[-1] - edges[0]), 1)
+    outside[..., excused(model)] = 0
     state = (np.maximum(local_error(residual), np.abs(unseen_f)) / scales.x * solved).max(axis=1)
     corners = [*_kinks(model, node_times(edges, s), at.u - H_u / H_uu, (H_uu > 0) & adjustable)]
     corners += [*switches(model, edges, integral(at.u) / h, scales, adjustable[:, 0])]
@@ -199,10 +209,30 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
         control=control,
         cost=cost + unseen,
         shortfall=(shortfall + lost) / scales.cost + unseen,
-        violation=(_mended(outside).max(axis=1) + unseen_g / scales.path).max(axis=1, initial=0.0),
+        violation=(_mended(outside).max(axis=1) + unseen_g / scales.path * ~eq.floors).max(axis=1, initial=0.0),
         corners=np.unique(corners),
         overstated=active | (_off_bounds(model, at.u, scales) & model.switchable).any(axis=1),
     )
+
+
+def excused(model: Model) -> Array:
+    """The path rows that count only by what their misses cost, since a simulation meets them by itself.
+
+    They are the algebraic equations, and the floors of the slacks that are in no constraint.
+    """
+    eq, rows = model.eq, model.eq.floors | model.eq.defining
+    limits = column(eq.g[r] for r in np.flatnonzero(~eq.floors).tolist())
+    rows[eq.floors] = [not depends(limits, eq.u[k]) for k in eq.slacks.tolist()]
+    return rows
+
+
+def _slack_errors(model: Model, at: Points, duals: tuple[Array, Array, Array], g: Array, weights: Array) -> Array:
+    """By interval, the cost of the slacks' distance from their kinks, which polynomials cannot follow."""
+    eq, (lam, mu, nu) = model.eq, duals
+    kernel = eq.hamiltonian_kernel("H_u", lambda: [eq.H_u])
+    prices = model.evaluate(kernel, at, lam, mu * ~eq.floors, nu)[0][..., eq.slacks]
+    spare = np.minimum(at.u[..., eq.slacks], -g[..., eq.floors])
+    return np.asarray((weights[..., None] * _mended(np.abs(prices * spare))).sum(axis=(1, 2)))
 
 
 def _mended(values: Array) -> Array:

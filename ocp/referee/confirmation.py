@@ -14,6 +14,7 @@ from ocp.numerics.quantities import user_cost
 from ocp.numerics.scales import Scales
 from ocp.numerics.simulation import interpolation_error, totals_of
 from ocp.numerics.trajectory import Trajectory, quadrature
+from ocp.referee.accuracy import excused
 
 INTEGRATION, LOOSEST = 1e-3, 1e-8  # the integrator's tolerance, as a share of tol, and at most: its errors add up
 NEARLY = 100  # times tol: a miss this small may be the re-simulation's own, so that is done more finely
@@ -31,6 +32,7 @@ class Confirmation:
     trajectory: Trajectory
     error: float
     worst: str
+    totals: Array
     piecewise: bool = False
 
 
@@ -62,7 +64,7 @@ def violations(model: Model, trajectory: Trajectory, totals: Array, scales: Scal
         return ends, np.zeros(0), np.zeros(0)
     at = trajectory.points(model, quadrature(model, trajectory.edges, 15)[0])
     g = model.evaluate(model.eq.values, at)[2].reshape(-1, model.eq.ng)
-    g = np.where(model.path_equality, np.abs(g), np.maximum(g, 0)) / scales.path
+    g = np.where(model.path_equality, np.abs(g), np.maximum(g, 0)) / scales.path * ~excused(model)
     return ends, g.max(axis=0), at.t.ravel()[g.argmax(axis=0)]
 
 
@@ -120,7 +122,7 @@ def _compare(
     model: Model, claimed: Trajectory, flow: Flow, scales: Scales, tol: float, solved: Array | bool
 ) -> Confirmation:
     if not flow.finished:
-        return Confirmation(claimed, np.inf, "the control could not be re-simulated")
+        return Confirmation(claimed, np.inf, "the control could not be re-simulated", np.full(model.eq.nq, np.nan))
     totals = totals_of(model, flow, claimed.v)
     simulated = replace(claimed, x=flow.x, u=flow.u, cost=float(totals[0]))
     ends, path, _ = violations(model, simulated, totals, scales)
@@ -138,4 +140,4 @@ def _compare(
     # The re-simulated states are the ones returned, so the method's own need only be near them.
     errors = np.concatenate([[abs(totals[0] - claimed.cost) / scales.cost], ends, path, drift * np.sqrt(tol)])
     errors = np.nan_to_num(errors, nan=np.inf)
-    return Confirmation(simulated, float(errors.max()), faults[int(errors.argmax())])
+    return Confirmation(simulated, float(errors.max()), faults[int(errors.argmax())], totals)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
+from ocp.model.lowering import given_names
 from ocp.model.model import Model
 from ocp.numerics import grids, polynomials
 from ocp.numerics.scales import Scales, by_interval, cost_responses, costs_at
@@ -43,7 +44,7 @@ def listed(found: tuple[Stretch, ...]) -> str:
 def stretches(model: Model, edges: Array, marked: Array) -> tuple[Stretch, ...]:
     """The runs of intervals that are `marked`, for each control, unless they are brief."""
     found, brief = [], BRIEF * (edges[-1] - edges[0]) if model.time.divisible else 0.0
-    for k, name in enumerate(model.control_names):
+    for k, name in enumerate(given_names(model.statement)):
         runs: list[list[float]] = []
         for start, end in edges[np.flatnonzero(np.diff(marked[:, k], prepend=False, append=False))].reshape(-1, 2):
             if runs and start - runs[-1][1] < brief:
@@ -56,10 +57,10 @@ def stretches(model: Model, edges: Array, marked: Array) -> tuple[Stretch, ...]:
 
 def covered(model: Model, t: Array, found: tuple[Stretch, ...]) -> Array:
     """At some times, for each control: whether one of the stretches holds it."""
-    inside = np.zeros((*t.shape, model.eq.nu), dtype=bool)
+    inside, names = np.zeros((*t.shape, model.eq.nu), dtype=bool), given_names(model.statement)
     for name, start, end in found:
-        if name in model.control_names:
-            inside[..., model.control_names.index(name)] |= (start <= t) & (t < end)
+        if name in names:
+            inside[..., names.index(name)] |= (start <= t) & (t < end)
     return inside
 
 

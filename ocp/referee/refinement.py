@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ocp.model.declarations import Array
+from ocp.model.model import Model
 from ocp.numerics import grids
 from ocp.numerics.quantities import user_cost
 from ocp.numerics.roots import change_of_root
@@ -50,6 +51,8 @@ class Outcome:
     worst: str
     stats: dict[str, Any] = field(default_factory=dict)
     undetermined: tuple[Stretch, ...] = ()
+    slopes: Array | None = None  # of the cost in the parameters, if only a rewritten problem could give them
+    plain: tuple[Model, Trajectory] | None = None  # the rewritten problem that was solved, and its answer
 
     def refused(self, reason: str, error: float = np.inf) -> "Outcome":
         """This outcome, not to be called optimal for a reason that no finer grid cures."""

@@ -21,6 +21,8 @@ class Task:
     deadline: Deadline
     journal: Journal
     allowance: float = math.inf
+    rewritable: bool = False  # a failure on a corner is to end the solve, since a rewrite will do better
+    on_corners: bool = False  # a neighbouring problem's answer needed that rewrite
 
     @property
     def out_of_time(self) -> bool:

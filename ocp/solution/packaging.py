@@ -49,8 +49,9 @@ def package(
     error: float,
     stats: dict[str, Any],
     undetermined: tuple[Stretch, ...] = (),
+    slopes: Array | None = None,
 ) -> Solution:
-    """Evaluate all that a user may ask of a trajectory, and freeze it."""
+    """Evaluate all that a user may ask of a trajectory, and freeze it. The cost's `slopes` may be known already."""
     trajectory = without_slivers(trajectory) if model.impulses.count and status != "simulated" else trajectory
     eq, edges, solved = model.eq, trajectory.edges, trajectory.lam is not None
     times = _report_times(model, trajectory) if model.time.divisible else edges
@@ -70,8 +71,8 @@ def package(
     if flat.any() and eq.ng:
         holder = grids.containing(edges, trajectory.u.edges)
         flat &= ~constrained_controls(model, trajectory, scales_of(model, trajectory))[holder]
-    facts = _facts(model) | {"sensitivity": _sensitivity(model, trajectory) if solved else {}}
-    facts["undetermined"] = _in_own_names(model, undetermined)
+    facts = _facts(model) | {"sensitivity": _sensitivity(model, trajectory, slopes) if solved else {}}
+    facts["undetermined"] = [s for s in undetermined if s.control.removesuffix("(t0)") not in model.statement.hidden]
     facts |= _timed_facts(model, trajectory) if model.impulses.count else {}
     details = Details(frozen(facts), trajectory, curves, times, sampled, flat)
     return Solution(
@@ -154,14 +155,6 @@ def _timed_facts(model: Model, trajectory: Trajectory) -> dict[str, Any]:
     }
 
 
-def _in_own_names(model: Model, found: tuple[Stretch, ...]) -> tuple[Stretch, ...]:
-    """Undetermined stretches of the user's controls. One whose rate is undetermined is so too."""
-    s = model.statement
-    owners = {rate: name for name, rate in s.rates.items()}
-    named = (stretch._replace(control=owners.get(stretch.control, stretch.control)) for stretch in found)
-    return tuple(stretch for stretch in named if stretch.control.removesuffix("(t0)") not in s.hidden)
-
-
 def _listed(vectors: Vectors) -> dict[str, Any]:
     return {name: {"axes": v.axes, "elements": list(map(str, v.elements))} for name, v in vectors.items()}
 
@@ -183,7 +176,8 @@ def _path_ends(model: Model) -> dict[str, dict[str, str]]:
     return ends
 
 
-def _sensitivity(model: Model, trajectory: Trajectory) -> dict[str, float | None]:
+def _sensitivity(model: Model, trajectory: Trajectory, slopes: Array | None) -> dict[str, float | None]:
     names = model.statement.parameters
-    slopes = parameter_slopes(model, trajectory) if names else np.zeros(0)
+    if slopes is None:
+        slopes = parameter_slopes(model, trajectory) if names else np.zeros(0)
     return {name: _number(model.eq.sign * slope) for name, slope in zip(names, slopes, strict=False)}

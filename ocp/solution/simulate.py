@@ -11,7 +11,7 @@ from ocp.errors import AccuracyWarning, Deadline, ProblemError, SolveError, fini
 from ocp.interrupts import interruptible
 from ocp.model import shapes, validation
 from ocp.model.declarations import Array, Free
-from ocp.model.lowering import own_controls
+from ocp.model.lowering import given_names, own_controls
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
 from ocp.numerics import grids
@@ -75,8 +75,7 @@ def read_controls(model: Model, controls: Controls) -> tuple[Piecewise, Array]:
 def _at_rest(model: Model) -> dict[str, Any]:
     """For each of the model's controls, the name under which the user gives it, and its value if they do not."""
     s = model.statement
-    owners = {rate: name for name, rate in s.rates.items()}
-    idle: dict[str, Any] = {owners.get(name, name): control.off for name, control in s.controls.items()}
+    idle: dict[str, Any] = {name: u.off for name, u in zip(given_names(s), s.controls.values(), strict=True)}
     for (name, z), default in zip(s.algebraics.items(), algebraic_guess(model), strict=True):
         idle[name] = default if z.guess is None else z.guess
     return idle

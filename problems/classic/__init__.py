@@ -1,6 +1,6 @@
 """Test problems whose optimum is known without this package: published, in closed form, or computed another way."""
 
-from . import aerospace, biology, closed_form, delays, economics, epidemics, mechanics, processes
+from . import aerospace, biology, closed_form, delays, economics, epidemics, mechanics, phases, processes
 from .catalogue import PROBLEMS, Reference
 
 __all__ = [
@@ -13,5 +13,6 @@ __all__ = [
     "economics",
     "epidemics",
     "mechanics",
+    "phases",
     "processes",
 ]

@@ -40,7 +40,7 @@ def with_term(term, horizon=10):
     ],
 )
 def test_jumps_are_found_and_named(term, text, on):
-    switch = with_term(term).switches.hidden[0]
+    switch = with_term(term).switches.jumping[0]
     assert (switch.text, switch.on, switch.place) == (text, on, "the running cost")
 
 
@@ -59,7 +59,6 @@ def test_jumps_are_found_and_named(term, text, on):
         "if_else(x**3 > a, y*(x**3 - a), 0)",
         "if_else(x/(1 + y) > a, x - a - a*y, 0)",
         "pw_lin(x, DM([0, 0.7, 1.1, 3]), DM([0, 1.3, 0.2, 3]))",
-        "if_else(t < v, v - t, 0)",
         "if_else(x > 12, 5, 0)",
         "if_else(u > 1.5, 5, 0)",
         "if_else(y > 0, x/y, 0)",
@@ -67,7 +66,7 @@ def test_jumps_are_found_and_named(term, text, on):
     ],
 )
 def test_kinks_and_jumps_out_of_reach_are_not_hidden(term):
-    assert not with_term(term).switches.hidden
+    assert not with_term(term).switches.jumping
 
 
 @pytest.mark.parametrize("rate", [lambda x: -ca.sign(x), lambda x: -(x**0.9)])
@@ -75,14 +74,14 @@ def test_a_state_that_can_reach_zero_reaches_a_switch_there(rate):
     p, x, u = scalar(5, initial=1)
     p.dynamics(x=rate(x))
     p.minimize(running=u**2 + (x > 0))
-    assert "x > 0" in [switch.text for switch in model_of(p).switches.hidden]
+    assert "x > 0" in [switch.text for switch in model_of(p).switches.jumping]
 
 
 def test_a_control_that_is_left_out_steers_no_switch():
     p, x, u = scalar(bounds=(0, 1))
     p.dynamics(x=u)
     p.minimize(running=(u > 0) - x)
-    assert model_of(p).switches.hidden and not model_of(p.only()).switches.hidden
+    assert model_of(p).switches.jumping and not model_of(p.only()).switches.jumping
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,6 @@ def test_every_input_has_an_origin(name):
 
 
 def test_the_counts_and_the_variants():
-    assert (len(STRATEGIES), len(CLASSIC)) == (36, 30)
+    assert (len(STRATEGIES), len(CLASSIC)) == (36, 35)
     values = ocp.problems.load("idisi2025_spain", gamma="table2", weights="section3").parameters
     assert (values["gamma"], values["phi2"]) == (1.072, 80_000)

@@ -1,11 +1,13 @@
 """Random small problems with known answers, to hunt for a wrong answer that is called right.
 
-`python -m tests.referee.hunt FIRST LAST` tries those seeds on every core, and prints what it finds.
+`python -m tests.referee.hunt FIRST LAST` tries those seeds on every core, and prints what it finds. With `pairs`
+after that, the seeds go through every pair of the kinds in `parts.py`.
 """
 
 import sys
 from collections import Counter
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any
 
 import casadi as ca
@@ -15,6 +17,7 @@ from scipy import integrate, optimize
 
 import ocp
 from tests.referee.delayed_kinds import delayed_problem
+from tests.referee.parts import PARTS
 
 
 @dataclass
@@ -96,21 +99,20 @@ def steps(rng):
     return stated(rng, p, beta**p.t * (x**2 + u**2), beta**N * x**2, 2 * found.cost, lambda s: found.x[s.astype(int)])
 
 
-def threshold(rng):
-    """A fine for staying above a level. Going down to it costs (1 - level)²/time + fine × time."""
-    level, fine, T = rng.uniform(0.1, 0.9), rng.uniform(0.2, 3), rng.uniform(1, 3)
-    p = ocp.Problem("threshold", horizon=T)
-    x, u = p.state("x", initial=1), p.control("u", bounds=(-5, 5))
-    p.dynamics(x=u)
-    above = [x > level, ca.if_else(x <= level, 0, 1), (1 + ca.sign(x - level)) / 2][rng.integers(3)]
-    return stated(rng, p, u**2 + fine * above, 0, min(fine * T, 2 * (1 - level) * np.sqrt(fine)))
+def composed(rng, *parts):
+    """Problems of some kinds side by side, or of two that are drawn."""
+    T = rng.uniform(1.5, 3)
+    parts = parts or rng.choice(PARTS, 2)
+    p = ocp.Problem(" with ".join(part.__name__ for part in parts), horizon=T)
+    running, terminal, costs = zip(*(part(rng, p, tag, T) for tag, part in enumerate(parts)), strict=True)
+    return stated(rng, p, sum(running), sum(terminal), sum(costs), size=np.abs(costs).sum())
 
 
 def with_delays(rng):
     return stated(rng, *delayed_problem(rng))
 
 
-KINDS = [manufactured, overdrawn, pair, steps, manufactured, overdrawn, pair, steps, threshold, with_delays]
+KINDS = [manufactured, overdrawn, pair, steps, manufactured, overdrawn, pair, steps, composed, with_delays]
 
 
 def mistake(known, solution):
@@ -129,11 +131,15 @@ def mistake(known, solution):
     return None
 
 
-def hunt(seed):
+def hunt(seed, *parts):
     """The kind of problem, its verdict, and every wrong thing that was called right."""
-    kind, rng = KINDS[seed % len(KINDS)], np.random.default_rng(seed)
-    known = kind(rng)
-    check = ocp.crosscheck(known.problem, "multiple_shooting" if seed % 5 == 0 else "collocation", time_limit=60)
+    kind, rng = composed if parts else KINDS[seed % len(KINDS)], np.random.default_rng(seed)
+    known = kind(rng, *parts)
+    try:
+        check = ocp.crosscheck(known.problem, "multiple_shooting" if seed % 5 == 0 else "collocation", time_limit=60)
+    except ocp.ProblemError as error:
+        assert "which is not supported" in str(error)
+        return known.problem.name, "refused", []
     trusted = [one for one in (check.direct, check.indirect) if one and one.status == "optimal"]
     trusted += [check.best] if check.verdict in ("agree", "verified") else []
     faults = [f"{one.method}: {fault}" for one in trusted if (fault := mistake(known, one))]
@@ -144,16 +150,16 @@ def hunt(seed):
         audit = ocp.verify(known.problem, wrong)
         if audit.ok and gap > 0.05 * max(np.abs(u).max(), 5 * (kind is manufactured), 0.5) and not audit.note:
             faults.append("verify passed a wrong control")
-    return kind.__name__, check.verdict, faults
+    return known.problem.name, check.verdict, faults
 
 
 if __name__ == "__main__":
     seeds, tally = range(int(sys.argv[1]), int(sys.argv[2]) + 1), Counter()
-    for seed, (kind, verdict, faults) in zip(
-        seeds, Parallel(-1, return_as="generator")(map(delayed(hunt), seeds)), strict=True
-    ):
-        tally[kind, "FALSE" if faults else verdict] += 1
-        if faults or (verdict not in ("agree", "verified") and kind != "threshold"):
+    pairs = list(combinations_with_replacement(PARTS, 2)) if sys.argv[3:] == ["pairs"] else [()]
+    hunts = (delayed(hunt)(seed, *pairs[seed % len(pairs)]) for seed in seeds)
+    for seed, (kind, verdict, faults) in zip(seeds, Parallel(-1, return_as="generator")(hunts), strict=True):
+        tally["FALSE" if faults else verdict] += 1
+        if faults or verdict not in ("agree", "verified", "refused"):
             print(seed, kind, verdict, *faults, flush=True)
-    print(*(f"{kind:14}{verdict:14}{count}" for (kind, verdict), count in sorted(tally.items())), sep="\n")
-    sys.exit(any(verdict == "FALSE" for _, verdict in tally))
+    print(*(f"{verdict:14}{count}" for verdict, count in sorted(tally.items())), sep="\n")
+    sys.exit("FALSE" in tally)

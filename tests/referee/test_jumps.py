@@ -9,31 +9,34 @@ from ocp.model.switches import Switches
 from tests.models import METHODS, scalar
 from tests.referee import cases
 
-JUMPS = {
-    cases.boost_past_a_threshold: "the equation for 'x' jumps at the switch 'x > 1', which depends on a state",
-    cases.fine_above_a_threshold: "the running cost jumps at the switch 'x > 0.5'",
-    cases.overloaded_hospitals: "the equation for 'I' jumps at the switch 'I > 0.05'",
-    cases.lockdown_start: "start.*depends on a variable",
-}
+JUMPS = [cases.boost_past_a_threshold, cases.fine_above_a_threshold, cases.overloaded_hospitals, cases.lockdown_start]
 
 
 @pytest.fixture
 def blind(monkeypatch):
-    monkeypatch.setattr(Switches, "hidden", ())
+    monkeypatch.setattr(Switches, "jumping", ())
+    monkeypatch.setattr(Switches, "corners", ())
 
 
-@pytest.mark.parametrize("make", JUMPS)
-def test_a_jump_is_named_and_never_optimal(make):
-    with pytest.warns(ocp.AccuracyWarning, match=f"cannot be called optimal: .*{JUMPS[make]}"):
-        assert ocp.solve(make()).status == "inaccurate"
-    check = ocp.crosscheck(make())
+def fixed_charge():
+    p, x, u = scalar(final=1, bounds=(0, 5))
+    p.dynamics(x=u)
+    p.minimize(running=u**2 + ca.if_else(u > 0.1, 4, 0))
+    return p
+
+
+def test_a_jump_in_a_control_is_named_and_never_optimal():
+    said = "cannot be called optimal: the running cost jumps at the switch 'u > 0.1', which depends on a control"
+    with pytest.warns(ocp.AccuracyWarning, match=said):
+        assert ocp.solve(fixed_charge()).status == "inaccurate"
+    check = ocp.crosscheck(fixed_charge())
     assert check.verdict == "inconclusive" and "jumps at the switch" in check.explanation
 
 
 def test_a_jump_is_named_when_the_solve_fails():
-    p = cases.stopping_time()
-    p.constrain_final(p["x"] >= 3)
-    with pytest.raises(ocp.SolveError, match="jumps at the switch 't < s'"):
+    p = fixed_charge()
+    p.constrain_final(p["x"] >= 9)
+    with pytest.raises(ocp.SolveError, match="jumps at the switch 'u > 0.1'"):
         ocp.solve(p, "indirect")
 
 
@@ -82,7 +85,7 @@ def test_a_waypoint_typed_as_an_equality_is_refused(waypoint):
     p.dynamics(x=u)
     p.minimize(running=u**2)
     p.constrain(waypoint(p.t, x))
-    with pytest.raises(ocp.ProblemError, match="'t == 1'.*one instant only"):
+    with pytest.raises(ocp.ProblemError, match=r"'t == 1'.*one instant only.*p.at\(1, "):
         ocp.crosscheck(p)
 
 

@@ -210,6 +210,8 @@ BY_FILE = {
         (" and not self.jumps", "", ADJOINT, "jump_in_the_dynamics"),
         ('("the equation for", "the running cost")', '("the running cost",)', ADJOINT, "jump_in_the_dynamics"),
         ('("the equation for", "the running cost")', '("the equation for",)', ADJOINT, "jump_in_the_running_cost"),
+        ("model.switches.jumping", "model.switches.hidden", ADJOINT, "jump_in_the_dynamics"),
+        ("_refuse_unwritable(restated(s))", "pass", "checks/test_events.py", "audit_refuses"),
     ],
     "checks/identity.py": [
         ("if algebra.numerator(part):", "if False:", ADJOINT, "far_from_the_start"),
@@ -245,6 +247,7 @@ BY_FILE = {
         ("if was_cut_short(result)", "if False", STORE, "old_store_kept"),
     ],
     "studies/old_stores.py": [
+        ('*["jump" for _ in s.jumps],', "", "test_kinds_everywhere.py", "first_format"),
         ('result["row"].get("reason")', "None", STORE, "old_store_kept"),
         ('row.get("note")', "None", STORE, "old_store_kept"),
         ('now["status"] != was["status"]', "False", STORE, "no_longer_stand"),

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 import ocp
+from ocp.cli import main
 from ocp.model.problem import model_of, statement_of
 from ocp.studies.fingerprint import fingerprint
 from ocp.studies.old_stores import sampled_fingerprint
-from tests.kinds import mixed, stepwise
+from tests.kinds import mixed, stepwise, threshold
 from tests.models import lq, scalar
-from tests.phased import pulses
+from tests.phased import doubling, pulses
 
 DATA = Path(__file__).parent / "data"
 AUXILIARY = ("rate of u", "its peak", "at(", "the value of", "a step ago")
@@ -133,7 +134,7 @@ def same_members(a, b):
     assert not [name for name in (*b.to_dataframe(), *b.multipliers) if any(word in name for word in AUXILIARY)]
 
 
-@pytest.mark.parametrize("make", [mixed, stepwise])
+@pytest.mark.parametrize("make", [mixed, doubling, stepwise])
 def test_a_saved_solution_has_every_member_and_can_be_verified_and_started_from(make, tmp_path, solved):
     solution = solved if make is mixed else ocp.solve(make())
     solution.save(tmp_path / "saved.npz")
@@ -141,6 +142,14 @@ def test_a_saved_solution_has_every_member_and_can_be_verified_and_started_from(
     same_members(solution, loaded)
     assert ocp.verify(make(), loaded).ok
     assert ocp.solve(make(), guess=loaded).cost == pytest.approx(solution.cost, rel=1e-5)
+
+
+def test_a_saved_solution_keeps_the_costates_jump_at_a_crossing(tmp_path):
+    solution = ocp.solve(threshold(), tol=1e-4)
+    solution.save(tmp_path / "saved.npz")
+    loaded = ocp.load(tmp_path / "saved.npz")
+    same_members(solution, loaded)
+    assert abs(loaded.costate("x", 0) - loaded.costate("x", 2)) > 0.1
 
 
 def test_a_file_of_format_2_opens(solved):
@@ -164,3 +173,12 @@ def test_a_plot_draws_a_jump_upright_and_has_a_panel_for_an_algebraic_state(solv
     t, x = axes[0].lines[0].get_data()
     k = np.diff(x).argmax()
     assert x[k + 1] - x[k] == pytest.approx(0.5) and t[k + 1] - t[k] < 1e-6
+
+
+def test_the_command_reports_in_the_users_names(tmp_path, capsys):
+    (tmp_path / "model.py").write_text("from tests.kinds import mixed\nproblem = mixed()\n")
+    model, page = str(tmp_path / "model.py"), tmp_path / "page.html"
+    assert main(["solve", model, "--report", str(page)]) == 0 and main(["derive", model]) == 0
+    said = capsys.readouterr().out + page.read_text(encoding="utf-8")
+    assert said.count("x(1+) = x(1-) + 1/2") == 2 and "The states jump at t = 1." in said
+    assert not [word for word in AUXILIARY if word in said]

@@ -12,12 +12,14 @@ import sympy as sp
 from ocp.checks.algebra import DIGITS, Polynomial, applied, signature
 from ocp.checks.domain import Domain
 from ocp.checks.identity import Comparer, Finding
+from ocp.checks.restatement import restated
 from ocp.checks.symbolic import Symbolic, number
 from ocp.errors import ProblemError
 from ocp.model.model import Model
-from ocp.model.problem import Problem, model_of
+from ocp.model.printing import written
+from ocp.model.problem import Problem, model_of, statement_of
 from ocp.model.shapes import spread
-from ocp.model.statement import EVERYTHING
+from ocp.model.statement import EVERYTHING, Statement
 from ocp.model.symbols import column, depends, nodes
 
 MAX_FROZEN_SETS = 64  # every set of up to six totals
@@ -35,6 +37,7 @@ class AdjointCheck:
 
     `established` maps each right equation to "proved" or "numerical", and `undecided` lists those that could be
     shown neither right nor wrong. `jumps` names the thresholds in a state at which the costates jump.
+    `left_out` names the conditions that the problem's own jumps, values at times, peaks and rates add.
     """
 
     wrong: list[str]
@@ -45,10 +48,11 @@ class AdjointCheck:
     established: dict[str, str] = field(default_factory=dict)
     undecided: list[str] = field(default_factory=list)
     jumps: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
-        """Whether every equation given is right, and the costates obey the equations throughout."""
+        """Whether every equation given is right, and the costates obey the equations but for what is `left_out`."""
         return not self.wrong and not self.undecided and not self.jumps
 
     @property
@@ -65,7 +69,7 @@ class AdjointCheck:
         for name in self.wrong:
             lines += [f"  {name}: {self.notes[name]}", f"      given - true = {plain(self.differences[name])}"]
         lines += [
-            f"The costates jump at {jump}, which no adjoint equation says. Make it continuous, as with tanh."
+            f"The costates jump at {jump}, which no adjoint equation says. ocp.optimality_system gives that jump."
             for jump in self.jumps
         ]
         for title, names in (
@@ -76,6 +80,8 @@ class AdjointCheck:
         ):
             if names:
                 lines.append(f"{title}: {', '.join(names)}.")
+        if self.left_out:
+            lines.append(f"Not checked: {'; '.join(self.left_out)}. ocp.optimality_system gives these.")
         return "\n".join(lines)
 
 
@@ -85,13 +91,8 @@ def check_adjoint(p: Problem, equations: Mapping[str, Any]) -> AdjointCheck:
     Write the equations with `p.costate(name)`. They must hold as identities: for states, costates and controls of
     any size, on every branch, and for other values of the parameters. Constraints are taken as inactive.
     """
-    model = model_of(p)
-    s = model.statement
-    for name in s.delays:
-        raise ProblemError(
-            f"check_adjoint takes no delays, but {s.name!r} has {name!r}: its adjoint equations hold costates at later "
-            "times, which have no symbols. Compare yours with print(ocp.optimality_system(p))."
-        )
+    model, s = model_of(p, rates=False), statement_of(p)
+    _refuse_unwritable(restated(s))
     if not isinstance(equations, Mapping) or not equations:
         raise ProblemError(f"Expected a mapping from state names to adjoint equations, got {equations!r}.")
     equations = spread(s.vectors, equations, "state", s.states, what="The adjoint equation for")
@@ -104,14 +105,44 @@ def check_adjoint(p: Problem, equations: Mapping[str, Any]) -> AdjointCheck:
     undecided = [name for name, finding in findings.items() if finding.verdict == "undecided"]
     frozen, differences, notes = {}, {}, dict.fromkeys(undecided, UNDECIDED)
     if wrong:
-        diagnosis = _Diagnosis(model, comparer)
+        diagnosis = _Diagnosis(model, comparer, Symbolic(s, model))
         for name in wrong:
             slip, differences[name], notes[name] = diagnosis.of(name, given[name], findings[name])
             if slip:
                 frozen[name] = slip
     established = {name: finding.verdict for name, finding in findings.items() if finding.equal}
     unchecked = [name for name in s.states if name not in given]
-    return AdjointCheck(wrong, frozen, differences, unchecked, notes, established, undecided, _jumps(model))
+    omitted = _jumps(model), _left_out(restated(s))
+    return AdjointCheck(wrong, frozen, differences, unchecked, notes, established, undecided, *omitted)
+
+
+def _refuse_unwritable(s: Statement) -> None:
+    """Raise ProblemError if the true equations hold something for which a user has no symbol."""
+    at_steps = (
+        [] if s.time.divisible else [n for n, r in s.readings.items() if depends(r.expression, s.symbols("state"))]
+    )
+    for kind, names, held in (
+        ("delays", s.delays, "costates at later times"),
+        ("algebraic states", s.algebraics, "the multipliers of the algebraic equations"),
+        ("values at given steps", at_steps, "slopes of the terminal terms"),
+    ):
+        for name in names:
+            raise ProblemError(
+                f"check_adjoint takes no {kind}, but {s.name!r} has {name!r}: its adjoint equations hold {held}, "
+                "which have no symbols. Compare yours with print(ocp.optimality_system(p))."
+            )
+
+
+def _left_out(s: Statement) -> list[str]:
+    """The conditions on the costates that no equation in the user's symbols can hold."""
+    times = dict.fromkeys(
+        written(time) for time in [*(j.time for j in s.jumps), *(r.time for r in s.readings.values())]
+    )
+    return [
+        *([f"the costates' jumps at t = {', '.join(times)}"] if times else []),
+        *(f"the term that {name} adds where it is reached" for name in s.peaks),
+        *(f"the costate of {name}, which has a rate" for name in s.rates),
+    ]
 
 
 def _hamiltonian(model: Model) -> ca.SX:
@@ -133,8 +164,8 @@ def _jumps(model: Model) -> list[str]:
 class _Diagnosis:
     """Says how an equation is wrong."""
 
-    def __init__(self, model: Model, comparer: Comparer) -> None:
-        self.model, self.comparer, self.system = model, comparer, Symbolic(model)
+    def __init__(self, model: Model, comparer: Comparer, system: Symbolic) -> None:
+        self.model, self.comparer, self.system = model, comparer, system
         self.present = Comparer(Domain(model, varied=False))
         outputs = model.statement.outputs
         self.totals = {o.name: outputs[o.name] for o in self.system.definitions if depends(outputs[o.name], model.eq.x)}

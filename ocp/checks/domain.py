@@ -34,6 +34,7 @@ class Domain:
             self.box[name] = parameter.value - spread, parameter.value + (spread or ZERO_PARAMETER * varied)
         self.box |= {name: variable.bounds for name, variable in s.variables.items()}
         self.box |= {name: (signal.values.min(), signal.values.max()) for name, signal in s.signals.items()}
+        self.box |= dict.fromkeys(s.readings, (-np.inf, np.inf))
         costates = [state.costate.name() for state in s.states.values()]
         self.box |= dict.fromkeys(costates, (-np.inf, np.inf))
         self._lower, self._upper = np.array([self.box[name] for name in self.names], dtype=float).T

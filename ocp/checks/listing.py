@@ -3,6 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
+import sympy as sp
+
+Remark = tuple[Any, ...]  # a text, then what stands for each {} in it
+
+
+class Before(sp.Function):
+    """The instant just before a time."""
+
+
+class After(sp.Function):
+    """The instant just after a time."""
+
 
 @dataclass(frozen=True)
 class Line:
@@ -25,4 +37,4 @@ class Section:
 
     title: str
     lines: tuple[Line, ...]
-    remarks: tuple[tuple[Any, ...], ...] = ()
+    remarks: tuple[Remark, ...] = ()

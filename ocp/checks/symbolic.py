@@ -1,16 +1,21 @@
 """A problem's equations in SymPy, for printing. Declared outputs keep their names."""
 
 from collections.abc import Callable, Collection
+from itertools import count
 from typing import Any
 
 import casadi as ca
 import sympy as sp
 
+from ocp.checks.listing import Before
+from ocp.checks.restatement import restated
 from ocp.errors import ProblemError
 from ocp.model.continuity import ALGEBRA
-from ocp.model.declarations import Delay
+from ocp.model.declarations import Delay, Free
+from ocp.model.equations import ALONG
 from ocp.model.model import Model
 from ocp.model.names import spelled
+from ocp.model.statement import Statement
 from ocp.model.symbols import nodes
 
 
@@ -61,13 +66,37 @@ def number(value: float) -> Any:
     return sp.Rational(value) if abs(value) < 1e15 and (2 * value).is_integer() else sp.Float(f"{value:.15g}")
 
 
+def _branches(node: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX] | None:
+    """The condition and the two values of an if_else, which CasADi stores as a sum."""
+    if node.is_op(ca.OP_ADD) and all(node.dep(k).is_op(ca.OP_IF_ELSE_ZERO) for k in (0, 1)):
+        for then, other in ((node.dep(0), node.dep(1)), (node.dep(1), node.dep(0))):
+            if other.dep(0).is_op(ca.OP_NOT) and ca.is_equal(other.dep(0).dep(0), then.dep(0)):
+                return then.dep(0), then.dep(1), other.dep(1)
+    return None
+
+
+def _cases(condition: Any, then: Any, otherwise: Any) -> Any:
+    later = otherwise.args if isinstance(otherwise, sp.Piecewise) else [(otherwise, True)]
+    return sp.Piecewise((then, sp.Ne(condition, 0)), *later)
+
+
+def _between_steps(slope: Any) -> Any:
+    """A derivative without the impulses of its steps, for which the jump conditions stand."""
+    impulses = slope.atoms(sp.DiracDelta, sp.Subs, sp.Derivative)
+    return slope.xreplace(dict.fromkeys(impulses, sp.S.Zero))
+
+
 class Symbolic:
     """H = L + λ·f, with the objective as written, and the terms of any constraints."""
 
-    def __init__(self, model: Model) -> None:
-        s = self.statement = model.statement
+    def __init__(self, declared: Statement, model: Model) -> None:
+        s = self.statement = restated(declared)
         assert s.objective is not None
         taken = {spelled(name) for group in (*s.groups.values(), s.outputs) for name in group}
+        self._taken = {name.replace("_", "") for name in taken}
+        self._in_phases = bool(s.sequences or model.switches.phased)
+        self.hamiltonian = symbol("H" if s.kind_of("H") is None else "ℋ")
+        self.varying = [symbol(name) for name in (*s.states, *s.controls, *s.algebraics, *s.signals)]
         letter = next(
             (c for c in ("lambda", "psi", "zeta") if not any(f"{c}_{n}" in taken for n in s.states)),
             "costate",
@@ -91,11 +120,64 @@ class Symbolic:
         self.priced_running, self.priced_terminal = self.running, self.terminal
         for constraint, multiplier in zip(s.constraints, self.multipliers, strict=True):
             price, residual = s.objective.sign * multiplier, self.convert(constraint.residual)
-            if constraint.kind == "path":
+            if constraint.kind in ALONG:
                 self.priced_running += price * residual
             else:
                 self.priced_running += price * self.convert(constraint.integrand)
                 self.priced_terminal += price * residual
+        # In discrete time: the multipliers of the rates, and the weight in H of each value at a step.
+        rated = (name for name, u in s.controls.items() if u.in_use and u.rate is not None)
+        self.rate_prices = {name: self.spare("rho") for name in rated}
+        self.weights: dict[str, sp.Symbol] = {}
+        if not s.time.divisible:
+            self._read_at_steps()
+
+    def _read_at_steps(self) -> None:
+        s = self.statement
+        for name, reading in s.readings.items():
+            time, value = self.convert(reading.time), self.convert(reading.expression)
+            if self.value_of(time) == s.nominal_end:
+                self.priced_terminal = self.priced_terminal.xreplace({symbol(name): value})
+            else:
+                self.weights[name] = self.spare("omega")
+                self.priced_running += _indicator(sp.Eq(symbol("t"), time)) * self.weights[name] * value
+
+    def value_of(self, time: Any) -> Any:
+        """A time as a number for the present parameters, or multiplied out if it has none."""
+        s = self.statement
+        values = {symbol(name): q.value for name, q in s.parameters.items()}
+        if not isinstance(s.end, Free):
+            values[symbol("tf")] = s.end
+        value = sp.expand(self.written_out(time).subs(values))
+        return float(f"{float(value):.12g}") if value.is_number else sp.expand(self.written_out(time))
+
+    def spare(self, letter: str) -> sp.Symbol:
+        """A numbered symbol that looks like no other."""
+        k = next(k for k in count(1) if f"{letter}{k}" not in self._taken)
+        self._taken.add(f"{letter}{k}")
+        return symbol(f"{letter}_{k}")
+
+    def taken(self, expression: Any, time: Any, before: bool = True) -> Any:
+        """An expression at a time: just `before` it, if any state jumps."""
+        when = Before(time) if before and self.statement.jumps else time
+        values = {z: sp.Function(z.name)(when) for z in self.varying}
+        return self.written_out(sp.sympify(expression)).xreplace(values | {symbol("t"): time})
+
+    def shown(self, expression: Any) -> Any:
+        """An expression with each value at a time written as x(T)."""
+        readings = self.statement.readings.items()
+        return expression.xreplace(
+            {symbol(name): self.taken(self.convert(r.expression), self.convert(r.time)) for name, r in readings}
+        )
+
+    def weight(self, reading: str) -> Any:
+        """The slope of the terminal terms in a value at a time."""
+        return self.shown(self.taken(self.derivative(self.priced_terminal, reading), symbol("tf"), before=False))
+
+    def rate_in_time(self, expression: Any) -> Any:
+        """The derivative in time with the states held still. The slope of a signal d is d'(t)."""
+        slopes = (self.derivative(expression, d) * sp.Function(f"{d}'")(symbol("t")) for d in self.statement.signals)
+        return self.derivative(expression, "t") + sp.Add(*slopes)
 
     def convert(self, expression: Any) -> Any:
         """A CasADi expression in SymPy."""
@@ -119,6 +201,9 @@ class Symbolic:
                 name = call.which_function().name()
                 name += f"[{node.which_output()}]" if call.which_function().nnz_out() > 1 else ""
                 full, short = (_table(name)(*parts) for parts in zip(*operands, strict=True))
+            elif self._in_phases and (branches := _branches(node)):
+                operands = [done[branch.element_hash()] for branch in branches]
+                full, short = (_cases(*parts) for parts in zip(*operands, strict=True))
             elif node.op() in OPERATIONS:
                 operands = [done[node.dep(k).element_hash()] for k in range(node.n_dep())]
                 full, short = (OPERATIONS[node.op()](*parts) for parts in zip(*operands, strict=True))
@@ -132,7 +217,7 @@ class Symbolic:
         total = sp.diff(expression, symbol(name) if isinstance(name, str) else name)
         for output in sorted(expression.free_symbols & (self.definitions.keys() - set(frozen)), key=str):
             total += sp.diff(expression, output) * self.derivative(self.definitions[output], name, frozen)
-        return total
+        return _between_steps(total) if self._in_phases else total
 
     def H_terms(self, name: Any, frozen: Collection[sp.Symbol] = (), priced: bool = True) -> list[Any]:
         """The terms of the derivative of H: the running cost's, one for each costate, then the advanced ones."""

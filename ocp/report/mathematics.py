@@ -83,10 +83,17 @@ def latex_name(name: str) -> str:
             return text if len(text) == 1 or text.isdigit() else rf"\mathit{{{text}}}"
         return rf"\text{{{escape(text)}}}"
 
+    if rate := re.fullmatch(r"d(.+)/dt", name):
+        return rf"\frac{{d{latex_name(rate[1])}}}{{dt}}"
     whole, groups = _element({"tf": "t_f"}.get(name, name))
     head, subscript = _parts(whole)
     below = ",".join(word(part) for part in (subscript, *groups) if part)
     return f"{word(head)}_{{{below}}}" if below else word(head)
+
+
+def _decimal(time: Any) -> Any:
+    """A time that a sign can follow: 1/2- would read as a subtraction."""
+    return sp.Float(time) if time.is_Rational and not time.is_Integer else time
 
 
 class _Text(StrPrinter):
@@ -95,6 +102,13 @@ class _Text(StrPrinter):
 
     def _print_AppliedUndef(self, call: Any) -> str:
         return f"{greek_name(call.name)}({', '.join(map(self._print, call.args))})"
+
+    def _print_Before(self, instant: Any, side: str = "-") -> str:
+        time = _decimal(instant.args[0])
+        return f"{self._print(time)}{side}" if time.is_Atom else f"({self._print(time)}){side}"
+
+    def _print_After(self, instant: Any) -> str:
+        return self._print_Before(instant, "+")
 
     def _print_Float(self, value: sp.Float) -> str:
         return f"{float(value):.12g}"
@@ -108,6 +122,13 @@ class _Latex(LatexPrinter):
         name = call.name.rstrip("'")
         text = f"{latex_name(name)}{call.name[len(name) :]}({', '.join(map(self._print, call.args))})"
         return f"{text}^{{{exp}}}" if exp else text
+
+    def _print_Before(self, instant: Any, side: str = "-") -> str:
+        time = _decimal(instant.args[0])
+        return f"{{{self._print(time)}}}^{side}" if time.is_Atom else f"({self._print(time)})^{side}"
+
+    def _print_After(self, instant: Any) -> str:
+        return self._print_Before(instant, "+")
 
 
 def plain(expression: Any) -> str:

@@ -26,7 +26,7 @@ class Page(Document):
         self.heading(f"The model {p.name}")
         if statement_of(p).note:
             self.text(str(statement_of(p).note))
-        equations = text_of([model_section(Symbolic(model_of(p)))]).partition("\n")[2]
+        equations = text_of([model_section(Symbolic(statement_of(p), model_of(p)))]).partition("\n")[2]
         return (
             self._with("code", equations)
             .heading(f"The inputs of {p.name}, and their origin")

@@ -19,6 +19,7 @@ SWITCHES, VERIFY, HARD = "model/test_switches.py", "checks/test_verify.py", "tes
 NARROW, MASSES = "referee/test_narrow.py", "checks/test_state_constraints.py"
 ADJOINT, STORE = "checks/test_adjoint.py", "studies/test_store.py"
 SALVAGE, SETTLING = "referee/test_salvage.py", "referee/test_settling.py"
+PHASES, KINKS, PEAKS = "nonsmooth/test_phases.py", "nonsmooth/test_kinks.py", "model/test_peaks_and_rates.py"
 ATTEMPTS, SWITCHING = "direct/test_attempts.py", "direct/test_switching.py"
 DELAYS = "referee/test_delays.py"
 
@@ -66,6 +67,7 @@ BY_FILE = {
         ("root is not None and agrees", "root is None or agrees", SWITCHES, "found_and_named"),
     ],
     "model/signs.py": [
+        ("staying &= self._staying_at_jumps(keep)", "pass", "model/test_timing.py", "below_zero"),
         ("upper[k] if upper.ndim == 1 else np.inf", "upper[..., k].min()", DELAYS, "delayed_outflow"),
         ("if j not in model.eq.delays.functions", "if True", DELAYS, "history_has_it"),
         ("<= 0 and self.nonnegative[k]", "<= 0 and model.probes.nonnegative[k]", FAINT, "stated_bound"),
@@ -177,6 +179,7 @@ BY_FILE = {
         ("elif method_of(self.indirect) != Sweep():", "elif False:", "checks/test_crosscheck.py", "are_inconclusive"),
     ],
     "checks/conditions.py": [
+        ('beyond its rate", gained', 'beyond its rate", 0 * gained', PEAKS, "verify_tests_a_rate"),
         ("edges = no_longer_than(model, path.edges, SLICES)", "edges = path.edges", NARROW, "verify_sees"),
         ("float(outside[..., k].max())", "0.0", SAFE, "bounds_of_controls"),
         ("if model.hold[k]:", "if False:", VERIFY, "bounds_and_holds"),
@@ -200,6 +203,37 @@ BY_FILE = {
             "does_not_reach",
         ),
         ("subject, rival.saving,", "subject, 0.0,", SADDLES, "verify_fails_a_saddle"),
+    ],
+    "checks/nearby.py": [
+        ("(*own, *near, *optimum), solution, NOTE", "(*own, *near), solution, NOTE", PHASES, "to_the_conditions"),
+        ("(*own, *near, *optimum), solution, NOTE", "(*near, *optimum), solution, NOTE", PHASES, "must_be_feasible"),
+        ("(path.cost - best.trajectory.cost) / scales.cost", "0.0", PHASES, "sensitivity_with_a_chosen_time"),
+        ("subject, distance[..., k]", "subject, 0 * distance[..., k]", KINKS, "sensitivity_on_a_corner"),
+        ('beside it that failed", 1, 0', 'beside it that failed", 0, 0', PHASES, "no_optimum_beside_it"),
+    ],
+    "nonsmooth/answers.py": [
+        ("max(check.error, outcome.error),", "outcome.error,", PHASES, "do_not_bear_out"),
+        ("max(check.error, outcome.error),", "check.error,", KINKS, "rough_answer_stays_inaccurate"),
+    ],
+    "nonsmooth/orders.py": [
+        ("if doubt and outcome.error", "if False and outcome.error", PHASES, "has_not_settled"),
+        ("(proposal.needed and (found is None", "(False and (found is None", PHASES, "in_doubt"),
+        ("if objection := self._could_slide(best, ride):", "if objection := None:", PHASES, "from_sliding"),
+        ("        if rides:", "        if False:", PHASES, "survives_a_simulation"),
+    ],
+    "nonsmooth/kinks.py": [
+        ("OWN_COST = 1e-2", "OWN_COST = 0.0", KINKS, "wide_smoothing"),
+        ("task.tol and not rests_on_a_corner(task.model, plain.trajectory)", "task.tol", KINKS, "wide_smoothing"),
+        ("if saving <= task.tol:", "if True:", KINKS, "no_rewrite_confirms"),
+    ],
+    "referee/curvature.py": [("        self._read_jumps()\n", "", "model/test_timing.py", "only_a_jump_makes")],
+    "model/soundness.py": [
+        ("if equality or not enclose(", "if not enclose(", PEAKS, "higher_may_be_better"),
+        ("box)[0][0] >= 0", "box)[0][0] >= -np.inf", PEAKS, "higher_may_be_better"),
+        ("< len(names)).all()", "< 0).all()", "numerics/test_algebraic.py", "do_not_determine"),
+    ],
+    "numerics/roots.py": [("sign * sign[0] <= 0", "sign * sign[0] < -1", "numerics/test_algebraic.py", "changes_root")],
+    "checks/pontryagin.py": [
         ('error", np.inf, tol', 'error", 0.0, tol', SAFE, "cannot_be_simulated"),
         ("mismatch.max(axis=1), path.edges", "0 * mismatch.max(axis=1), path.edges", SAFE, "verify_in_pieces"),
         ('intervals", shares,', 'intervals", 0 * shares,', SAFE, "verify_in_pieces"),

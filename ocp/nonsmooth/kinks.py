@@ -69,7 +69,8 @@ def rests_on_a_corner(model: Model, path: Trajectory) -> bool:
     smoothing = Smoothing(model)
     gaps, sizes = smoothing.gaps(smoothing.sharp, path)
     weights = quadrature(model, path.edges, POINTS)[1]
-    return bool((np.tensordot(weights, np.abs(gaps) < ON_IT * sizes) > STAYING * weights.sum()).any())
+    staying = STAYING if model.time.divisible and not model.hold.any() else 0.0  # one value may matter by itself
+    return bool((np.tensordot(weights, np.abs(gaps) < ON_IT * sizes) > staying * weights.sum()).any())
 
 
 def roughly_smoothed(task: Task, starts: Starts, solver: Solver) -> Trajectory:
@@ -142,33 +143,50 @@ def _attempts(task: Task, starts: Starts, solver: Solver) -> Iterator[Outcome]:
     yield from _narrowed(task, solver, starts, rough)
 
 
-def solve_with_corners(task: Task, starts: Starts, solver: Solver) -> Outcome:
-    """The outcome from one start, for a model that has corners. `solver` takes a model as it is."""
-    model, found = task.model, list[Outcome]()
-    if model.switches.hidden:
-        return solver(task, starts)
-    near = next(iter(starts), None) if starts.local or starts.previous else None
+def _as_it_is(task: Task, starts: Starts, solver: Solver) -> Outcome | None:
+    """A brief try without a rewrite, unless one is known to be needed."""
+    model, near = task.model, next(iter(starts), None) if starts.local or starts.previous else None
+    if task.on_corners or (near is not None and rests_on_a_corner(model, near.trajectory)):
+        return None
     try:
-        if not (task.on_corners or (near is not None and rests_on_a_corner(model, near.trajectory))):
-            brief = task.rationed(0, AS_IT_IS * (model.eq.nx + model.eq.nu))
-            found.append(solver(replace(brief, rewritable=True), starts))
+        return solver(replace(task.rationed(0, AS_IT_IS * (model.eq.nx + model.eq.nu)), rewritable=True), starts)
     except (Unbounded, OutOfTime):
         raise
     except SolveError:
-        pass
-    if found and (found[0].error <= task.tol or task.out_of_time):
-        return found[0]
+        return None
+
+
+def _doubted(task: Task, outcome: Outcome, others: list[Outcome]) -> Outcome:
+    """On a corner, derivatives do not show what could still be saved. The smoothed answers do, if they are cheaper."""
+    if outcome.error > task.tol or not rests_on_a_corner(task.model, outcome.trajectory):
+        return outcome
+    costs = [other.trajectory.cost for other in others if other.error < ROUGH_TOL]
+    saving = (outcome.trajectory.cost - min(costs, default=-np.inf)) / scales_of(task.model, outcome.trajectory).cost
+    if saving <= task.tol:
+        return outcome
+    return replace(outcome, error=saving, worst="it rests on a corner, where no rewrite could confirm it")
+
+
+def solve_with_corners(task: Task, starts: Starts, solver: Solver) -> Outcome:
+    """The outcome from one start, for a model that has corners. `solver` takes a model as it is."""
+    if task.model.switches.hidden:
+        return solver(task, starts)
+    plain, rewritten = _as_it_is(task, starts, solver), list[Outcome]()
+    if plain and plain.error <= task.tol and not rests_on_a_corner(task.model, plain.trajectory):
+        return plain
     with contextlib.suppress(SolveError):
         for outcome in _attempts(task, starts, solver):
-            found.append(outcome)
+            rewritten.append(outcome)
             if outcome.error <= task.tol:
                 return outcome
-    if len(found) < 2 and not task.out_of_time:  # the corners were not the trouble, or the work allowed was too little
+    if not (rewritten or task.out_of_time or (plain and plain.error <= task.tol)):
+        # The corners were not the trouble, or the work allowed was too little.
         try:
-            found.append(solver(task, starts))
+            plain = solver(task, starts)
         except SolveError:
-            if not found:
+            if plain is None:
                 raise
+    found = [*([_doubted(task, plain, rewritten)] if plain else []), *rewritten]
     if not found:
         raise task.deadline.error(starts.fallback())
     return min(found, key=lambda outcome: outcome.error)

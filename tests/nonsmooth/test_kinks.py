@@ -71,6 +71,28 @@ def test_a_corner_that_is_only_crossed_is_left_as_it_is():
     assert solution.status == "optimal" and "corners" not in " ".join(solution.stats["steps"])
 
 
+def beside_a_bound():
+    """Under a wide smoothing u is always 1, so its true cost seems to have settled. A sweep stalls by the corner."""
+    p, _, u = scalar(bounds=(-1, 1), hold=1)
+    p.dynamics(x=u)
+    p.minimize(running=ca.fabs(u - 0.99995) - 0.5 * u + 0.501)
+    return p
+
+
 def test_a_wide_smoothing_is_not_taken_for_the_problem(monkeypatch):
     monkeypatch.setattr(kinks, "MOST_SLACKS", 0)
-    assert ocp.solve(resting(), "indirect", tol=1e-5).cost == pytest.approx(8 / 3, rel=1e-5)
+    assert ocp.solve(beside_a_bound(), "indirect", tol=1e-4).cost == pytest.approx(0.001025, rel=1e-4)
+
+
+def test_an_answer_on_a_corner_that_no_rewrite_confirms_is_not_optimal(monkeypatch):
+    monkeypatch.setattr(kinks, "_attempts", lambda *_: ())
+    with pytest.warns(ocp.AccuracyWarning, match="rests on a corner"):
+        assert ocp.solve(beside_a_bound(), "indirect", tol=1e-4).status == "inaccurate"
+
+
+def test_a_rough_answer_stays_inaccurate_though_a_simulation_bears_it_out():
+    p, x, u = scalar(2, initial=1)
+    p.dynamics(x=u - (p.t < p.variable("s", bounds=(0.5, 1))))
+    p.minimize(running=u**2 + 25 * x**2)
+    with pytest.warns(ocp.AccuracyWarning):
+        assert ocp.solve(p, ocp.MultipleShooting(degree=1, intervals=30, refine=False), 1e-4).status == "inaccurate"

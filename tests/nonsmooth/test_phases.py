@@ -158,6 +158,18 @@ def test_verify_puts_the_optimum_beside_a_control_to_the_conditions(monkeypatch)
     assert "minimum" in {failure.kind for failure in check.failures}
 
 
+def test_a_control_with_phases_must_be_feasible():
+    nearly = np.array([4 / 3, 2 / 3, 2 / 3]) * 0.999
+    check = ocp.verify(doubling("b"), {"ts": 1, "u": ([0, 1, 3], nearly, "previous")})
+    assert [failure.kind for failure in check.failures] == ["feasibility"]
+
+
+def test_a_control_with_no_optimum_beside_it_is_not_verified(monkeypatch):
+    monkeypatch.setattr("ocp.checks.nearby.nearest_optimum", lambda *_: ocp.SolveError("It failed."))
+    check = ocp.verify(cases.stopping_time(), {"s": 1})
+    assert not check.ok and "No optimum was found beside it" in check.note
+
+
 def _without_prices(phases, path, relaid=orders.Phases.relaid):
     other, path = relaid(phases, path)
     path.nu[1:] = 0

@@ -281,3 +281,12 @@ def test_refusals(mistake, words):
 def test_the_textbook_sweep_names_a_delay():
     with pytest.raises(ocp.SolveError, match=r"textbook sweep takes no delays.*x\(t - memory\)"):
         ocp.solve(regulator()[0], "textbook")
+
+
+def test_a_delayed_control_rests_on_a_corner():
+    p = ocp.Problem("capped", horizon=4)
+    x, u = p.state("x", initial=0), p.control("u", bounds=(0, 3))
+    p.dynamics(x=ca.fmin(p.delayed(u, 1), 1))
+    p.minimize(running=u**2 / 2 - x)
+    solution = ocp.solve(p)
+    assert (solution.status, solution.cost) == ("optimal", pytest.approx(-19 / 6, rel=1e-6))  # u = min(3 - t, 1)

@@ -73,6 +73,11 @@ def from_sympy(expression: Any, named: Callable[[str], ca.SX | None], what: str)
         if type(node.func).__name__ == "UndefinedFunction":
             if tuple(map(str, node.args)) == ("t",):
                 return declared(kind)
+            if named(kind) is not None:
+                raise ProblemError(
+                    f"{what} reads {kind!r} at another time, as {node}. Use p.delayed for a delay, or p.at for one "
+                    "time, and write that expression in the problem's own symbols."
+                )
         elif kind in CHAINS:
             return reduce(CHAINS[kind], map(convert, node.args))
         elif kind in FUNCTIONS:

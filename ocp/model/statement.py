@@ -23,7 +23,7 @@ from ocp.model.declarations import (
     Variable,
 )
 from ocp.model.from_sympy import from_sympy, is_sympy
-from ocp.model.symbols import Column, column, scalar, shaped
+from ocp.model.symbols import Column, Matrix, column, scalar, shaped
 from ocp.model.time import Time
 from ocp.model.vectors import ELEMENT_NAMES, Vector, find, with_wholes
 
@@ -127,7 +127,7 @@ class Statement:
         kind = self.kind_of(name)
         if (kind is None or name in self.vectors) and (vector := find(self.vectors, name)):
             whole = shaped(map(self.lookup, vector.elements), vector.shape)
-            return Column(whole) if len(vector.shape) == 1 else whole
+            return (Column if len(vector.shape) == 1 else Matrix)(whole) if vector.shape else whole
         if kind is None:
             known = [n for g in (*self.groups.values(), self.outputs) for n in g]
             raise unknown_name(name, "quantity", with_wholes(self.vectors, known))

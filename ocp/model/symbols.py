@@ -22,7 +22,19 @@ STAIRS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER)
 JUMPS = (*COMPARISONS, *STAIRS, ca.OP_SIGN, ca.OP_COPYSIGN)
 
 
-class Column(ca.SX):  # type: ignore[misc]
+class _Whole(ca.SX):  # type: ignore[misc]
+    """A declared vector or matrix, from which a mask selects as in NumPy."""
+
+    def __getitem__(self, key: Any) -> ca.SX:
+        return super().__getitem__(_unmasked(key, self.shape))
+
+    if hasattr(ca.SX, "__array_function__"):  # from CasADi 3.8, which knows a symbol only by its exact type
+
+        def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+            return super().__array_function__(function, (*types, ca.SX), arguments, options)
+
+
+class Column(_Whole):
     """A declared vector. Unlike other CasADi columns it unpacks, as in `S, I, R = y`, and can be a key."""
 
     def __iter__(self) -> Iterator[ca.SX]:
@@ -34,10 +46,27 @@ class Column(ca.SX):  # type: ignore[misc]
     def __hash__(self) -> int:
         return id(self)
 
-    if hasattr(ca.SX, "__array_function__"):  # from CasADi 3.8, which knows a symbol only by its exact type
 
-        def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
-            return super().__array_function__(function, (*types, ca.SX), arguments, options)
+class Matrix(_Whole):
+    """A declared matrix. One index means a row to NumPy and an element to CasADi, so it is refused."""
+
+    def __getitem__(self, key: Any) -> ca.SX:
+        if isinstance(key, numbers.Integral) and not self.is_vector():
+            raise ProblemError(
+                f"A matrix takes two indices, got [{key}]. Write [{key}, :] for a row, and [{key}, 0] for an element."
+            )
+        return super().__getitem__(key)
+
+
+def _unmasked(key: Any, shape: tuple[int, ...]) -> Any:
+    """An index with each mask as the positions that it selects. CasADi would read it as the positions 0 and 1."""
+    if isinstance(key, tuple) and len(key) == len(shape):
+        return tuple(_unmasked(part, (size,)) for part, size in zip(key, shape, strict=True))
+    if not (isinstance(key, list) or hasattr(key, "dtype")) or np.asarray(key).dtype != bool:
+        return key
+    if np.shape(key) != shape[:1] or math.prod(shape) != shape[0]:
+        raise ProblemError(f"A mask selects along one axis, of {shape[0]} groups here, but has shape {np.shape(key)}.")
+    return np.flatnonzero(key).tolist()
 
 
 def scalar(value: Any, what: str) -> ca.SX:

@@ -3,6 +3,7 @@
 CasADi's differ: a column broadcasts along the other axis, and a symbol turns into NaN where a float is needed.
 """
 
+import numbers
 import operator
 from collections.abc import Callable, Mapping
 from functools import partial, reduce
@@ -53,6 +54,7 @@ UFUNCS |= {
 }
 UFUNCS |= dict.fromkeys(("deg2rad", "radians"), lambda a: a * (np.pi / 180))
 UFUNCS |= dict.fromkeys(("rad2deg", "degrees"), lambda a: a * (180 / np.pi))
+LOGICAL = (*(UFUNCS[name] for name in _COMPARISONS), ca.logic_and, ca.logic_or, ca.logic_not)
 
 
 class NeedsNumber(BaseException):
@@ -101,6 +103,13 @@ class Traced(NDArrayOperatorsMixin):
         return str(self.expression)
 
 
+numbers.Number.register(Traced)  # for np.isscalar
+
+
+class Truth(Traced):
+    """One that would be a bool."""
+
+
 class TracedArray(np.ndarray):  # type: ignore[type-arg]
     """An array of them, on which comparisons, np.maximum and np.where work too."""
 
@@ -147,7 +156,8 @@ def untraced(value: Any) -> Any:
 
 def _applied(operation: Callable[..., Any], *operands: Any) -> Any:
     result = ca.SX(operation(*(ca.SX(untraced(operand)) for operand in operands)))
-    return Traced(result) if any(map(_is_symbolic, operands)) else float(result)
+    kind = Truth if operation in LOGICAL else Traced
+    return kind(result) if any(map(_is_symbolic, operands)) else float(result)
 
 
 def _plain(value: Any) -> Any:
@@ -169,8 +179,18 @@ def _wrapped(value: Any) -> Any:
 def _ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
     (out,) = options.pop("out", (None,))
     arrays = [np.asarray(_plain(value)) for value in inputs]
+    if ufunc is np.add and method == "__call__" and all(map(_holds_truths, arrays)):
+        raise TypeError("a sum of comparisons is 'or' to NumPy and a count to Python. Use |, or multiply one by 1")
     if isinstance(options.get("where"), Traced | TracedArray):
-        return _function(np.where, (options.pop("where"), _ufunc(ufunc, method, inputs, options), out), {})
+        chosen = _function(np.where, (options.pop("where"), _ufunc(ufunc, method, inputs, options), out), {})
+        if isinstance(out, np.ndarray) and out.dtype == object:
+            out[...] = chosen
+            return out
+        if isinstance(out, np.ndarray):  # it cannot hold the result, so code that reads it again must not get by
+            if out.dtype.kind != "f":
+                raise NeedsNumber("float")
+            out[...] = np.nan
+        return chosen
     if ufunc.__name__ in UFUNCS:
         # An identity, even of None, lets it be reduced over several axes.
         identity = ufunc.identity if ufunc.identity in (0, 1) else None
@@ -184,6 +204,10 @@ def _ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -
         getattr(ufunc, method)(*arrays, **options, out=_plain(out))
         return out
     return _wrapped(getattr(ufunc, method)(*arrays, **options))
+
+
+def _holds_truths(array: Any) -> bool:
+    return bool(array.size) and all(isinstance(item, Truth | bool | np.bool_) for item in array.flat)
 
 
 def _interp(x: Any, xp: Any, fp: Any) -> Any:

@@ -61,7 +61,7 @@ class Slacks:
         own = self.smoothing.own
         gaps = (_gap([c.node.dep(k) for k in range(c.node.n_dep())]) for c in self._corners)
         least = column(ca.fmax(-side * gap, 0) for gap, side in zip(gaps, self.sides, strict=True))
-        kernel = Kernel(own.eq.point, [least])
+        kernel = Kernel(own.eq.point, [own.eq.delays.with_histories(least)])
 
         def along(k: int) -> Profile:
             return Profile(lambda t: own.evaluate(kernel, path.points_at(own, t))[0][..., k])

@@ -144,9 +144,11 @@ class Smoothing:
         eq, scales = model.eq, scales_of(model, path)
 
         def build() -> Kernel:
-            gaps, units = column(corner.gap for corner in self.corners), ca.SX.sym("units", eq.nx + eq.nu + eq.nv)
-            terms = ca.mtimes(ca.fabs(ca.jacobian(gaps, ca.vertcat(eq.x, eq.u, eq.v))), units)
-            return Kernel([*eq.point, units], [gaps, ca.densify(terms)])
+            gaps = column(corner.gap for corner in self.corners)
+            units, moving = ca.SX.sym("units", eq.nx + eq.nu + eq.nv), ca.vertcat(eq.x, eq.u, eq.v, eq.w)
+            of_each = ca.vertcat(units, *(units[k] for k in eq.delays.sources.tolist()))
+            terms = ca.mtimes(ca.fabs(ca.jacobian(gaps, moving)), of_each)
+            return Kernel([*eq.point, units], [eq.delays.with_histories(gaps), ca.densify(terms)])
 
         kernel, s = eq.cached("corner gaps", build), quadrature(model, path.edges, POINTS)[0]
         at, typical = path.points(model, s), np.concatenate([scales.x, scales.u, scales.v])

@@ -184,3 +184,31 @@ def test_a_problem_in_sympy():
     p.minimize(x**2 + u**2)
     assert p.constrain(u >= -5) == "u >= -5"
     assert ocp.solve(p).cost == pytest.approx(4 * np.tanh(1))
+
+
+def test_a_result_that_is_left_in_out_is_not_lost():
+    def inverse(y, out):
+        np.divide(1, y, out=out, where=y > 0)
+        return out
+
+    p, y = vector()
+    assert value(p.call(inverse, y, np.zeros(3, dtype=object)), y, POINTS[0]) == pytest.approx([2, 0, 0.4])
+    with pytest.raises(ocp.ProblemError, match="dtype=object"):
+        p.call(inverse, y, np.zeros(3))
+
+
+def test_scalars_and_comparisons_are_not_misread():
+    def counted(y):
+        return [sum(y > 0), (y > 0).sum(), 1 * (y[0] > 0) + (y[2] > 0), 2 * np.isscalar(y[0])]
+
+    p, y = vector()
+    assert value(p.call(counted, y), y, POINTS[0]) == pytest.approx([2, 2, 2, 2])
+    with pytest.raises(ocp.ProblemError, match="sum of comparisons"):
+        p.call(lambda y: (y > 0) + (y > 1), y)
+
+
+def test_a_delay_in_sympy_points_to_delayed():
+    p = ocp.Problem("late", horizon=2)
+    p.state("x", initial=1)
+    with pytest.raises(ocp.ProblemError, match=r"p\.delayed"):
+        p.dynamics(x=sp.Function("x")(sp.Symbol("t") - 1))

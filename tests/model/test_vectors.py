@@ -178,3 +178,17 @@ def test_seir_groups_keeps_its_released_names():
     assert list(p.parameters) == ["beta", "sigma", "gamma", "price"]
     run = ocp.simulate(p, {"u1": 0.5})
     assert (run["I"][:, 1] == run["I1"]).all() and (run["I[1]"] == run["I1"]).all()
+
+
+def test_a_mask_selects_groups_and_one_index_of_a_matrix_is_refused():
+    p, mask = empty(), np.array([True, False, True])
+    x, C = p.state("x", initial=[1, 2, 3]), p.parameter("C", np.eye(3))
+    for given in (mask, mask.tolist(), pd.Series(mask)):
+        assert str(x[given]) == "[x[0], x[2]]"
+    assert str(C[mask, 1]) == "[C[0,1], C[2,1]]"
+    assert str(x[[1, 0]]) == "[x[1], x[0]]"
+    assert ca.sum1(x[mask & False]).is_zero()
+    with pytest.raises(ocp.ProblemError, match="3 groups"):
+        x[mask[:2]]
+    with pytest.raises(ocp.ProblemError, match=r"\[1, :\] for a row"):
+        C[1]

@@ -104,3 +104,15 @@ def test_equilibria_of_groups():
     assert stable["I"] == pytest.approx([0.5, 0.75])
     diagram = ocp.epi.bifurcation(p, "beta[0]", (0.5, 2))
     assert diagram.threshold == pytest.approx(1) and len(diagram.plot("I").axes[0].get_legend().texts) == 2
+
+
+def test_a_group_in_a_column_of_its_own_does_not_set_every_group(tmp_path):
+    p, path = ocp.Problem("groups", horizon=1), tmp_path / "values.csv"
+    p.parameter("b", [1, 2], groups=["young", "65+"])
+    p.parameter("c", [1, 2])
+    for row, element in (("b,65+,4", r"b\[65\+\]"), ("c,1,4", r"c\[1\]")):
+        path.write_text(f"name,group,value\n{row}\n")
+        with pytest.raises(ocp.ProblemError, match=element):
+            ocp.files.read_parameters(path, p)
+    path.write_text("name,value,lower\nc,4,0\n")
+    assert ocp.files.read_parameters(path, p) == {"c": 4}

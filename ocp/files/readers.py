@@ -5,6 +5,7 @@ A reader warns of anything that it passes over and that could be data. The logge
 and the values read.
 """
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -17,7 +18,7 @@ from ocp.files.entries import entries_of, has_entries
 from ocp.files.numbers import is_number
 from ocp.files.remarks import listed
 from ocp.files.source import opened
-from ocp.files.table import Table
+from ocp.files.table import Place, Table
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem, statement_of
 from ocp.model.shapes import split_profile, spread
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 SETTABLE = "parameter or state"
 Series = tuple[Array, Array]
+GROUP = re.compile(r"\b(group|age|index)", re.IGNORECASE)
 Value = TypeVar("Value", float, Series)
 
 
@@ -121,11 +123,25 @@ def _holds_parameters(table: Table) -> bool:
 def _parameters(table: Table) -> dict[str, float]:
     if not _lies_in_one_row(table):
         places = entries_of(table, SETTABLE)
+        for place in places:
+            _refuse_a_group_apart(table, place)
         return {place.name: value for place, value in zip(places, table.numbers(places), strict=True)}
     rows, columns = read_columns(table, SETTABLE, table.known)
     if len(rows) > 1:
         raise table.error(rows[1], "expected one row of values. For several cases, run a study.")
     return {name: values[0] for name, values in columns.items()}
+
+
+def _refuse_a_group_apart(table: Table, place: Place) -> None:
+    """A whole's value serves all its groups, which a row that also names one of them cannot mean."""
+    for column, cell in enumerate(place.row.cells):
+        # A number may be anything, such as a bound, unless its column says what it is.
+        headed = any(GROUP.search(str(row.at(column))) for row in table.rows if row.number < place.row.number)
+        element = f"{place.name}[{f'{cell:g}' if isinstance(cell, float) else cell}]"
+        if column != place.column and element in table.known and (headed or not is_number(cell)):
+            raise table.error(
+                place.row, f"{place.name!r} would set every group, but the row names one. Write {element!r}."
+            )
 
 
 def _joined(found: Sequence[tuple[Table, dict[str, Value]]]) -> dict[str, Value]:

@@ -13,6 +13,7 @@ from ocp.model.names import spelled
 from ocp.model.statement import Statement
 from ocp.model.symbols import shaped
 from ocp.model.tables import padded
+from ocp.model.vectors import Labels
 
 INTERPOLATIONS = ("cubic", "linear")
 OUTSIDE = ("refuse", "hold")
@@ -66,6 +67,7 @@ def _data(count: int, grid: Any, values: Any, what: str) -> tuple[list[Array], A
     if data.shape != wanted:
         rows = ", with a row for each point of the first grid" if count == 2 else ""
         raise ProblemError(f"{what} needs {shapes.described(wanted)}{rows}, got {shapes.described(data.shape)}.")
+    _check_labels(shapes.entries(values, what).labels, grid if nested else [grid], grids, what)
     whole(data.size, f"{what}: its number of values", MAX_ELEMENTS)
     for k, axis in enumerate(grids):
         if (np.diff(axis) < 0).all():
@@ -73,6 +75,22 @@ def _data(count: int, grid: Any, values: Any, what: str) -> tuple[list[Array], A
         elif (back := np.flatnonzero(np.diff(axis) <= 0)).size:
             raise ProblemError(f"{what}: a grid must be in order, but {axis[back[0] + 1]:g} follows {axis[back[0]]:g}.")
     return grids, data
+
+
+def _check_labels(labels: tuple[Labels | None, ...], given: Any, grids: list[Array], what: str) -> None:
+    """Values go by position, so labels that are the grid's points in another order are refused."""
+    for own, axis, grid in zip(labels, given, grids, strict=True):
+        if own is None or shapes.entries(axis, what).labels == (own,):  # two columns of one frame
+            continue
+        try:
+            points = np.array(own, dtype=float)
+        except ValueError:
+            continue
+        if np.array_equal(np.sort(points), np.sort(grid)) and not np.array_equal(points, grid):
+            raise ProblemError(
+                f"{what} has its values labelled {', '.join(own)}, which is its grid in another order. "
+                "Put them in the grid's order, or give a plain array to go by position."
+            )
 
 
 def _numbers(given: Any, what: str) -> Array:

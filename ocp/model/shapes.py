@@ -46,6 +46,8 @@ def _read(value: Any, what: str) -> Entries:
         return Entries(value.to_numpy().ravel().tolist(), value.shape, named)
     if hasattr(value, "toarray"):
         value = value.toarray()
+    if hasattr(value, "to_numpy") and hasattr(value, "__len__"):  # a pandas Index
+        value = value.to_numpy()
     if isinstance(value, np.ndarray) or getattr(value, "is_Matrix", False):
         value = value.tolist()
     if not isinstance(value, list | tuple | range | Mapping):

@@ -27,6 +27,7 @@ from ocp.rewrites.smoothing import POINTS, Smoothing
 
 AS_IT_IS = 4e4  # effort for each state and control: several times what a solve takes when corners are only crossed
 FIRST_WIDTH, ROUGH_TOL = 5e-2, 3e-3  # of each gap's size, for the first smoothed solve; and its tol
+WIDE = 0.4  # the same on a mesh that repeats under a delay: on one so fine, Newton's steps cycle across a sharp corner
 NEAR = 5  # widths: a smoothed answer that comes so near to a corner may rest on it
 ON_IT, STAYING = 1e-4, 0.02  # of its size, and of the horizon: a gap so small for so long is more than a crossing
 CONTRARY = 1e-2  # of its largest price: a price of the wrong sign that is no larger is a rough solve's error
@@ -57,11 +58,15 @@ def _smoothed(task: Task, solver: Solver, starts: Starts, widths: Array, last: S
     return Smoothed(model, widths, solver(replace(task, model=model), starts.of(model)))
 
 
+def _first_width(task: Task) -> float:
+    return WIDE if task.model.eq.delays.bent.any() else FIRST_WIDTH
+
+
 def _first_smoothed(task: Task, starts: Starts, solver: Solver) -> Smoothed:
     smoothing = Smoothing(task.model)
     path = next((start.trajectory for start in starts), None) or starts.fallback()
     sizes = smoothing.gaps(smoothing.sharp, path)[1]
-    return _smoothed(replace(task, tol=max(task.tol, ROUGH_TOL)), solver, starts, FIRST_WIDTH * sizes, None)
+    return _smoothed(replace(task, tol=max(task.tol, ROUGH_TOL)), solver, starts, _first_width(task) * sizes, None)
 
 
 def rests_on_a_corner(model: Model, path: Trajectory) -> bool:
@@ -92,7 +97,7 @@ def _convex_corners(task: Task, rough: Smoothed) -> Slacks:
             found.append(k)
     found = sorted(sorted(found, key=lambda k: -near[k])[:MOST_SLACKS])
     sides = tuple(1 if np.median(gaps[..., k]) > 0 else -1 for k in found)
-    pressures = PRESSURE * np.abs(prices).max(axis=(0, 1)) * FIRST_WIDTH / rough.widths
+    pressures = PRESSURE * np.abs(prices).max(axis=(0, 1)) * _first_width(task) / rough.widths
     return Slacks(smoothing, tuple(found), sides, pressures[found])
 
 
@@ -109,7 +114,7 @@ def _narrowed(task: Task, solver: Solver, starts: Starts, last: Smoothed) -> Ite
     That cost nears the optimum faster than the smooth problem's own, so its changes measure the error, provided that
     the two are close.
     """
-    before, level = _in_truth(task, last), FIRST_WIDTH
+    before, level = _in_truth(task, last), _first_width(task)
     while level > NARROWEST:
         factor = float(np.clip(task.tol / 4 / before.error, *NARROWING))
         tol, level = max(task.tol / 3, min(factor * before.error / 3, ROUGH_TOL)), level * factor

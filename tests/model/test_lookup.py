@@ -174,3 +174,16 @@ def test_a_bad_table_is_refused(arguments, message):
     p, x, _ = plane()
     with pytest.raises(ocp.ProblemError, match=message):
         p.lookup("g", *arguments(x))
+
+
+def test_values_that_are_labelled_in_another_order_are_refused():
+    import pandas as pd
+
+    p, x, y = plane()
+    frame = pd.DataFrame([[1, 2.0], [3, 4]], index=[1, 0], columns=[0, 2])
+    for arguments in (((x, y), ([0, 1], [0, 2]), frame), (x, [0, 1], {1: 5, 0: 7})):
+        with pytest.raises(ocp.ProblemError, match="its grid in another order"):
+            p.lookup("g", *arguments)
+    p.lookup("g", (x, y), (frame.index, frame.columns), frame)
+    rows = pd.DataFrame({"x": [1, 0], "y": [5, 7]}).sort_values("x")
+    assert ca.Function("f", [x], [p.lookup("h", x, rows.x, rows.y)])(0) == pytest.approx(7)

@@ -20,6 +20,7 @@ from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
 from ocp.nonsmooth.kinks import solve_with_corners
 from ocp.nonsmooth.orders import solve_in_phases
+from ocp.nonsmooth.ties import with_ties_tried
 from ocp.numerics.departures import departure
 from ocp.numerics.guess import Starts
 from ocp.numerics.multipliers import without_repeated_prices
@@ -191,7 +192,8 @@ def nearest_optimum(model: Model, starts: Starts, tol: float) -> Outcome | Solve
 def outcome_of(finisher: Finisher, task: Task, starts: Starts) -> Outcome:
     """The outcome of a model of any kind, through whatever rewrites it needs."""
     if task.model.has_phases:
-        return solve_in_phases(task, starts, partial(outcome_of, finisher))
+        solver = partial(outcome_of, finisher)
+        return with_ties_tried(task, solve_in_phases(task, starts, solver), solver)
     if task.model.switches.corners and finisher.refines:
         return solve_with_corners(task, starts, finisher.run)
     return finisher.run(task, starts)

@@ -21,7 +21,7 @@ ADJOINT, STORE = "checks/test_adjoint.py", "studies/test_store.py"
 SALVAGE, SETTLING = "referee/test_salvage.py", "referee/test_settling.py"
 PHASES, KINKS, PEAKS = "nonsmooth/test_phases.py", "nonsmooth/test_kinks.py", "model/test_peaks_and_rates.py"
 ATTEMPTS, SWITCHING = "direct/test_attempts.py", "direct/test_switching.py"
-DELAYS = "referee/test_delays.py"
+DELAYS, EDGES = "referee/test_delays.py", "nonsmooth/test_edges.py"
 
 BY_FILE = {
     "referee/delayed_curvature.py": [("(upper.diagonal() <= 0)", "False", DELAYS, "saddle")],
@@ -197,7 +197,7 @@ BY_FILE = {
     "checks/verify.py": [
         ("departure(model, path, tol=tol)", "None", "model/test_lookup.py", "leaves_its_table"),
         (
-            "if objection := None if model.has_phases else objection_to(model, path, tol):",
+            "if objection := None if model.has_phases or infeasible else objection_to(model, path, tol):",
             "if objection := None:",
             JUMPS,
             "does_not_reach",
@@ -221,6 +221,12 @@ BY_FILE = {
         ("if objection := self._could_slide(best, ride):", "if objection := None:", PHASES, "from_sliding"),
         ("        if rides:", "        if False:", PHASES, "survives_a_simulation"),
     ],
+    "nonsmooth/ties.py": [
+        ("if tied is None or tied.error > task.tol:", "if False:", EDGES, "tie_that_is_not_solved"),
+        ("if not pins:", "if True:", EDGES, "meet_on_a_bound"),
+    ],
+    "numerics/excursions.py": [("if not 0 < doubtful.sum()", "if True or 0 < doubtful.sum()", EDGES, "narrow_band")],
+    "model/impulses.py": [("if gated and inner.size", "if False and inner.size", EDGES, "never_opens")],
     "nonsmooth/kinks.py": [
         ("OWN_COST = 1e-2", "OWN_COST = 0.0", KINKS, "wide_smoothing"),
         ("task.tol and not rests_on_a_corner(task.model, plain.trajectory)", "task.tol", KINKS, "wide_smoothing"),

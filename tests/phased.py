@@ -54,18 +54,6 @@ def tank(bounds=(0, None), guess=1.5):
     return p
 
 
-def pendulum():
-    """Betts's example 10.103, quoted as 12.8738850."""
-    p = ocp.Problem("pendulum", horizon=3)
-    ends = zip((1, 0, 0, 0), (0, None, 0, None), strict=True)
-    y1, y2, y3, y4 = (p.state(f"y{k}", *pair, bounds=(-5, 5), guess=0) for k, pair in enumerate(ends, 1))
-    u, z = p.control("u", guess=0), p.algebraic("z", bounds=(-1, 15), guess=5)
-    p.dynamics(y1=y3, y2=y4, y3=-2 * z * y1 + u * y2, y4=-9.81 - 2 * z * y2 - u * y1)
-    p.equation(y3**2 + y4**2 - 2 * z - 9.81 * y2 == 0)
-    p.minimize(running=u**2)
-    return p
-
-
 def ramp(initial=0, horizon=3):
     """u follows 1 as fast as it may. From 0 that costs 1/(3 × rate)."""
     p = ocp.Problem("ramp", horizon=horizon)
@@ -87,23 +75,6 @@ def hill():
 def sir(horizon=100):
     p = ocp.Problem("sir", horizon=horizon)
     return p, p.state("S", initial=0.99), p.state("I", initial=0.01), p.control("u", bounds=(0, 0.9))
-
-
-def goddard_phases():
-    """Full thrust, the singular arc as a path equality, and a coast: 18550.8718638 feet."""
-    g, c, most = 32.174, 1580.9425279876559, 193.044
-    p = ocp.Problem("goddard", horizon=ocp.Free(guess=42))
-    knots = [0, 13, 21, 42]
-    h, v, m = (
-        p.state(name, initial=way[0], final=1 if name == "m" else None, guess=lambda t, y=way: np.interp(t, knots, y))
-        for name, way in (("h", [0, 4000, 10000, 18000]), ("v", [0, 700, 800, 0]), ("m", [3, 1.4, 1, 1]))
-    )
-    t1, t2, u = p.variable("t1", guess=13), p.variable("t2", guess=21), p.control("u", bounds=(0, most))
-    thrust, drag = p.piecewise([t1, t2], [most, u, 0]), 5.49153484923381e-05 * v**2 * ca.exp(-h / 23800)
-    p.dynamics(h=v, v=(thrust - drag) / m - g, m=-thrust / c)
-    p.constrain(m * g == (1 + v / c) * drag, "singular", during=(t1, t2))
-    p.maximize(terminal=h)
-    return p
 
 
 def capacity():

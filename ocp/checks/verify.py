@@ -43,7 +43,8 @@ def verify_model(model: Model, controls: Controls, tol: float = 1e-4, challenge:
         return check
     path, notes, more = check.solution._details.trajectory, [check.note], []
     horizon = model.t0, float(path.edges[-1])
-    if objection := None if model.has_phases else objection_to(model, path, tol):
+    infeasible = any(failure.kind == "feasibility" for failure in check.failures)
+    if objection := None if model.has_phases or infeasible else objection_to(model, path, tol):
         more.append(Condition("smoothness", "the number of switches that the conditions miss", 1, 0, *horizon))
         notes.append(f"It cannot be shown to be optimal: {objection}.")
     elif beyond := departure(model, path, tol=tol):

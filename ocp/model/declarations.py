@@ -80,12 +80,16 @@ class Peak:
 
 @dataclass(frozen=True, eq=False)
 class Jump:
-    """A state's value just `after` a time, from the values just before. A `late` one sees the others' results."""
+    """A state's value just `after` a time, from the values just before. A `late` one sees the others' results.
+
+    One with a `gate` happens only if that is true just after its time.
+    """
 
     time: ca.SX
     state: str
     after: ca.SX
     late: bool = False
+    gate: ca.SX | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ class Impulses:
         nudge = NUDGE * (tf - self.model.t0)
         return np.asarray(np.clip(self.stated_times(v), self.model.t0 + nudge, tf - nudge))
 
-    def on(self, edges: Array, v: Array) -> tuple[Array, Array]:
+    def on(self, edges: Array, v: Array, gated: bool = True) -> tuple[Array, Array]:
         """The intervals that end in a jump, other than the last; and for each, which jumps are on."""
         if not self.count or len(edges) < 3:
             return np.zeros(0, dtype=int), np.zeros((0, self.count))
@@ -44,12 +44,16 @@ class Impulses:
         nearest = np.searchsorted((edges[:-1] + edges[1:]) / 2, times)
         here = np.abs(edges[nearest] - times) <= TOGETHER * (tf - self.model.t0)
         inner = np.unique(nearest[here & (nearest > 0) & (nearest < len(edges) - 1)])
-        return inner - 1, ((nearest == inner[:, None]) & here).astype(float)
+        on = ((nearest == inner[:, None]) & here).astype(float)
+        if gated and inner.size and any(jump.gate is not None for jump in self.kicks.jumps):
+            after = edges[inner] + 2 * TOGETHER * (tf - self.model.t0)
+            on *= self.evaluate(self.kicks.gates, after, np.zeros(self.model.eq.nx), v)[0]
+        return inner - 1, on
 
-    def evaluate(self, kernel: Kernel, t: Array, x: Array, v: Array, on: Array, *more: Array) -> list[Array]:
+    def evaluate(self, kernel: Kernel, t: Array, x: Array, v: Array, *more: Array) -> list[Array]:
         """A kernel of the jumps at some times, from the states just before."""
         model = self.model
-        return model.evaluate(kernel, model.points_at(t, x, np.zeros(model.eq.nu), v), on, *more)
+        return model.evaluate(kernel, model.points_at(t, x, np.zeros(model.eq.nu), v), *more)
 
     def data(self, t: Array, on: Array) -> Array:
         """The values of `Kicks.data` at some times."""

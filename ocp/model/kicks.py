@@ -43,6 +43,11 @@ class Kicks:
         return Kernel([point.v, point.p], [self.times, ca.jacobian(self.times, point.p)])
 
     @cached_property
+    def gates(self) -> Kernel:
+        """The arguments to whether each jump may happen."""
+        return Kernel(self.point, [column(1 if jump.gate is None else jump.gate for jump in self.jumps)])
+
+    @cached_property
     def values(self) -> Kernel:
         """The arguments and `on` to Δ."""
         return Kernel([*self.point, self.on], [self.change])

@@ -41,9 +41,12 @@ def lowered(own: Statement, rated: tuple[str, ...]) -> Statement:
     _lower_peaks(s)
     _keep_in_order(s)
     _lower_readings(s)
+    s.constraints = [replace(c, imposed=_inside(s, c.during)) if c.during else c for c in s.constraints]
     if s.time.divisible:
         _hold_from_the_first_instant(s)
-    s.constraints = [_within_its_window(s, constraint) for constraint in s.constraints]
+    s.constraints = [
+        replace(c, residual=ca.if_else(c.imposed, c.residual, 0)) if c.during else c for c in s.constraints
+    ]
     return s
 
 
@@ -160,11 +163,11 @@ def _added_up(s: Statement, expression: ca.SX) -> ca.SX:
     return rest + total
 
 
-def record(s: Statement, symbol: ca.SX, parts: list[tuple[ca.SX, ca.SX]], late: bool = False) -> None:
+def record(s: Statement, symbol: ca.SX, parts: list[tuple[ca.SX, ca.SX]]) -> None:
     """Add a state that starts at zero, and gains each value at its time."""
     if s.time.divisible:
         _add_state(s, symbol, 0.0, 0)
-        s.jumps += [Jump(time, symbol.name(), symbol + value, late) for time, value in parts]
+        s.jumps += [Jump(time, symbol.name(), symbol + value) for time, value in parts]
         return
     gain, last = ca.SX(0), s.tf - 1
     for time, value in parts:
@@ -190,7 +193,9 @@ def _hold_from_the_first_instant(s: Statement) -> None:
             opening.append((c, c.during[0]))
     for c, time in opening + (after_jumps if len(after_jumps) <= MOST_AFTER_JUMPS else []):
         value = ca.SX.sym(s.hide(f"the value of {c.name} at t = {written(time)}"))
-        record(s, value, [(time, c.residual)], late=True)
+        _add_state(s, value, 0.0, 0)
+        # A window that is empty, or beyond the horizon, never opens.
+        s.jumps.append(Jump(time, value.name(), value + c.residual, late=True, gate=c.imposed))
         name = s.hide(f"{c.name} at t = {written(time)}")
         s.constraints.append(Constraint(name, "final", value, c.equality, part=(c.name, time)))
 
@@ -204,9 +209,6 @@ def _bounds_as_constraints(states: Mapping[str, State | Algebraic]) -> list[Cons
     ]
 
 
-def _within_its_window(s: Statement, constraint: Constraint) -> Constraint:
-    if constraint.during is None:
-        return constraint
-    start, end = constraint.during
-    inside = ca.logic_and(ca.SX(1) if start is None else s.t >= start, ca.SX(1) if end is None else s.t <= end)
-    return replace(constraint, residual=ca.if_else(inside, constraint.residual, 0), imposed=inside)
+def _inside(s: Statement, window: tuple[ca.SX | None, ca.SX | None]) -> ca.SX:
+    start, end = window
+    return ca.logic_and(ca.SX(1) if start is None else s.t >= start, ca.SX(1) if end is None else s.t <= end)

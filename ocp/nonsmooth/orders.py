@@ -51,7 +51,10 @@ class Found:
 
     def confirmed(self, task: Task) -> Outcome:
         """The outcome on the user's own equations. The states of one with corners are simulated ones already."""
-        return confirmed(task, self.phases.model, self.outcome, self.path, same_states=self.outcome.plain is None)
+        plain, outcome = self.phases.model, self.outcome
+        if task.model.statement.parameters:
+            outcome = replace(outcome, slopes=self.phases.own_slopes(slopes_of(plain, outcome)))
+        return confirmed(task, plain, outcome, self.path, same_states=outcome.plain is None)
 
     def saving(self, other: "Found") -> float:
         """By what share of the other's cost this is cheaper."""

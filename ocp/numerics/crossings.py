@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
+from ocp.errors import MAX_INTERVALS
 from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.kernel import Kernel
@@ -13,10 +14,12 @@ from ocp.model.model import Model
 from ocp.model.switches import Switch
 from ocp.model.symbols import STAIRS, column
 from ocp.numerics import grids
+from ocp.numerics.excursions import times_to_look_at
 from ocp.numerics.scales import Scales
 from ocp.numerics.trajectory import Trajectory, node_times
 
-SCAN = tuple(np.linspace(0, 1, 33))  # fractions of an interval at which a brief excursion is looked for
+SCAN = tuple(np.linspace(0, 1, 33))  # fractions of an interval at which a guess's branches are read
+ROUNDING = 1e-14  # of a gap's size: what interpolation adds to a state that rests on the threshold
 LOCATED = 1e-10  # of the horizon: how well a simulation places a crossing
 ON_IT, BESIDE = 1e-3, 1e-9  # of a gap's size: a state this near is at the threshold; where each side's rate is read
 PUSH = 1e-3  # of a gap's size over the horizon: a slower rate is only the error of a control that holds it still
@@ -73,9 +76,9 @@ class Gaps:
         """The gaps, their rates, and the nonzeros of their Jacobian in (t, x)."""
         return self.model.evaluate(self.kernel, points, self.model.signal_pieces(points.t)[1])
 
-    def branches(self, gaps: Array) -> Array:
-        """The branches that these gaps put the switches on."""
-        return np.where(self._stairs, np.floor(gaps), np.where(gaps == 0, self._tie, np.sign(gaps)))
+    def branches(self, gaps: Array, noise: Array | float = 0.0) -> Array:
+        """The branches that these gaps put the switches on. One within its `noise` of a threshold is on it."""
+        return np.where(self._stairs, np.floor(gaps + noise), np.where(np.abs(gaps) <= noise, self._tie, np.sign(gaps)))
 
     def sizes(self, path: Trajectory, scales: Scales) -> Array:
         """How much each gap changes when the time and the states change by their sizes."""
@@ -89,14 +92,18 @@ def in_states(model: Model) -> list[Switch]:
     return [switch for switch in model.switches.phased if "state" in switch.on]
 
 
-def located(model: Model, edges: Array, integrate: Callable[[Array], Trajectory | None], tol: float) -> Array:
+def located(
+    model: Model, edges: Array, integrate: Callable[[Array], Trajectory | None], scales: Scales, tol: float
+) -> Array:
     """`edges` and the crossing times, found by Newton's method. `integrate` gives the trajectory on any edges."""
     gaps, found, span = Gaps(model, in_states(model)), np.zeros(0), edges[-1] - edges[0]
     for _ in range(MOST_ROUNDS):
         path = integrate(_with(edges, found))
         if path is None:
             break
-        before, found = found, _next_estimates(gaps, path)
+        before, found = found, _next_estimates(gaps, path, scales)
+        if len(found) > MAX_INTERVALS:
+            return edges
         if len(found) == len(before) and np.abs(found - before).max(initial=0) < tol * span:
             break
     return _with(edges, found)
@@ -109,14 +116,15 @@ def _with(edges: Array, times: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _next_estimates(gaps: Gaps, path: Trajectory) -> Array:
+def _next_estimates(gaps: Gaps, path: Trajectory, scales: Scales) -> Array:
     """A Newton step from the nearer of each two nodes between which a branch changes.
 
     A node's own rate is that of the smooth flow to the threshold or from it, whichever side it is on.
     """
     model, nodes = gaps.model, path.x.nodes
     t, (values, rates, _) = node_times(path.edges, nodes), gaps.at(path.points(model, nodes))
-    branches, found = gaps.branches(values), []
+    noise = ROUNDING * gaps.sizes(path, scales)
+    branches, found = gaps.branches(values, noise), []
     changes = branches[:, 1:] != branches[:, :-1]
     for i, j in np.argwhere(changes.any(axis=2)):
         pair = slice(j, j + 2)
@@ -126,16 +134,20 @@ def _next_estimates(gaps: Gaps, path: Trajectory) -> Array:
             step = t[i, j + near] - misses[near] / rates[i, j + near, k]
             secant = t[i, j] + (t[i, j + 1] - t[i, j]) * misses[0] / (misses[0] - misses[1])
             found.append(step if t[i, j] <= step <= t[i, j + 1] else secant)
-    # An excursion may also lie between two nodes.
-    scanned = gaps.branches(gaps.at(path.points(model, SCAN))[0])
-    unseen = (scanned != branches[:, :1]) & ~changes.any(axis=1, keepdims=True)
-    found += [
-        node_times(path.edges, SCAN)[i, unseen[i].any(axis=1)].mean() for i in np.flatnonzero(unseen.any(axis=(1, 2)))
-    ]
+    for k, switch in enumerate(gaps.switches):
+        looked = times_to_look_at(model, switch, path)
+        turns = np.flatnonzero(np.diff(gaps.branches(gaps.at(path.points_at(model, looked))[0], noise)[:, k]))
+        found += _between_nodes((looked[turns] + looked[turns + 1]) / 2, t)
     # A crossing that is exactly on an edge shows between no two nodes of an interval.
     found += path.edges[1:-1][(branches[1:, 0] != branches[:-1, -1]).any(axis=1)].tolist()
     times = np.sort([time for time in found if np.isfinite(time)])
     return np.asarray(times[np.diff(times, prepend=-np.inf) > LOCATED * np.ptp(path.edges)])
+
+
+def _between_nodes(times: Array, nodes: Array) -> list[float]:
+    """Those of the times of a switch's turns that share two neighbouring nodes with another, which hides them."""
+    pair = np.searchsorted(nodes.ravel(), times)
+    return list(times[np.bincount(pair)[pair] > 1])
 
 
 @np.errstate(all="ignore")

@@ -1,6 +1,6 @@
 """Integrating the states under a given control with CVODES, which restarts at every edge."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -24,6 +24,8 @@ TIGHTEST = 1e-13  # CVODES refuses a tolerance much nearer to rounding
 TIGHTEST_IDAS = 1e-11
 # Where the dynamics are not stiff, Adams's formulas take half the time of the backward ones, and err less.
 ADAMS = {"linear_multistep_method": "adams", "nonlinear_solver_iteration": "functional", "max_num_steps": 400}
+# To step over a switch within a tiny absolute tolerance can take a step below rounding. So that is raised in turn.
+STEPPING_OVER = 30.0, 1e3
 MILD, MILD_AT_WORST = 20, 150  # the fastest rate times the mean interval, and the longest: Adams needs that many steps
 
 
@@ -137,7 +139,8 @@ def _interval(eq: Equations, nodes: Nodes, rtol: float, stiff: bool) -> ca.Funct
     system = {"t": s, "x": y, "p": ca.vertcat(data, unit, sizes), "ode": h * f / unit, "quad": h * q / sizes}
     x, given, floor, totals = (ca.MX.sym("a", symbol.numel()) for symbol in (y, data, unit, sizes))
     # Measuring each state against its current value keeps small compartments accurate, for they may regrow.
-    local = ca.fabs(x) + floor
+    # A power of two does that without rounding, which could take a state that rests on a threshold across it.
+    local = 2 ** ca.floor(ca.log(ca.fabs(x) + floor) / np.log(2) + 0.5)
     out = cvodes(system, rtol, stiff)(x0=x / local, p=ca.vertcat(given, local, totals))
     along = out["xf"] * ca.repmat(local, 1, len(OUTPUT_NODES) - 1)
     return ca.Function("interval", [x, given, floor, totals], [along[:, -1], along, out["qf"][:, -1] * totals])
@@ -196,11 +199,27 @@ def _between_jumps(
             model, edges, nodes, u, v, start, scales, rtol, _floor(model, scales), on_steps, past
         )
         return Flow(Piecewise(edges, nodes, values), integrals, u)
-    fixed = (np.tile(a, count) for a in (_floor(model, scales), scales.totals))
-    ends, along, integrals = across(model, edges, scales, interval, start, interval_data(model, edges, u, v), *fixed)
+    data = interval_data(model, edges, u, v)
+    for fixed in _sizes_to_try(model, scales):
+        ends, along, integrals = across(
+            model, edges, scales, interval, start, data, *(np.tile(a, count) for a in fixed)
+        )
+        if np.isfinite(ends).all() and np.isfinite(integrals).all():
+            break
     starts = np.vstack([start, ends.reshape(count, -1)[:-1]]) if start.ndim == 1 else start
     values = np.concatenate([starts[:, None], along.reshape(count, -1, eq.nx)], axis=1)
     return Flow(Piecewise(edges, nodes, values), integrals.reshape(count, -1), u)
+
+
+def _sizes_to_try(model: Model, scales: Scales) -> Iterator[tuple[Array, Array]]:
+    """The floors of the states and the sizes of the integrals, and then larger ones for whatever a switch steps."""
+    floor, eq = _floor(model, scales), model.eq
+    yield floor, scales.totals
+    wholes = [switch.whole for switch in model.switches.jumping if "state" in switch.on]
+    if wholes:
+        switched = [any(ca.is_equal(rate, whole) for whole in wholes) for rate in ca.vertsplit(eq.stated)]
+        for slack in STEPPING_OVER:
+            yield np.where(switched, np.minimum(slack**2 * floor, slack * scales.x), floor), slack * scales.totals
 
 
 def _floor(model: Model, scales: Scales) -> Array:

@@ -127,7 +127,7 @@ def _size(values: Array) -> Array:
 def _kick_slopes(model: Model, trajectory: Trajectory) -> Array:
     """The sizes of the entries of the jumps' Jacobian in (x, u, v), at their largest."""
     eq, v = model.eq, trajectory.v
-    i, on = model.impulses.on(trajectory.edges, v)
+    i, on = model.impulses.on(trajectory.edges, v, gated=False)
     if not i.size:
         return np.zeros((eq.nx, eq.nx + eq.nu + eq.nv))
     before = trajectory.x.local((1.0,))[i, 0]

@@ -17,6 +17,7 @@ from ocp.numerics.quantities import Quantities
 from ocp.numerics.trajectory import Trajectory, node_times
 
 QUADRATURE = 1e-5  # of the integral of |H_p|, in an interval's last Legendre coefficients
+RESTING = 1e-5  # of the horizon: a final time so near to a jump is held by it
 AT_BOUND = 1e-4  # of a control's size, or of a bound's
 
 
@@ -109,23 +110,34 @@ def parameter_slopes(model: Model, path: Trajectory) -> Array:
     at_upper = (model.u_upper - at.u <= near) & ~at_lower
     for k, (nonzeros, held) in enumerate(zip(bounds(model.p), (at_lower, at_upper), strict=True)):
         total += np.tensordot(weights, H_u * held * model.in_use) @ bounds.matrix(k, nonzeros)
-    return np.asarray(total + _at_jumps(model, path)[2].sum(axis=0) + _through_switching_times(model, path))
+    total += _at_jumps(model, path)[2].sum(axis=0) + _through_switching_times(model, path)
+    return np.asarray(total + _through_the_final_time(model, path))
 
 
-def _time_slopes(model: Model, path: Trajectory) -> dict[float, Array]:
+def _through_the_final_time(model: Model, path: Trajectory) -> Array:
+    """A free final time that stops just short of a jump in the equations moves with that jump."""
+    tf, total = float(path.edges[-1]), np.zeros(len(model.p))
+    if model.moves_past_breaks:
+        for t, slope in model.timetable.jump_slopes(tf + RESTING * (tf - model.t0)).items():
+            if t > tf and slope.any():
+                total += slope * constant_slopes(model, path)[model.eq.in_v.final_time]
+    return total
+
+
+def time_slopes(model: Model, tf: float, v: Array) -> dict[float, Array]:
     """The gradient in the parameters of each time at which an equation or a state jumps."""
-    tf, kicks = float(path.edges[-1]), model.eq.kicks
-    slopes = model.timetable.jump_slopes(tf)
+    kicks, slopes = model.eq.kicks, model.timetable.jump_slopes(tf)
     if kicks.count:
-        by_p = kicks.when.matrix(1, kicks.when(path.v, model.p)[1])
-        for t, slope in zip(model.impulses.times(tf, path.v), by_p, strict=True):
+        by_p = kicks.when.matrix(1, kicks.when(v, model.p)[1])
+        for t, slope in zip(model.impulses.times(tf, v), by_p, strict=True):
             add_slope(slopes, t, slope, NUDGE * (tf - model.t0) / 10)
     return slopes
 
 
 def _with_delays(model: Model, path: Trajectory) -> Array:
     """`_through_switching_times`, where the delays carry each jump to other times, and may move themselves."""
-    moving, tf = _time_slopes(model, path), float(path.edges[-1])
+    tf = float(path.edges[-1])
+    moving = time_slopes(model, tf, path.v)
     total = through_delays(model, path, moving)
     jump_times = path.edges[model.impulses.on(path.edges, path.v)[0] + 1]
     drifts = (_at_jumps(model, path)[3] * model.signal_pieces(jump_times)[1]).sum(axis=1)
@@ -144,7 +156,7 @@ def _through_switching_times(model: Model, path: Trajectory) -> Array:
     if eq.nw:
         return _with_delays(model, path)
     total = np.zeros(len(model.p))
-    moved = {t: slope for t, slope in _time_slopes(model, path).items() if slope.any()}
+    moved = {t: slope for t, slope in time_slopes(model, tf, path.v).items() if slope.any()}
     if not moved:
         return total
     H = eq.H + eq.fixed[0]
@@ -163,6 +175,7 @@ def _through_switching_times(model: Model, path: Trajectory) -> Array:
         fall = ((value[..., 0] * rise[:, None] + H_t * height * h[:, None]) @ polynomials.weights(s)).sum()
         # Parted from an end, a hold or a step in the data, the jump gives another slope on each side.
         one_sided = np.abs(pinned - t).min() < 2 * NUDGE * (tf - model.t0)
+        one_sided |= eq.free_time and tf - t < RESTING * (tf - model.t0)
         here = np.abs(jump_times - t) < NUDGE * (tf - model.t0)
         fall += (by_signals[here] * model.signal_pieces(jump_times[here])[1]).sum()
         total += np.where(slope == 0, 0.0, np.nan if one_sided else fall * slope)

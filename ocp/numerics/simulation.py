@@ -17,6 +17,7 @@ from ocp.numerics.pulses import overlooked
 from ocp.numerics.scales import Scales, scales_of
 from ocp.numerics.trajectory import Piecewise, Trajectory
 
+ROUGH = 1e-5  # enough to learn the sizes of things
 RETRY_RTOL = 1e-9  # a looser integration can wander off a sound solution, so its failure is not believed
 
 
@@ -32,14 +33,20 @@ def interpolation_error(curve: Piecewise, size: Array) -> Array:
     return np.asarray((tail / size).max(axis=1))
 
 
+def _states(model: Model, edges: Array, u: Piecewise, v: Array, scales: Scales, rtol: float) -> Trajectory | None:
+    """The trajectory, if it can be had, with no care for the integrals."""
+    careless = replace(scales, totals=np.full_like(scales.totals, 1e100))
+    flow = integrate(model, edges, u, v, model.initial_state(v), careless, rtol)
+    return Trajectory(flow.x, flow.u, v) if flow.finished else None
+
+
 def with_crossings(model: Model, edges: Array, u: Piecewise, v: Array, scales: Scales, rtol: float) -> Array:
     """`edges`, with one wherever a state crosses the threshold of a switch."""
 
     def path_on(trial: Array) -> Trajectory | None:
-        flow = integrate(model, trial, u, v, model.initial_state(v), scales, rtol)
-        return Trajectory(flow.x, flow.u, v) if flow.finished else None
+        return _states(model, trial, u, v, scales, rtol)
 
-    return located(model, edges, path_on, max(rtol, LOCATED)) if in_states(model) else edges
+    return located(model, edges, path_on, scales, max(rtol, LOCATED)) if in_states(model) else edges
 
 
 def follow(
@@ -58,6 +65,9 @@ def follow(
     edges, start = with_jump_echoes(model, u), model.initial_state(v)
     resting = Piecewise(edges, (0.0,), np.tile(start, (len(edges) - 1, 1, 1)))
     scales = scales_of(model, Trajectory(resting, u, v))
+    if in_states(model):  # a term that is switched off at the start has no size there
+        rough = _states(model, with_crossings(model, edges, u, v, scales, ROUGH), u, v, scales, ROUGH)
+        scales = scales if rough is None else scales_of(model, rough)
     for _ in range(16):
         edges = with_crossings(model, edges, u, v, scales, rtol)
         flow = integrate(model, edges, u, v, start, scales, rtol)

@@ -137,6 +137,10 @@ class Clockwork:
 
         return rebuilt(expressions, change)
 
+    def _in_phases(self, expressions: ca.SX) -> ca.SX:
+        """Expressions that act over time, as they read on the clock."""
+        return self._frozen(expressions, self._leaves, list(map(self.statement.lookup, self.branches)))
+
     def _change_expressions(self) -> None:
         s, schedule, order = self.statement, self._schedule, self._order
         t, pace = s.lookup(self.still) * s.t, s.lookup(self.still)
@@ -145,13 +149,14 @@ class Clockwork:
             t += on * (self._true_times[k] + length * (s.t - start) / (end - start))
             pace += on * length / (end - start)
         self._leaves = self._at(t, s.t)
-        change_along(s, lambda parts: self._frozen(parts, self._leaves, list(map(s.lookup, self.branches))))
+        change_along(s, self._in_phases)
         assert s.objective is not None
         s.dynamics = {name: pace * rate for name, rate in s.dynamics.items()}
         s.objective = replace(s.objective, running=pace * s.objective.running)
         s.constraints = [replace(c, integrand=pace * c.integrand) for c in s.constraints]
         if schedule.model.eq.free_time:
             change_ends(s, lambda parts: _with_leaves(parts, self._at(self._end, s.tf)))
+        s.jumps = [jump if jump.gate is None else replace(jump, gate=self._in_phases(jump.gate)) for jump in s.jumps]
         for j in np.flatnonzero(schedule.of_jumps >= 0).tolist():
             jump, index = s.jumps[j], int(schedule.of_jumps[j])
             if Knot("chosen", index) in order.knots:
@@ -166,7 +171,7 @@ class Clockwork:
     def _keep_to_branches(self, k: int) -> list[str]:
         """Constraints that keep a traced switch on its branches, except at a crossing, which has its own row."""
         s, eq, switch = self.statement, self._schedule.model.eq, self._schedule.traced[k]
-        gap = self._frozen(switch.gap, self._leaves, list(map(s.lookup, self.branches))) - s.lookup(self.shifts[k])
+        gap = self._in_phases(switch.gap) - s.lookup(self.shifts[k])
         branch, marks = s.lookup(self.branches[k]), [self._tick(knot) for knot in self._crossings(k)]
         if not depends(ca.substitute(switch.gap, eq.x, eq.x0), eq.v):
             marks.append(ca.SX(s.t0))

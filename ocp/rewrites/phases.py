@@ -20,6 +20,7 @@ from ocp.model.declarations import Array, Signal
 from ocp.model.impulses import NUDGE
 from ocp.model.model import Model
 from ocp.numerics.profiles import columns_of
+from ocp.numerics.sensitivity import time_slopes
 from ocp.numerics.trajectory import Piecewise, Trajectory, without_slivers
 from ocp.rewrites.clock import Clockwork
 from ocp.rewrites.editing import restricted, reused
@@ -121,6 +122,29 @@ class Phases:
         """Of the cost's slopes in the plainer problem's parameters, those in the shifts."""
         names = list(self.model.statement.parameters)
         return slopes[np.array([names.index(name) for name in self._work.shifts], dtype=int)]
+
+    def own_slopes(self, slopes: Array) -> Array:
+        """From the cost's slopes in the plainer problem's parameters, those in the user's.
+
+        A fixed time that a parameter moves takes along the ends of the phases beside it, which may press on it.
+        """
+        own, work, order = self.schedule.model, self._work, self.order
+        names, count = list(self.model.statement.parameters), len(own.statement.parameters)
+        ends = [
+            (name, order.times[k + side])
+            for stretch, k in zip(work.stretches, order.stretching, strict=True)
+            for side, name in enumerate((stretch.start, stretch.end))
+            if order.knots[k + side] == FIXED
+        ]
+        if np.isfinite(order.next_break):
+            ends.append((work.next_break, order.next_break))
+        close, total = NUDGE * self.schedule.span / 2, slopes[:count].copy()
+        last = order.next_break + 100 * close if np.isfinite(order.next_break) else order.times[-1]
+        # Times that the solver chooses have their slopes already.
+        for t, moved in time_slopes(own, last, np.full(own.eq.nv, np.nan)).items():
+            price = sum(slopes[names.index(name)] for name, time in ends if abs(time - t) < close)
+            total += price * moved[:count] if price else 0.0
+        return total
 
     def on_the_clock(self, curve: Piecewise) -> Piecewise:
         """A curve in true time, on the clock. What it has beyond the horizon is cut off, and its end is held."""

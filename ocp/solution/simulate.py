@@ -26,6 +26,7 @@ from ocp.solution.solution import Solution
 Controls = Solution | Mapping[str, Any] | None
 RTOL = 1e-11
 DENSE_TOL = 1e-7
+ASTRAY = 1e-4  # of the horizon: a solver's tolerance can leave a chosen time so far outside it
 STEP = 1e-4  # of its size: a control with a rate that changes by more at once has stepped; and the sliver's share
 
 
@@ -127,7 +128,12 @@ def _constants(model: Model, given: Mapping[str, Any]) -> Array:
         if value is None:
             raise ProblemError(f"{name!r} is free and has no guess. Give it with the controls: {{{name!r}: ...}}.")
     v = np.array([finite(value, f"The value of {name!r}") for name, value in values.items()])
-    validation.horizon_of((s.t0, model.final_time(v)))
+    tf = model.final_time(v)
+    validation.horizon_of((s.t0, tf))
+    for jump, t in zip(s.jumps, model.impulses.stated_times(v), strict=True):
+        if not jump.late and max(s.t0 - t, t - tf) > ASTRAY * (tf - s.t0):
+            what = f"The value {jump.state}" if jump.state in s.hidden else f"The jump of {jump.state!r}"
+            raise ProblemError(f"{what} would be at t = {t:g}, outside the horizon, {s.t0:g} to {tf:g}.")
     return v
 
 

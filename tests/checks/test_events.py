@@ -14,7 +14,7 @@ from ocp.checks.listing import After, Before
 from ocp.report.mathematics import latex_of
 from tests.kinds import mixed, stepwise, threshold
 from tests.models import scalar
-from tests.phased import capacity, doubling, goddard_phases, pulses, ramp, tank
+from tests.phased import capacity, doubling, pulses, ramp, tank
 
 NEAR = 1e-6  # to a jump, for the value on one side of it
 
@@ -168,7 +168,10 @@ def test_no_law_is_claimed_through_a_corner_or_an_algebraic_equation():
 
 
 def test_the_text_has_only_the_users_names_and_the_latex_compiles(tmp_path):
-    systems = [ocp.optimality_system(p) for p in (mixed(), pulses(0.3), goddard_phases(), threshold(), stepwise())]
+    systems = [
+        ocp.optimality_system(p)
+        for p in (mixed(), pulses(0.3), ocp.problems.load("goddard_phases"), threshold(), stepwise())
+    ]
     text = "\n".join(map(str, systems))
     assert not [name for name in ("rate of u*", "its peak", "at(", "the sum of values", "a step ago") if name in text]
     for said in ("0 = q^2 - x - 1", "'cap' from 1/2 to 3/2", "for t1:  0 = -H(t1+) + H(t1-)", "u changes no faster"):

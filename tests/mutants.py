@@ -221,6 +221,7 @@ BY_FILE = {
         ("if objection := self._could_slide(best, ride):", "if objection := None:", PHASES, "from_sliding"),
         ("        if rides:", "        if False:", PHASES, "survives_a_simulation"),
     ],
+    "nonsmooth/proposals.py": [("yield from self._parted()", "pass", EDGES, "guess_ties")],
     "nonsmooth/ties.py": [
         ("if tied is None or tied.error > task.tol:", "if False:", EDGES, "tie_that_is_not_solved"),
         ("if not pins:", "if True:", EDGES, "meet_on_a_bound"),

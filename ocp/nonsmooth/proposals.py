@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from ocp.model.declarations import Array
+from ocp.model.switches import Switch
 from ocp.model.symbols import STAIRS
-from ocp.numerics.crossings import Timeline, timeline_of
+from ocp.model.timing import is_same
+from ocp.numerics.crossings import Timeline, level_between, timeline_of
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Trajectory, node_times
 from ocp.rewrites.phases import Phases
@@ -92,6 +95,7 @@ class Neighbours:
             else:
                 yield from self._swapped(self._place(k), self._place(k + 1), self._room(k), leap)
         yield from self._into_the_horizon(leap)
+        yield from self._parted()
         for ride in self.rides():
             yield self._across(ride)
         for k in shrunk:
@@ -163,24 +167,42 @@ class Neighbours:
 
     def _past_a_crossing(self, k: int) -> Iterator[Proposal]:
         """A crossing has met another time. It may pass that, or be due to a jump there."""
-        order, schedule = self.phases.order, self.phases.schedule
+        order = self.phases.order
         if self._is_spent(k):
             return
         own, other = (k, k + 1) if order.knots[k].kind == "crossing" else (k + 1, k)
         index, met = order.knots[own].which, order.times[other]
-        may_jump = self._gap_jumps(index, met)
+        may_jump = np.ptp(self._gap_beside(index, met)) > JUMP
         for time in [met + (other - own) * self._room(k), *([met] if may_jump else [])]:
-            lines = self._lines
-            times = np.where(lines[index].times == order.times[own], time, lines[index].times)
-            lines[index] = Timeline(times, lines[index].branches)
-            reason = f"with {schedule.traced[index].text!r} turning at t = {time:.4g}"
-            yield Proposal(reason, order.v, lines, needed=time == met or not may_jump)
+            yield self._turning(index, order.times[own], time, needed=time == met or not may_jump)
 
-    def _gap_jumps(self, switch: int, t: float) -> bool:
+    def _turning(self, switch: int, old: float, new: float, needed: bool) -> Proposal:
+        lines = self._lines
+        lines[switch] = Timeline(np.where(lines[switch].times == old, new, lines[switch].times), lines[switch].branches)
+        reason = f"with {self.phases.schedule.traced[switch].text!r} turning at t = {new:.4g}"
+        return Proposal(reason, self.phases.order.v, lines, needed)
+
+    def _parted(self) -> Iterator[Proposal]:
+        """A switch that turns at the time of something else, and is on its threshold there, is held to that time."""
+        order, schedule = self.phases.order, self.phases.schedule
+        for k, index in np.argwhere(np.diff(order.branches, axis=0)).tolist():
+            knot, t, switch = order.knots[k + 1], order.times[k + 1], schedule.traced[index]
+            crossing = knot.kind == "crossing"
+            if crossing and _are_twins(switch, schedule.traced[knot.which]):
+                continue
+            misses = self._gap_beside(index, t, level_between(switch, *order.branches[k : k + 2, index]))
+            for side in np.flatnonzero(np.abs(misses) < JUMP).tolist():
+                room = min(np.diff(order.times)[k + side] / 2, ENTRY * schedule.span)
+                if room > PRESSED * schedule.span:
+                    held = bool(abs(misses[side]) < 10 * TOUCHING and not crossing)
+                    yield self._turning(index, t, t + (2 * side - 1) * room, needed=held)
+
+    def _gap_beside(self, switch: int, t: float, level: Array | float = 0.0) -> Array:
+        """A gap's distance from a level just before and just after a time, as a share of its size."""
         schedule, path = self.phases.schedule, self.phases.invert(self.path)
         sides = path.points_at(schedule.model, t + np.array([-2, 2]) * PRESSED * schedule.span)
         size = schedule.gaps.sizes(path, scales_of(schedule.model, path))[switch]
-        return bool(np.ptp(schedule.gaps.at(sides)[0][:, switch]) > JUMP * size)
+        return np.asarray((schedule.gaps.at(sides)[0][:, switch] - level) / size)
 
     def _across(self, ride: Ride) -> Proposal:
         """The other branch where the answer is on a threshold."""
@@ -201,3 +223,9 @@ class Neighbours:
             v = schedule.nearest(order.v, self._room(k), (*self._place(k), *self._place(k + 1)))
             if v is not None:
                 yield Proposal("with a phase that had shrunk opened again", v, None, needed=False, kind="opened")
+
+
+def _are_twins(a: Switch, b: Switch) -> bool:
+    """Whether two switches have one threshold, as have a < b and b <= a."""
+    swapped = b.gap.dep(1) - b.gap.dep(0) if b.gap.is_op(ca.OP_SUB) else -b.gap
+    return is_same(a.gap, b.gap) or is_same(a.gap, swapped)

@@ -12,6 +12,7 @@ from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.kernel import run
 from ocp.model.model import Model
+from ocp.model.symbols import column, depends
 from ocp.numerics import polynomials
 from ocp.numerics.polynomials import Nodes
 from ocp.numerics.roots import first_root, idas_interval
@@ -215,9 +216,14 @@ def _sizes_to_try(model: Model, scales: Scales) -> Iterator[tuple[Array, Array]]
     """The floors of the states and the sizes of the integrals, and then larger ones for whatever a switch steps."""
     floor, eq = _floor(model, scales), model.eq
     yield floor, scales.totals
-    wholes = [switch.whole for switch in model.switches.jumping if "state" in switch.on]
-    if wholes:
-        switched = [any(ca.is_equal(rate, whole) for whole in wholes) for rate in ca.vertsplit(eq.stated)]
+    switches = [switch for switch in model.switches.jumping if "state" in switch.on]
+    if switches:
+        gaps = column(switch.gap for switch in switches)
+        # A state that decides a switch keeps its accuracy, or it could chatter along the threshold unnoticed.
+        switched = [
+            any(ca.is_equal(eq.stated[k], switch.whole) for switch in switches) and not depends(gaps, eq.x[k])
+            for k in range(eq.nx)
+        ]
         for slack in STEPPING_OVER:
             yield np.where(switched, np.minimum(slack**2 * floor, slack * scales.x), floor), slack * scales.totals
 

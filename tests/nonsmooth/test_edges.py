@@ -50,6 +50,24 @@ def test_a_broken_window_is_not_blamed_on_an_instant():
     assert not check.ok and "instant" not in check.note
 
 
+@pytest.mark.parametrize("method", ["collocation", "indirect"])
+def test_a_crossing_parts_from_a_time_that_the_guess_tied_it_to(method):
+    """The guess crosses at t = 1, where an unrelated cost steps."""
+    p, x, u = scalar(2, bounds=(0, 5), guess=1)
+    p.dynamics(x=u + ca.if_else(x > 1, 2, 0))
+    p.minimize(running=u**2 / 2 + ca.if_else(p.t < 1, 1, 0), terminal=-x)
+    local = ocp.solve(p, method, guess={"u": 1})
+    assert local.cost == pytest.approx(1 + 5**0.5 - 6, rel=1e-6)
+
+
+def test_two_times_that_the_guess_ties_are_parted():
+    p = ocp.Problem("two", horizon=2)
+    x, y, a, b = p.state("x", 0), p.state("y", 0), p.variable("a", (0, 2)), p.variable("b", (0, 2))
+    p.dynamics(x=p.t < a, y=p.t**2 < b**2)
+    p.minimize(terminal=(x - 0.5) ** 2 + (y - 1.5) ** 2 + 1)
+    assert ocp.solve(p).variables == pytest.approx({"a": 0.5, "b": 1.5}, rel=1e-4)
+
+
 def reading_beside_a_jump():
     """At a = 1 exactly the value is read before the jump, which gives 5.75. Just after, it is 6.75."""
     p, x, u = scalar(2, initial=1)

@@ -51,6 +51,11 @@ def parser() -> argparse.ArgumentParser:
                 metavar="MARK",
                 help="the decimal mark of tables that leave it in doubt",
             )
+            add("--columns", metavar="t,u,w", help="names for the columns of a table that has none")
+            add("--rename", action="append", default=[], metavar="TITLE=NAME", help="read a column under a name")
+            add("--where", action="append", default=[], metavar="TITLE=VALUE", help="read only these rows of a table")
+            add("--start-date", metavar="2022-06-30", help="the date of the first time (default: a table's earliest)")
+            add("--date-order", choices=("day-first", "month-first", "year-first"), help="how to read 01/06/22")
         if "solver" in groups:
             add("--method", choices=METHODS, default="collocation", help="default: collocation")
             add("--tol", type=float, default=1e-6, help="relative accuracy (default: 1e-6)")

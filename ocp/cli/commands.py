@@ -9,7 +9,7 @@ from typing import Any
 
 import ocp
 from ocp.cli.arguments import Exit
-from ocp.cli.inputs import accounting_of, cases_of, problem_of, value_of, words
+from ocp.cli.inputs import accounting_of, cases_of, problem_of, table_options, value_of, words
 from ocp.cli.terminal import print_json, print_table, save_outputs
 from ocp.errors import ProblemError
 from ocp.files.export import with_index
@@ -120,7 +120,7 @@ def run_verify(options: Namespace) -> Exit:
     if options.controls.endswith(".npz"):
         check = ocp.verify(p, ocp.load(options.controls), options.tol)
     else:
-        controls = ocp.files.read_controls(options.controls, p, options.decimal)
+        controls = ocp.files.read_controls(options.controls, p, **table_options(options))
         for name in set(p.controls) - set(controls):
             print(
                 f"warning: {options.controls} has no column for {name!r}, which is taken as off.",

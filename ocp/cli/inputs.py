@@ -30,12 +30,24 @@ def problem_of(options: Namespace, name: str | None = None) -> Problem:
     is_file = name not in ocp.problems.names() and (name.endswith(".py") or Path(name).is_file())
     p: Problem = _from_file(Path(name)) if is_file else ocp.problems.load(name)
     if options.params:
-        p = p.with_values(**ocp.files.read_parameters(options.params, p, options.decimal))
+        p = p.with_values(**ocp.files.read_parameters(options.params, p, **table_options(options)))
     if options.signals:
-        p = p.with_signals(**ocp.files.read_signals(options.signals, p, options.decimal))
+        p = p.with_signals(**ocp.files.read_signals(options.signals, p, **table_options(options)))
     settings = [part for text in options.set for part in re.split(NEXT_SETTING, text)]
     p = p.with_values(**{key: _setting(text, f"--set {key}") for key, text in assignments(settings, "--set").items()})
     return p if options.only is None else p.only(*(n for n in words(options.only) if n in p.controls or n != "none"))
+
+
+def table_options(options: Namespace) -> dict[str, Any]:
+    """The keywords that the command's flags give to every reader of tables."""
+    return {
+        "decimal": options.decimal,
+        "start": options.start_date,
+        "date_order": options.date_order,
+        "columns": options.columns,
+        "rename": assignments(options.rename, "--rename"),
+        "where": assignments(options.where, "--where"),
+    }
 
 
 def _from_file(path: Path) -> Problem:
@@ -110,7 +122,7 @@ def cases_of(options: Namespace, p: Problem) -> Any:
     if bool(options.cases) + bool(options.grid) + bool(options.vary) != 1:
         raise ProblemError("Give one of --cases FILE, --grid NAME=1,2,3 and --vary NAME=LOW:HIGH.")
     if options.cases:
-        return ocp.files.read_cases(options.cases, p, options.decimal)
+        return ocp.files.read_cases(options.cases, p, **table_options(options))
     if options.grid:
         return ocp.studies.grid({name: _axis(name, text) for name, text in assignments(options.grid, "--grid").items()})
     spreads = {name: _spread(p, name, text) for name, text in assignments(options.vary, "--vary").items()}

@@ -36,7 +36,10 @@ class Row(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """One way to divide a text into cells, or one sheet of a workbook. Columns count from 0."""
+    """One way to divide a text into cells, or one sheet of a workbook. Columns count from 0.
+
+    It is `headed` if its first row is known to be the header.
+    """
 
     rows: list[Row]
     comments: list[Row]
@@ -45,6 +48,7 @@ class Layout(NamedTuple):
     hidden: bool = False
     hidden_rows: frozenset[int] = frozenset()
     hidden_columns: frozenset[int] = frozenset()
+    headed: bool = False
 
 
 def layouts(path: Path) -> list[Layout]:

@@ -13,6 +13,7 @@ SIGNS = dict.fromkeys(map(ord, "−–‒‐‑﹣"), "-") | {ord("⁄"): "/", o
 PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or a thousands separator
 DATE = re.compile(r"(\d{4}([/.-])[0-3]?\d\2[0-3]?\d|[0-3]?\d([/.-])[0-3]?\d\3(\d\d|\d{4}))(?![\d.,])")
+MISSING = ("", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing")
 PARTS = {"%": 100, "‰": 1000}
 # Starts as a number does, but is no unit such as 1/day and no ordinal; or stands in for a missing number.
 ATTEMPT = re.compile(
@@ -61,6 +62,11 @@ def is_date(cell: Any) -> bool:
     return isinstance(cell, datetime.date | datetime.time | datetime.timedelta) or bool(DATE.match(str(cell)))
 
 
+def is_missing(cell: Any) -> bool:
+    """Whether a cell is blank, or says that there is no value. A dash is not enough: accountants write it for 0."""
+    return isinstance(cell, str) and cell.casefold() in MISSING
+
+
 def looks_numeric(cell: Any) -> bool:
     """Whether a cell seems meant as a number, readable or not: 0.5, but also 1/14 d, ~3 and n/a."""
     return bool(ATTEMPT.fullmatch(str(cell).translate(SIGNS).lower())) or is_number(cell)
@@ -74,7 +80,10 @@ def states_its_parts(cell: Any) -> bool:
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that some cell uses beyond doubt."""
     found = set()
-    for text in (_tidy(cell) for cell in cells if isinstance(cell, str)):
+    for cell in (cell for cell in cells if isinstance(cell, str)):
+        if PLAIN.fullmatch(cell) and ("." in found or "." not in cell):
+            continue  # it has nothing to add, and long tables are mostly such cells
+        text = _tidy(cell)
         last = re.fullmatch(r"[+-]?[\d.,' ]*([.,])\d+(e[+-]?\d+)?\s*%?", text)
         if last and not EITHER.fullmatch(text):
             found.add(last[1] if text.count(last[1]) == 1 else ",."[last[1] == ","])

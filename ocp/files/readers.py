@@ -1,24 +1,29 @@
 """Tables of parameters, cases, signals and controls, from CSV, TSV or xlsx files.
 
 `decimal` ("." or ",") settles numbers such as 1,234 in a file that shows its decimal mark nowhere else.
+The keywords `start`, `date_order`, `columns`, `rename` and `where` are those of `ocp.files.options.Options`.
 A reader warns of anything that it passes over and that could be data. The logger "ocp.files" gets the rest,
 and the values read.
 """
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, Unpack
 
 import numpy as np
 
 from ocp.errors import ProblemError
-from ocp.files.columns import TIME, headed_names, header_of, read_columns
+from ocp.files.clocks import over_time
+from ocp.files.columns import columns_of, headed_names
 from ocp.files.entries import entries_of, has_entries
 from ocp.files.numbers import is_number
+from ocp.files.options import Keywords, Options
 from ocp.files.remarks import listed
+from ocp.files.repeats import in_order
 from ocp.files.source import opened
 from ocp.files.table import Place, Table
+from ocp.files.wanted import Wanted
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem, statement_of
 from ocp.model.shapes import split_profile, spread
@@ -33,43 +38,54 @@ GROUP = re.compile(r"\b(group|age|index)", re.IGNORECASE)
 Value = TypeVar("Value", float, Series)
 
 
-def read_parameters(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, float]:
+def read_parameters(
+    path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]
+) -> dict[str, float]:
     """Values for `p.with_values`: rows of a name and a value, or a header of names over one row."""
-    with opened(path, _names(p, statement_of(p).settable), decimal, _holds_parameters) as tables:
-        found = [(table, _parameters(table)) for table in tables]
+    wanted = Wanted(SETTABLE, _names(p, statement_of(p).settable))
+    with opened(path, wanted, Options(decimal, **options), _holds_parameters) as tables:
+        found = [(table, _parameters(table, wanted)) for table in tables]
         for table, values in found:
             table.remark(f"read {', '.join(f'{name} = {value:.10g}' for name, value in values.items())}.", False)
         return _joined(found)
 
 
-def read_cases(path: str | Path, p: Problem, decimal: str | None = None) -> "pd.DataFrame":
+def read_cases(path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]) -> "pd.DataFrame":
     """Values for `ocp.study`: a column for each parameter or initial value, and a row for each case."""
     import pandas as pd
 
-    names = _names(p, statement_of(p).settable)
-    with opened(path, names, decimal, lambda table: bool(headed_names(table))) as tables:
+    wanted = Wanted(SETTABLE, _names(p, statement_of(p).settable))
+    with opened(path, wanted, Options(decimal, **options)) as tables:
         if len(tables) > 1:
             sheets = ", ".join(repr(table.layout.sheet) for table in tables)
             raise ProblemError(f"{path} has several sheets of cases: {sheets}. Put them on one, or hide the others.")
-        columns = read_columns(tables[0], SETTABLE, names)[1]
-        _report_columns(tables[0], columns)
+        columns = columns_of(tables[0], wanted).numbers()
+        for name, values in columns.items():
+            tables[0].remark(f"read {name} = {listed(values)}.", doubtful=False)
         return pd.DataFrame(columns)
 
 
-def read_series(path: str | Path, name: str, decimal: str | None = None) -> Series:
-    """The (times, values) of one column, for `p.signal`. The file may hold other columns."""
-    with opened(path, _with_clocks([name]), decimal, _holds_series([name])) as tables:
-        return _joined([(table, _over_time(table, [name], [], "series")) for table in tables])[name]
+def read_series(path: str | Path, name: str, decimal: str | None = None, **options: Unpack[Keywords]) -> Series:
+    """The (times, values) of one column, for `p.signal`. The file may hold other columns. Dates count from 0."""
+    wanted = Wanted("series", [name], timed=True, alone=True, layouts=[["t", name]])
+    with opened(path, wanted, Options(decimal, **options)) as tables:
+        return _series(tables, wanted, 0.0)[name]
 
 
-def read_signals(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, Series]:
+def read_signals(
+    path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]
+) -> dict[str, Series]:
     """Data for `p.with_signals`: a column of times, and one for each signal."""
-    names = _names(p, statement_of(p).signals)
-    with opened(path, _with_clocks(names), decimal, _holds_series(names)) as tables:
-        return _joined([(table, _over_time(table, names, [], "signal")) for table in tables])
+    s = statement_of(p)
+    others = _names(p, [*s.states, *s.algebraics, *s.controls, *s.outputs])
+    wanted = Wanted("signal", _names(p, s.signals), others, timed=True, layouts=[["t", *s.signals]])
+    with opened(path, wanted, Options(decimal, **options)) as tables:
+        return _series(tables, wanted, s.t0)
 
 
-def read_controls(path: str | Path, p: Problem, decimal: str | None = None) -> dict[str, object]:
+def read_controls(
+    path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]
+) -> dict[str, object]:
     """Controls for `ocp.verify` or `ocp.simulate`: a column of times, and one for each control.
 
     Columns of states, outputs and costates are passed over, except that they give any free initial values.
@@ -81,8 +97,10 @@ def read_controls(path: str | Path, p: Problem, decimal: str | None = None) -> d
     known = [*s.controls, *s.algebraics, *constants]
     names = _names(p, known)
     others = [n for n in (*s.states, *s.outputs, *s.signals, *(f"λ_{name}" for name in s.states)) if n not in names]
-    with opened(path, _with_clocks([*names, *others]), decimal, _holds_series(names)) as tables:
-        series = _joined([(table, _over_time(table, names, others, "control")) for table in tables])
+    layouts = [["t", *s.controls], ["t", *s.states, *s.controls]]
+    wanted = Wanted("control", names, others, timed=True, layouts=layouts)
+    with opened(path, wanted, Options(decimal, **options)) as tables:
+        series = _series(tables, wanted, s.t0)
     series = spread(s.vectors, series, "control", known, split_profile)
     found: dict[str, object] = dict(series)
     for name, (times, values) in series.items():
@@ -120,16 +138,16 @@ def _holds_parameters(table: Table) -> bool:
     return has_entries(table)
 
 
-def _parameters(table: Table) -> dict[str, float]:
+def _parameters(table: Table, wanted: Wanted) -> dict[str, float]:
     if not _lies_in_one_row(table):
         places = entries_of(table, SETTABLE)
         for place in places:
             _refuse_a_group_apart(table, place)
         return {place.name: value for place, value in zip(places, table.numbers(places), strict=True)}
-    rows, columns = read_columns(table, SETTABLE, table.known)
-    if len(rows) > 1:
-        raise table.error(rows[1], "expected one row of values. For several cases, run a study.")
-    return {name: values[0] for name, values in columns.items()}
+    columns = columns_of(table, wanted)
+    if len(columns.body) > 1:
+        raise table.error(columns.body[1], "expected one row of values. For several cases, run a study.")
+    return {name: values[0] for name, values in columns.numbers().items()}
 
 
 def _refuse_a_group_apart(table: Table, place: Place) -> None:
@@ -159,29 +177,9 @@ def _joined(found: Sequence[tuple[Table, dict[str, Value]]]) -> dict[str, Value]
     return joined
 
 
-def _with_clocks(names: Sequence[str]) -> list[str]:
-    return list(dict.fromkeys([*names, *TIME]))
-
-
-def _holds_series(names: Sequence[str]) -> Callable[[Table], bool]:
-    return lambda table: not headed_names(table).isdisjoint(names)
-
-
-def _over_time(table: Table, names: Sequence[str], others: Sequence[str], kind: str) -> dict[str, Series]:
-    clocks = [word for word in TIME if word not in (*names, *others)]
-    rows, columns = read_columns(table, kind, [*names, *clocks], ignore_unknown=kind == "series")
-    header, found = header_of(table), [word for word in clocks if word in columns]
-    if len(found) != 1:
-        raise table.error(header, f"expected one column headed 't' or 'time', found {len(found)}.")
-    _report_columns(table, columns)
-    times = np.array(columns.pop(found[0]))
-    if not columns:
-        raise table.error(header, f"expected a column for a {kind}: {', '.join(names) or 'but there is none'}.")
-    for k in np.flatnonzero(np.diff(times) <= 0)[:1]:
-        raise table.error(rows[k + 1], f"times must increase, but {times[k + 1]:g} follows {times[k]:g}.")
-    return {name: (times, np.array(values)) for name, values in columns.items()}
-
-
-def _report_columns(table: Table, columns: dict[str, list[float]]) -> None:
-    for name, values in columns.items():
-        table.remark(f"read {name} = {listed(values)}.", doubtful=False)
+def _series(tables: Sequence[Table], wanted: Wanted, t0: float) -> dict[str, Series]:
+    found = []
+    for timed in over_time(tables, wanted, t0)[0]:
+        rows = in_order(timed)
+        found.append((timed.columns.table, {name: (timed.times[rows], v[rows]) for name, v in timed.values.items()}))
+    return _joined(found)

@@ -1,32 +1,48 @@
 """Opening a user's file: which of its sheets, encodings and delimiters to read, and what that leaves out."""
 
 import contextlib
+import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ocp.errors import ProblemError
-from ocp.files.cells import Row, layouts
+from ocp.files.cells import Layout, Row, layouts
+from ocp.files.columns import headed_names
+from ocp.files.headers import apply_options, uncover_header
 from ocp.files.numbers import is_number
+from ocp.files.options import Options
 from ocp.files.remarks import LOG, Remarks, listed
 from ocp.files.table import Table
 from ocp.files.units import is_scale, mentions_scale
+from ocp.files.wanted import Wanted
 
 ROWS_JUDGED = 200  # enough to tell one delimiter from another
+Suits = Callable[[Table], bool]
 
 
 @contextlib.contextmanager
 def opened(
-    path: str | Path, known: Sequence[str], decimal: str | None, suits: Callable[[Table], bool]
+    source: str | os.PathLike[str] | Layout, wanted: Wanted, options: Options, suits: Suits | None = None
 ) -> Iterator[list[Table]]:
-    """The tables to read: a text, or every visible sheet that `suits`. Their remarks are given out at the end."""
-    if decimal not in (None, ".", ","):
-        raise ProblemError(f"The decimal mark must be '.' or ',', got {decimal!r}.")
+    """The tables to read: a text, or every visible sheet that `suits`. Their remarks are given out at the end.
+
+    By default a sheet suits if a wanted name heads a column of numbers.
+    """
     remarks = Remarks()
-    tables = [Table(Path(path), layout, known, decimal, remarks) for layout in layouts(Path(path)) if layout.rows]
+    name, found = ("The data", [source]) if isinstance(source, Layout) else (str(source), layouts(Path(source)))
+    tables = [Table(name, layout, wanted.known, options, remarks) for layout in found if layout.rows]
     if not tables:
-        raise ProblemError(f"{path} holds no table.")
-    chosen = [max(tables, key=_merit)] if tables[0].layout.sheet is None else _sheets(tables, suits)
+        raise ProblemError(f"{name} holds no table.")
+    for table in tables:
+        uncover_header(table)
+    if tables[0].layout.sheet is None:
+        chosen = [max(tables, key=_merit)]
+    else:
+        titles = [*wanted.names, *map(str, options.rename or ())]
+        chosen = _sheets(tables, suits or (lambda table: _heads_numbers(table, titles)))
+    for table in chosen:
+        apply_options(table, wanted)
     for table in chosen:
         _report_comments(table)
         _report_swallowed_rows(table)
@@ -35,6 +51,11 @@ def opened(
         LOG.info("%s", note)
     for doubt in dict.fromkeys(remarks.doubts):
         warnings.warn(doubt, stacklevel=4)  # past contextlib and the reader
+
+
+def _heads_numbers(table: Table, titles: Sequence[str]) -> bool:
+    renamed = Table(table.where, table.layout._replace(rows=table.rows), titles, table.options, Remarks())
+    return bool(headed_names(renamed if table.options.rename else table) & set(titles))
 
 
 def _merit(table: Table) -> tuple[int, bool, int]:
@@ -46,7 +67,7 @@ def _merit(table: Table) -> tuple[int, bool, int]:
     return len(named), max(len(row.cells) for row in rows) <= header, sum(map(is_number, cells))
 
 
-def _sheets(tables: list[Table], suits: Callable[[Table], bool]) -> list[Table]:
+def _sheets(tables: list[Table], suits: Suits) -> list[Table]:
     visible = [table for table in tables if not table.layout.hidden]
     chosen = [table for table in visible if suits(table)]
     if not chosen:
@@ -74,7 +95,7 @@ def _report_comments(table: Table) -> None:
         return (among_data or table.has_name(row)) and any(map(is_number, row.cells[1:]))
 
     for doubtful in (True, False):
-        if numbers := [row.number for row in table.layout.comments if could_be_data(row) == doubtful]:
+        if numbers := [row.number for row in table.comments if could_be_data(row) == doubtful]:
             table.remark(f"passed over row {listed(numbers)}: a leading # or % marks a comment.", doubtful)
 
 
@@ -82,7 +103,7 @@ def _report_swallowed_rows(table: Table) -> None:
     """A stray quotation mark turns the rows after it into the text of one cell."""
     if not table.delimiter:
         return
-    for row in (*table.rows, *table.layout.comments):
+    for row in (*table.rows, *table.comments):
         lines = [line for cell in row.cells if "\n" in cell for line in cell.split("\n")[1:]]
         for line in lines:
             if any(is_number(part.strip()) for part in line.split(table.delimiter)):

@@ -3,12 +3,12 @@
 import difflib
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ocp.errors import ProblemError, unknown_name
 from ocp.files.cells import Layout, Row
 from ocp.files.numbers import decimal_marks, is_number, number, states_its_parts
+from ocp.files.options import Options
 from ocp.files.remarks import Remarks, listed
 from ocp.files.units import mentions_scale, parts_of, split_unit
 from ocp.model.names import matches, spelled
@@ -33,10 +33,11 @@ class Place(NamedTuple):
 class Table:
     """A text divided into cells in one way, or one sheet of a workbook, read for some `known` names."""
 
-    def __init__(self, path: Path, layout: Layout, known: Sequence[str], decimal: str | None, remarks: Remarks) -> None:
+    def __init__(self, source: str, layout: Layout, known: Sequence[str], options: Options, remarks: Remarks) -> None:
         self.layout, self.rows, self.delimiter = layout, layout.rows, layout.delimiter
-        self.where = str(path) if layout.sheet is None else f"{path}, sheet {layout.sheet!r}"
-        self.known, self._decimal, self._remarks = list(known), decimal, remarks
+        self.where = source if layout.sheet is None else f"{source}, sheet {layout.sheet!r}"
+        self.comments = layout.comments
+        self.known, self.options, self._remarks = list(known), options, remarks
         self._fits: dict[str, list[str]] = {}
         self._wholes = {name.rpartition("[")[0] for name in self.known if name.endswith("]")}
         if self.delimiter == "," and any("," in name for name in self.known):
@@ -97,7 +98,7 @@ class Table:
 
     def error(self, row: Row, message: str) -> ProblemError:
         """An error that names the file and the row."""
-        return ProblemError(f"{self.where}, row {row.number}: {message}")
+        return ProblemError(f"{self.where}, row {row.number}: {message}" if row.number else f"{self.where}: {message}")
 
     def remark(self, message: str, doubtful: bool) -> None:
         """Record something for the user. It is `doubtful` if data may have been lost or misread."""
@@ -128,7 +129,7 @@ class Table:
 
     def decimal_mark(self, seen: set[str]) -> str | None:
         """The mark that the user gave, or else the only one `seen` in the cells."""
-        return self._decimal or (min(seen) if len(seen) == 1 else None)
+        return self.options.decimal or (min(seen) if len(seen) == 1 else None)
 
     def numbers(self, places: Sequence[Place]) -> list[float]:
         """The numbers in some cells, under one decimal mark, with percentages made fractions."""

@@ -17,15 +17,6 @@ ALL = BOTH | {"S": 70, "I": 3}
 
 
 @pytest.fixture
-def text(tmp_path):
-    def save(lines):
-        (tmp_path / "a.csv").write_text(lines.replace(" | ", "\n"), encoding="utf-8")
-        return tmp_path / "a.csv"
-
-    return save
-
-
-@pytest.fixture
 def book(tmp_path):
     def save(change=None, **sheets):
         workbook = openpyxl.Workbook()

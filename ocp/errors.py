@@ -21,6 +21,11 @@ MAX_PHASES = 100
 MAX_ALGEBRAIC = 100
 MAX_GROUPS = 1_000
 MAX_ELEMENTS = 10_000
+MAX_TABLE_BYTES = 50_000_000
+MAX_WORKBOOK_BYTES = 20_000_000  # unpacked: openpyxl takes some twenty times as much memory
+MAX_TABLE_ROWS = 250_000  # room for a row at each of MAX_STEPS
+MAX_TABLE_COLUMNS = 20_000
+MAX_TABLE_CELLS = 2_500_000
 
 
 class ProblemError(ValueError):

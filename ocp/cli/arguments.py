@@ -71,7 +71,7 @@ def parser() -> argparse.ArgumentParser:
             add("--sum-over", type=int, metavar="N", help="total by plain sums over N steps, not by integrals")
         for group, option, meaning in (
             ("plot", "--plot", "save a figure (.png, .pdf, .svg)"),
-            ("csv", "--csv", "save the table"),
+            ("csv", "--csv", "save the table (.csv, .tsv, .xlsx)"),
             ("report", "--report", "save a self-contained HTML page"),
         ):
             if group in groups:

@@ -9,7 +9,7 @@ from typing import Any
 
 import ocp
 from ocp.cli.arguments import Exit
-from ocp.cli.inputs import accounting_of, cases_of, problem_of, table_options, value_of, words
+from ocp.cli.inputs import accounting_of, cases_of, check_start, problem_of, table_options, value_of, words
 from ocp.cli.terminal import print_json, print_table, save_outputs
 from ocp.errors import ProblemError
 from ocp.files.export import with_index
@@ -121,6 +121,7 @@ def run_verify(options: Namespace) -> Exit:
         check = ocp.verify(p, ocp.load(options.controls), options.tol)
     else:
         controls = ocp.files.read_controls(options.controls, p, **table_options(options))
+        check_start(options, options.controls, controls.start)
         for name in set(p.controls) - set(controls):
             print(
                 f"warning: {options.controls} has no column for {name!r}, which is taken as off.",

@@ -32,7 +32,9 @@ def problem_of(options: Namespace, name: str | None = None) -> Problem:
     if options.params:
         p = p.with_values(**ocp.files.read_parameters(options.params, p, **table_options(options)))
     if options.signals:
-        p = p.with_signals(**ocp.files.read_signals(options.signals, p, **table_options(options)))
+        signals = ocp.files.read_signals(options.signals, p, **table_options(options))
+        check_start(options, options.signals, signals.start)
+        p = p.with_signals(**signals)
     settings = [part for text in options.set for part in re.split(NEXT_SETTING, text)]
     p = p.with_values(**{key: _setting(text, f"--set {key}") for key, text in assignments(settings, "--set").items()})
     return p if options.only is None else p.only(*(n for n in words(options.only) if n in p.controls or n != "none"))
@@ -48,6 +50,17 @@ def table_options(options: Namespace) -> dict[str, Any]:
         "rename": assignments(options.rename, "--rename"),
         "where": assignments(options.where, "--where"),
     }
+
+
+def check_start(options: Namespace, path: str, start: str | None) -> None:
+    """The dated tables of one command must count their days from one date. The first is kept in `options`."""
+    if start is None:
+        return
+    first, date = vars(options).setdefault("first_dated", (path, start))
+    if start != date:
+        raise ProblemError(
+            f"{first} starts on {date}, but {path} on {start}. Give the date of the horizon's start with --start-date."
+        )
 
 
 def _from_file(path: Path) -> Problem:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import ocp
 from ocp.errors import ProblemError
+from ocp.files.formats import extension_for
 from ocp.files.remarks import LOG
 from ocp.files.spelling import printable
 
@@ -19,8 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
-OUTPUTS = ("plot", "csv", "report", "save")
+OUTPUTS = {"plot": "figure", "csv": "table", "report": "report", "save": "solution"}
 INPUTS = ("problem", "params", "signals", "cases", "controls")
 
 
@@ -72,8 +72,7 @@ def check_outputs(options: Namespace) -> None:
             raise ProblemError(f"--{key} {path}: expected the name of a file in a folder.")
         if path.resolve() in taken:
             raise ProblemError(f"--{key} {path} would overwrite another file of this command.")
-        if key == "plot" and path.suffix.lower() not in PICTURES:
-            raise ProblemError(f"--plot {path}: the name must end in one of {', '.join(PICTURES)}.")
+        extension_for(OUTPUTS[key], path)
         taken.append(path.resolve())
 
 

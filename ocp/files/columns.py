@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ocp.errors import MAX_TABLE_COLUMNS
 from ocp.files.cells import Row
 from ocp.files.numbers import is_date, is_missing, is_number, looks_numeric
 from ocp.files.remarks import MAX_LISTED
-from ocp.files.strangers import can_be_passed_over
+from ocp.files.sizes import too_large
+from ocp.files.strangers import absent_names, can_be_passed_over
 from ocp.files.summaries import without_summaries
 from ocp.files.table import Place, Table
 from ocp.files.units import is_scale, parts_of
@@ -77,12 +79,14 @@ def header_of(table: Table, layouts: Sequence[Sequence[str]] = ()) -> Row:
 def columns_of(table: Table, wanted: Wanted) -> Columns:
     """Where the wanted columns are. What that leaves out is reported."""
     header = header_of(table, wanted.layouts)
+    if len(header.cells) > MAX_TABLE_COLUMNS:
+        raise too_large(table.where, f"{MAX_TABLE_COLUMNS:,} columns for a table")
     above = [row for row in table.rows if row.number < header.number]
     body = [row for row in table.rows[len(above) + 1 :] if row.cells != header.cells]
     columns: dict[str, int] = {}
-    spare = []
+    spare, absent = [], absent_names(table, header, wanted)
     for k, title in enumerate(header.cells):
-        if not table.fits(title) and can_be_passed_over(table, header, body, k, wanted):
+        if not table.fits(title) and can_be_passed_over(table, header, body, k, wanted, absent):
             spare.append(k)
             continue
         name = table.name(header, title, wanted.kind)

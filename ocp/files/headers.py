@@ -49,8 +49,9 @@ def apply_options(table: Table, wanted: Wanted) -> None:
 
 def _name_columns(table: Table, names: list[str], wanted: Wanted) -> None:
     first = next((k for k, row in enumerate(table.rows) if is_data(table, row)), 0)
-    titles = (name for row in table.rows[: first + 1] for cell in row.cells for name in table.fits(cell))
-    if any(name in wanted.names for name in titles):
+    titles = [str(cell) for row in table.rows[: first + 1] for cell in row.cells]
+    renamed = any(matches(str(title), titles) for title in table.options.rename or ())
+    if renamed or any(name in wanted.names for title in titles for name in table.fits(title)):
         table.remark("it has names of its own, so those given for its columns are not used.", wanted.timed)
         return
     above, body = table.rows[:first], table.rows[first:]

@@ -105,6 +105,11 @@ def number(cell: Any, decimal: str | None = ".") -> float:
         try:
             value = _written(str(cell), decimal)
         except NotArithmetic:
+            if str(cell).startswith("="):
+                raise ValueError(
+                    f"holds {cell!r}, which is not a number but a formula with no saved value; "
+                    "open the file in a spreadsheet and save it, or type the number"
+                ) from None
             raise ValueError(f"holds {cell!r}, which is not a number such as 0.5, 2.3e-05 or 1/(70*365)") from None
     if not math.isfinite(value):
         raise ValueError(f"holds {cell!r}, which is not a finite number")

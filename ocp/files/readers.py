@@ -1,4 +1,4 @@
-"""Tables of parameters, cases, signals and controls, from CSV, TSV or xlsx files.
+"""Tables of parameters, cases, signals and controls, from CSV, TSV, xlsx or .mat files.
 
 `decimal` ("." or ",") settles numbers such as 1,234 in a file that shows its decimal mark nowhere else.
 The keywords `start`, `date_order`, `columns`, `rename` and `where` are those of `ocp.files.options.Options`.
@@ -9,7 +9,7 @@ and the values read.
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import numpy as np
 
@@ -38,11 +38,17 @@ GROUP = re.compile(r"\b(group|age|index)", re.IGNORECASE)
 Value = TypeVar("Value", float, Series)
 
 
+class Dated(dict[str, Any]):
+    """Data over time, by name. If the times were dates, `start` is the date of the horizon's start, as ISO text."""
+
+    start: str | None = None
+
+
 def read_parameters(
     path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]
 ) -> dict[str, float]:
     """Values for `p.with_values`: rows of a name and a value, or a header of names over one row."""
-    wanted = Wanted(SETTABLE, _names(p, statement_of(p).settable))
+    wanted = Wanted(SETTABLE, _names(p, statement_of(p).settable), single=True)
     with opened(path, wanted, Options(decimal, **options), _holds_parameters) as tables:
         found = [(table, _parameters(table, wanted)) for table in tables]
         for table, values in found:
@@ -72,9 +78,7 @@ def read_series(path: str | Path, name: str, decimal: str | None = None, **optio
         return _series(tables, wanted, 0.0)[name]
 
 
-def read_signals(
-    path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]
-) -> dict[str, Series]:
+def read_signals(path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]) -> Dated:
     """Data for `p.with_signals`: a column of times, and one for each signal."""
     s = statement_of(p)
     others = _names(p, [*s.states, *s.algebraics, *s.controls, *s.outputs])
@@ -83,9 +87,7 @@ def read_signals(
         return _series(tables, wanted, s.t0)
 
 
-def read_controls(
-    path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]
-) -> dict[str, object]:
+def read_controls(path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]) -> Dated:
     """Controls for `ocp.verify` or `ocp.simulate`: a column of times, and one for each control.
 
     Columns of states, outputs and costates are passed over, except that they give any free initial values.
@@ -100,9 +102,10 @@ def read_controls(
     layouts = [["t", *s.controls], ["t", *s.states, *s.controls]]
     wanted = Wanted("control", names, others, timed=True, layouts=layouts)
     with opened(path, wanted, Options(decimal, **options)) as tables:
-        series = _series(tables, wanted, s.t0)
-    series = spread(s.vectors, series, "control", known, split_profile)
-    found: dict[str, object] = dict(series)
+        read = _series(tables, wanted, s.t0)
+    series = spread(s.vectors, read, "control", known, split_profile)
+    found = Dated(series)
+    found.start = read.start
     for name, (times, values) in series.items():
         if name in s.variables and not np.allclose(values, values[0], rtol=1e-9, atol=0):
             raise ProblemError(
@@ -139,6 +142,8 @@ def _holds_parameters(table: Table) -> bool:
 
 
 def _parameters(table: Table, wanted: Wanted) -> dict[str, float]:
+    if [str(cell).removesuffix(".0") for cell in table.rows[0].cells] == ["", "0"] and table.rows[1:]:
+        table.rows = table.rows[1:]  # the header that pandas gives a Series
     if not _lies_in_one_row(table):
         places = entries_of(table, SETTABLE)
         for place in places:
@@ -177,9 +182,12 @@ def _joined(found: Sequence[tuple[Table, dict[str, Value]]]) -> dict[str, Value]
     return joined
 
 
-def _series(tables: Sequence[Table], wanted: Wanted, t0: float) -> dict[str, Series]:
+def _series(tables: Sequence[Table], wanted: Wanted, t0: float) -> Dated:
+    sheets, start = over_time(tables, wanted, t0)
     found = []
-    for timed in over_time(tables, wanted, t0)[0]:
+    for timed in sheets:
         rows = in_order(timed)
         found.append((timed.columns.table, {name: (timed.times[rows], v[rows]) for name, v in timed.values.items()}))
-    return _joined(found)
+    series = Dated(_joined(found))
+    series.start = start
+    return series

@@ -6,18 +6,28 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from ocp.errors import ProblemError
-from ocp.files.cells import Layout, Row, layouts
+from ocp.errors import MAX_TABLE_BYTES, ProblemError
+from ocp.files.cells import Layout, Row
 from ocp.files.columns import headed_names
 from ocp.files.headers import apply_options, uncover_header
+from ocp.files.matlab import is_matlab, matlab_layout
 from ocp.files.numbers import is_number
 from ocp.files.options import Options
 from ocp.files.remarks import LOG, Remarks, listed
+from ocp.files.sizes import check_bytes
 from ocp.files.table import Table
+from ocp.files.texts import text_layouts
 from ocp.files.units import is_scale, mentions_scale
 from ocp.files.wanted import Wanted
+from ocp.files.workbooks import workbook_layouts
 
 ROWS_JUDGED = 200  # enough to tell one delimiter from another
+UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as a plain .xlsx or as CSV",
+    b"\x1f\x8b": "compressed. Unpack it, or save the table as CSV",
+    b"\x89HDF": "an HDF5 file. Save the table as CSV",
+    b"# Created by Octave": "in Octave's own text format. Save it with save -v7",
+}
 Suits = Callable[[Table], bool]
 
 
@@ -30,20 +40,28 @@ def opened(
     By default a sheet suits if a wanted name heads a column of numbers.
     """
     remarks = Remarks()
-    name, found = ("The data", [source]) if isinstance(source, Layout) else (str(source), layouts(Path(source)))
-    tables = [Table(name, layout, wanted.known, options, remarks) for layout in found if layout.rows]
+    name = "The data" if isinstance(source, Layout) else str(source)
+
+    def table_of(layout: Layout) -> Table:
+        table = Table(name, layout, wanted.known, options, remarks)
+        uncover_header(table)
+        return table
+
+    found = [source] if isinstance(source, Layout) else _layouts(Path(source), wanted, options)
+    tables = [table_of(layout) for layout in found if layout.rows]
     if not tables:
         raise ProblemError(f"{name} holds no table.")
-    for table in tables:
-        uncover_header(table)
     if tables[0].layout.sheet is None:
-        chosen = [max(tables, key=_merit)]
+        best = max(tables, key=_merit)
+        chosen = [table_of(best.layout.whole()) if best.layout.whole else best]
     else:
         titles = [*wanted.names, *map(str, options.rename or ())]
         chosen = _sheets(tables, suits or (lambda table: _heads_numbers(table, titles)))
     for table in chosen:
         apply_options(table, wanted)
     for table in chosen:
+        for message, doubtful in table.layout.left_out:
+            table.remark(message, doubtful)
         _report_comments(table)
         _report_swallowed_rows(table)
     yield chosen
@@ -51,6 +69,23 @@ def opened(
         LOG.info("%s", note)
     for doubt in dict.fromkeys(remarks.doubts):
         warnings.warn(doubt, stacklevel=4)  # past contextlib and the reader
+
+
+def _layouts(path: Path, wanted: Wanted, options: Options) -> list[Layout]:
+    """Every plausible reading: each sheet of a workbook, or each encoding and delimiter of a text."""
+    try:
+        check_bytes(path, path.stat().st_size)
+        with path.open("rb") as file:
+            data = file.read(MAX_TABLE_BYTES + 1)  # a pipe does not tell its size
+    except OSError as error:
+        raise ProblemError(f"Cannot read {path}: {error.strerror}.") from None
+    check_bytes(path, len(data))
+    for mark, said in UNREADABLE.items():
+        if data.startswith(mark):
+            raise ProblemError(f"{path} is {said}.")
+    if data.startswith(b"PK\x03\x04"):
+        return workbook_layouts(path, data)
+    return [matlab_layout(path, data, wanted, options)] if is_matlab(path, data) else text_layouts(path, data)
 
 
 def _heads_numbers(table: Table, titles: Sequence[str]) -> bool:

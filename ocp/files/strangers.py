@@ -15,11 +15,13 @@ LABELS = (
     *("label", "name", "scenario", "note", "notes", "comment", "comments", "source"),
 )
 # What solvers write beside the controls, and studies beside the cases.
-RESULTS = re.compile(r"(lambda|lam|costate|adjoint|psi)[\W_]*\w{0,3}$|(final|peak) |(cost|error|tf|seconds)$")
+RESULTS = re.compile(r"(lambda|lam|costate|adjoint|psi)[\W_]*\w{0,3}$|(final|optimal) |(cost|error|tf|seconds)$")
 ROWS_JUDGED = 2000  # enough to tell what a column is
 
 
-def can_be_passed_over(table: Table, header: Row, body: list[Row], column: int, wanted: Wanted) -> bool:
+def can_be_passed_over(
+    table: Table, header: Row, body: list[Row], column: int, wanted: Wanted, absent: Sequence[str]
+) -> bool:
     """Whether a column without a known name is something else than data under a misspelt name. Reports it if so."""
     title = header.cells[column]
     cells = [row.at(column) for row in body if row.at(column) != ""][:ROWS_JUDGED]
@@ -27,7 +29,6 @@ def can_be_passed_over(table: Table, header: Row, body: list[Row], column: int, 
         return True
     word = re.sub(r"^unnamed: \d+$|\.$", "", spelled(str(title)).casefold())
     is_label = word in LABELS and (word != "" or not any(map(table.fits, header.cells[:column])))
-    absent = _absent(table, header, wanted)
     numbers = [number(cell) for cell in cells if is_number(cell)]
     attempts = any(looks_numeric(cell) and not is_date(cell) for cell in cells)
     if wanted.timed and numbers and re.fullmatch(r"(t|time)([\W_\d].*)", word):
@@ -52,7 +53,7 @@ def can_be_passed_over(table: Table, header: Row, body: list[Row], column: int, 
     return True
 
 
-def _absent(table: Table, header: Row, wanted: Wanted) -> list[str]:
+def absent_names(table: Table, header: Row, wanted: Wanted) -> list[str]:
     """The wanted names that head no column. A whole is there if all its elements are."""
     present = {name for cell in header.cells for name in table.fits(cell)}
     missing = [name for name in wanted.names if name not in present and name.partition("[")[0] not in present]
@@ -66,7 +67,7 @@ def _is_misspelt(table: Table, title: str, absent: Sequence[str], wanted: Wanted
     plain = spelled(title).casefold()
     if any(name.startswith(title.partition("[")[0] + "[") for name in wanted.names):
         return True
-    if plain.startswith(("final ", "peak ", "lambda_")) and plain[6:].strip("_ "):
+    if plain.startswith(("final ", "optimal ", "lambda_")):
         return table.resembles(title, [name for name in absent if spelled(name).casefold().startswith("lambda_")])
     parts = {*re.split(r"[\W_]+", split_unit(plain)[0]), plain.rstrip("0123456789_")}
     stems = {spelled(name).casefold() for name in absent}

@@ -11,7 +11,8 @@ class Wanted:
     """What a reader looks for: columns or entries for `names` of some `kind`. `others` are known, but not read.
 
     A `timed` table has a column of times. With `gaps` a value may be missing, and a name without a column is
-    ordinary. With `alone`, no other column can be a misspelling. `layouts` are likely orders of nameless columns.
+    ordinary. With `alone`, no other column can be a misspelling. With `single`, each name has one value.
+    `layouts` are likely orders of nameless columns.
     """
 
     kind: str
@@ -20,6 +21,7 @@ class Wanted:
     timed: bool = False
     gaps: bool = False
     alone: bool = False
+    single: bool = False
     layouts: Sequence[Sequence[str]] = ()
 
     @property

@@ -112,7 +112,7 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Data over time."""
+    """Data over time. A time that comes twice is a jump, from the first of its values to the second."""
 
     symbol: ca.SX
     times: Array
@@ -124,15 +124,23 @@ class Signal:
         k = np.clip(np.searchsorted(self.times, t, side="right") - 1, 0, len(self.times) - 1)
         slopes = np.zeros(len(self.times))
         if self.interpolation == "linear":
-            slopes[:-1] = np.diff(self.values) / np.diff(self.times)
+            widths = np.diff(self.times)
+            np.divide(np.diff(self.values), widths, out=slopes[:-1], where=widths > 0)
         return self.values[k] + slopes[k] * (t - self.times[k]), slopes[k]
 
     @property
     def breaks(self) -> Array:
         """The times at which the value or the slope jumps."""
+        if self.interpolation != "linear":
+            return self.jumps
         _, slopes = self.piece(self.times)
-        changing = slopes if self.interpolation == "linear" else self.values
-        return self.times[1:][np.diff(changing) != 0]
+        return np.union1d(self.times[1:][np.diff(slopes) != 0], self.jumps)
+
+    @property
+    def jumps(self) -> Array:
+        """The times at which the value jumps."""
+        sudden = (np.diff(self.times) == 0) | (self.interpolation != "linear")
+        return self.times[1:][sudden & (np.diff(self.values) != 0)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,7 @@ class Model(Instance):
     def fixed_jumps(self, tf: float) -> Array:
         """The times at which a held control changes, or a signal steps."""
         own = (signal for name, signal in self.statement.signals.items() if name not in self.statement.hidden)
-        times = [signal.breaks for signal in own if signal.interpolation == "previous"]
+        times = [signal.jumps for signal in own]
         for hold in self.hold[self.hold > 0]:
             count = whole((tf - self.t0) // hold, "The number of holds", MAX_INTERVALS, least=0)
             times.append(self.t0 + hold * np.arange(1, count + 1))

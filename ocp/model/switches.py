@@ -130,8 +130,8 @@ class Switches:
         for place, whole in zip(names, ca.vertsplit(eq.E), strict=True):
             yield from switches_in(whole, place, dict.fromkeys(signals, "variable"), self.moving)
             for name, signal in signals.items():
-                if signal.interpolation == "previous" and depends(whole, signal.symbol):
-                    for t in signal.breaks.tolist():
+                if signal.jumps.size and depends(whole, signal.symbol):
+                    for t in signal.jumps.tolist():
                         step = eq.tf < t
                         text = f"{name} steps at tf = {t:g}"
                         yield Switch(step, eq.tf - t, step, place, text, frozenset({"variable"}))

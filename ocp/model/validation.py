@@ -73,7 +73,7 @@ def horizon_of(horizon: Any) -> tuple[float, float | Free]:
 
 
 def series(times: Any, values: Any, what: str) -> tuple[Array, Array]:
-    """Finite values at strictly increasing times."""
+    """Finite values at increasing times. A time after the first may come twice, for a jump."""
     try:
         t, y = np.array(times, dtype=float), np.array(values, dtype=float)
     except (TypeError, ValueError):
@@ -83,9 +83,14 @@ def series(times: Any, values: Any, what: str) -> tuple[Array, Array]:
     bad = np.flatnonzero(~np.isfinite(t) | ~np.isfinite(y))
     if bad.size:
         raise ProblemError(f"{what}: entry {bad[0] + 1} is not finite (time {t[bad[0]]}, value {y[bad[0]]}).")
-    back = np.flatnonzero(np.diff(t) <= 0)
+    back = np.flatnonzero(np.diff(t) < 0)
     if back.size:
         raise ProblemError(f"{what}: times must increase, but {t[back[0] + 1]:g} follows {t[back[0]]:g}.")
+    again = np.diff(t) == 0
+    for time in t[1:][again & np.append(True, again[:-1])][:1]:
+        raise ProblemError(
+            f"{what}: times must increase, but {time:g} comes again. A time after the first may come twice, for a jump."
+        )
     return t, y
 
 

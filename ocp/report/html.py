@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ocp.files.export import with_index, write_atomically
+from ocp.files.formats import extension_for
 from ocp.solution.packaging import versions
 
 if TYPE_CHECKING:
@@ -108,6 +109,7 @@ class Document:
 
     def save(self, path: str | Path) -> None:
         """Write the page, atomically."""
+        extension_for("report", path)
         write_atomically(path, self.html().encode())
 
     def _with(self, kind: str, block: Any) -> Self:

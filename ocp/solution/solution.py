@@ -219,7 +219,7 @@ class Solution:
         return pd.DataFrame(columns, index=pd.Index(self.t, name="t"), copy=True)
 
     def to_csv(self, path: str | Path) -> None:
-        """Write `to_dataframe()` at full precision, safely for spreadsheets."""
+        """Write `to_dataframe()` at full precision, safely for spreadsheets. The name may end in .tsv or .xlsx."""
         from ocp.files.export import write_csv
 
         write_csv(self.to_dataframe(), path)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ocp.errors import ProblemError
 from ocp.files.export import write_atomically
+from ocp.files.formats import extension_for
 from ocp.model.declarations import Array
 from ocp.numerics.trajectory import Piecewise, Trajectory
 from ocp.solution.details import Details, frozen
@@ -23,6 +24,7 @@ HEADLINE = ("name", "method", "status", "cost", "error", "stats")
 
 def write(path: str | Path, headline: Mapping[str, Any], details: Details) -> None:
     """Write a solution to exactly `path`."""
+    extension_for("solution", path)
     trajectory = details.trajectory
     header = {"format": FORMAT, "version": VERSION, "facts": details.facts, **headline}
     arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}

@@ -103,7 +103,10 @@ def test_workbooks(tmp_path):
 
     cases = read_cases(book(["Scenario", "γ", "S"], ["low", "1/14", 0.9], ["high", 0.5, 1]), P)
     assert cases.to_dict("list") == {"gamma": [1 / 14, 0.5], "s": [0.9, 1]}
-    for cell, message in ((datetime.date(2024, 1, 14), "row 4.*date"), ("=1/14", "row 4.*not a number")):
+    for cell, message in (
+        (datetime.date(2024, 1, 14), "row 4.*date"),
+        ("=1/B4", "row 4.*not a number.*no saved value"),
+    ):
         with pytest.raises(ocp.ProblemError, match=message):
             read_cases(book(["gamma", "s"], [cell, 1]), P)
 

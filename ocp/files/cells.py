@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from ocp.files.numbers import is_number
 
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"))
-COMMENT = re.compile(r"#(\s|#|$)|%")
+COMMENT = re.compile(r"#(\s|#|$)|%|```")
+RULE = re.compile(r":?-{3,}:?")  # under the header of a Markdown table
 
 
 class Row(NamedTuple):
@@ -52,7 +53,7 @@ def tidy(rows: Iterable[tuple[int, Any]], spaced: bool = False) -> tuple[list[Ro
         cells = [_trimmed(cell) if isinstance(cell, str) else "" if cell is None else cell for cell in raw]
         while cells and cells[-1] == "":
             cells.pop()
-        if not cells:
+        if not cells or (len(cells) > 2 and cells[0] == "" and all(RULE.fullmatch(str(c)) for c in cells[1:])):
             continue
         is_comment = isinstance(cells[0], str) and bool(COMMENT.match(cells[0]))
         if cells[0] == "#" and cells[1:] and not spaced:

@@ -19,6 +19,8 @@ from ocp.files.wanted import Wanted
 from ocp.model.declarations import Array
 
 DAY = datetime.timedelta(days=1)
+PART_OF_A_DATE = re.compile(r"(month|quarter|hour)s?", re.IGNORECASE)
+LAST_WEEK, NEW_YEAR = 52, 48  # a step from week 52 to 1, or from 202253 to 202301, is at least so long
 NO_TIME = (
     "expected one column headed 't' or 'time', or one of dates, found {}. rename= (--rename TITLE=t) says which it is."
 )
@@ -66,6 +68,7 @@ def _timed(table: Table, wanted: Wanted) -> Timed:
     if clock is not None:
         values = columns.numbers(wanted.gaps, clock)
         column, times = columns.clocks[clock], values.pop(clock)
+        _check_calendar(columns, clock, times, dated)
     elif dated is not None:
         column, times, values = dated, [], columns.numbers(wanted.gaps)
         try:
@@ -79,6 +82,22 @@ def _timed(table: Table, wanted: Wanted) -> Timed:
     for name, numbers in (({} if dates else {clock: times}) | values).items():
         table.remark(f"read {name} = {listed(numbers)}.", doubtful=False)
     return Timed(columns, column, np.array(times), {name: np.array(v) for name, v in values.items()}, dates)
+
+
+def _check_calendar(columns: Columns, clock: str, times: list[float], dated: int | None) -> None:
+    """A day, a week or a year may be a place in the calendar, and no measure of time."""
+    table, header = columns.table, columns.header
+    if clock in ("t", "time"):
+        return
+    for k in columns.spare if dated is None and any(np.diff(times) <= 0) else []:
+        if PART_OF_A_DATE.fullmatch(str(header.at(k))) and len({row.at(k) for row in columns.body}) > 1:
+            raise table.error(
+                header, f"{clock!r} and {header.at(k)!r} share the time. Give one column of dates, or head one 't'."
+            )
+    if dated is not None:
+        table.remark(f"the times are the numbers under {clock!r}. To use the dates, give start= (--start-date).", True)
+    elif clock == "week" and max(times) >= LAST_WEEK and any(np.abs(np.diff(times)) >= NEW_YEAR):
+        table.remark("the weeks are read as plain numbers, though they seem to pass a new year. Give dates.", True)
 
 
 def _holds_dates(body: list[Row], column: int) -> bool:
@@ -128,7 +147,7 @@ def _keeps_pace(columns: Columns, column: int, dated: int) -> bool:
         return True
     except ValueError:
         return False
-    if any(re.fullmatch("months?", str(title), re.I) for title in columns.header.cells):
+    if any(PART_OF_A_DATE.fullmatch(str(title)) for title in columns.header.cells):
         return False
     return any(np.array_equal(rises, np.sign(np.diff(dates) / DAY)) for dates in map(np.array, orders.values()))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from ocp.errors import MAX_TABLE_COLUMNS
 from ocp.files.cells import Row
@@ -16,6 +17,7 @@ from ocp.files.units import is_scale, parts_of
 from ocp.files.wanted import Wanted
 
 UNIT_TITLES = ("unit", "units")
+MAX_ABOVE = 500  # rows searched for the header, since those of a table that is mostly words never look like data
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def header_of(table: Table, layouts: Sequence[Sequence[str]] = ()) -> Row:
     """Of the rows above the first number, the last that holds the most known names."""
     if table.layout.headed:
         return table.rows[0]
-    above = table.rows[: next((k for k, row in enumerate(table.rows) if is_data(table, row)), None)]
+    above = list(takewhile(lambda row: not is_data(table, row), table.rows[:MAX_ABOVE]))
     if not above:
         sizes = (len(table.rows[0].cells), len(table.rows))
         likely = ",".join(next((names for size in sizes for names in layouts if len(names) == size), table.known[:6]))
@@ -73,7 +75,10 @@ def header_of(table: Table, layouts: Sequence[Sequence[str]] = ()) -> Row:
     named = [row for row in above if table.has_name(row)]
     if not named:
         return max(above, key=lambda row: len(row.cells))
-    return max(named, key=lambda row: (sum(bool(table.fits(cell)) for cell in row.cells), row.number))
+    return max(
+        reversed(named),
+        key=lambda row: (sum(map(bool, map(table.fits, row.cells))), not any(map(is_number, row.cells))),
+    )
 
 
 def columns_of(table: Table, wanted: Wanted) -> Columns:

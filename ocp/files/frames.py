@@ -1,5 +1,6 @@
 """A DataFrame or a mapping of columns as rows of cells, so that it is read as a file is."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ocp.errors import ProblemError
 from ocp.files.cells import Layout, Row
+from ocp.files.sizes import check_cells
 from ocp.model.shapes import split_series
 from ocp.model.vectors import Vectors
 
@@ -24,6 +26,8 @@ def layout_of(data: Any, vectors: Vectors) -> Layout:
     else:
         got = "a Series without a name" if isinstance(data, pd.Series) else type(data).__name__
         raise ProblemError(f"The data must be a table's path, a DataFrame or a mapping of columns, got {got}.")
+    count = max((len(values) for _, values in columns), default=0)
+    check_cells("The data", count, count * len(columns))
     cells = [[_cell(item, pd.isna(item) is True) for item in _items(values)] for _, values in columns]
     rows = [Row(k, list(row)) for k, row in enumerate(zip(*cells, strict=True), 1) if any(c != "" for c in row)]
     if not rows:
@@ -75,4 +79,4 @@ def _cell(item: Any, missing: bool) -> Any:
         return ""
     if isinstance(item, np.generic):
         return _items(np.array([item]))[0]
-    return item.strip() if isinstance(item, str) else item
+    return item if isinstance(item, int | float | datetime.date) else str(item).strip()

@@ -88,7 +88,8 @@ def _select(table: Table, header: Row, column: int, value: Any) -> None:
         return str(cell) == str(value) or (is_number(value) and is_number(cell) and number(cell) == number(value))
 
     body = [row for row in table.rows if row.number > header.number]
-    kept = [row for row in body if same(row.at(column))]
+    chosen = set(filter(same, {row.at(column) for row in body}))
+    kept = [row for row in body if row.at(column) in chosen]
     title = header.cells[column]
     if not kept:
         raise table.error(header, str(unknown_name(value, title, dict.fromkeys(str(r.at(column)) for r in body))))

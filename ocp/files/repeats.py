@@ -21,10 +21,11 @@ def refuse_pooling(timed: Timed, jumps: bool = False) -> None:
     for t, row in zip(timed.times.tolist(), columns.body, strict=True):
         by_time[t].append(row)
     repeated = [rows for rows in by_time.values() if len(rows) > 1]
-    for k in columns.spare:
+    read = {timed.clock, *columns.named.values()}
+    for k in columns.spare if jumps else range(len(columns.header.cells)):
         title = str(columns.header.at(k))
         parted = [rows for rows in repeated if len({row.at(k) for row in rows}) > 1]
-        if k == timed.clock or title.casefold() in REMARKS or not parted:
+        if k in read or title.casefold() in REMARKS or not parted:
             continue
         labels = list(dict.fromkeys(row.at(k) for row in columns.body))
         numeric = all(is_number(label) for label in labels if label != "")

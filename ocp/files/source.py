@@ -131,7 +131,7 @@ def _report_comments(table: Table) -> None:
 
     for doubtful in (True, False):
         if numbers := [row.number for row in table.comments if could_be_data(row) == doubtful]:
-            table.remark(f"passed over row {listed(numbers)}: a leading # or % marks a comment.", doubtful)
+            table.remark(f"passed over row {listed(numbers)}: a leading #, % or ``` marks a comment.", doubtful)
 
 
 def _report_swallowed_rows(table: Table) -> None:

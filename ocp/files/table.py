@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ocp.errors import ProblemError, unknown_name
 from ocp.files.cells import Layout, Row
-from ocp.files.numbers import decimal_marks, is_number, number, states_its_parts
+from ocp.files.numbers import EITHER, decimal_marks, is_number, number, states_its_parts
 from ocp.files.options import Options
 from ocp.files.remarks import Remarks, listed
 from ocp.files.units import mentions_scale, parts_of, split_unit
@@ -139,8 +139,9 @@ class Table:
         divisors: dict[tuple[str, tuple[str, ...]], int] = {}
         values, divided = [], {}
         for place, cell in zip(places, cells, strict=True):
-            # Without other evidence a point is a decimal point, except where semicolons suggest otherwise.
-            plainly = not marks and self.delimiter != ";" and "," not in str(cell)
+            # Without other evidence a point is a decimal point, except where semicolons suggest otherwise,
+            # or where a workbook holds it as text, as it does with the numbers of another country.
+            plainly = not marks and self.delimiter not in (";", "") and "," not in str(cell)
             try:
                 values.append(number(cell, decimal or ("." if plainly else None)))
             except ValueError as error:
@@ -153,6 +154,11 @@ class Table:
                 divided[place.name] = f"divided by {divisors[key]} for its unit, so {cell} is read as {values[-1]:g}"
         for name, how in divided.items():
             self.remark(f"{name!r} is {how}.", doubtful=True)
+        # A spreadsheet saves tabs in any country, with that country's thousands separator.
+        if decimal is None and self.delimiter == "\t" and (either := next(filter(EITHER.fullmatch, cells), None)):
+            self.remark(
+                f"the point in {either} is read as a decimal point. If it is not, give decimal= (--decimal).", True
+            )
         self._report_hidden(places)
         return values
 

@@ -67,6 +67,7 @@ def test_a_declared_name_wins_over_a_word_for_time():
         ({"t": [1, 2], "I": [1, np.inf]}, "row 2.*finite"),
         ({"t": [1, 2], "I": [1, "<5"]}, "row 2.*'<5'"),
         ({"t": [1, None], "I": [1, 2]}, "row 2.*'t' is empty"),
+        ({"t": [1, 2], "I": ["950", "1.200"]}, "row 2.*could be 1.200 or 1200"),
         ({"t": [1, 2], "I": [1]}, "1 rows of 'I'"),
         ({"t": [1, 2], "R": [1, 2]}, "several groups"),
         ({"t": [1, 1], "I": [1, 2], "town": ["a", "b"]}, "row 2.*'town'.*where="),

@@ -55,7 +55,8 @@ def test_the_order_of_day_and_month_is_asked_for(text):
         ("Reported,day,month,year,cases | 2024-01-30,30,1,2024,5 | 2024-01-31,31,1,2024,7", [0, 1]),
         ("date,day,cases | 2024-01-31,31,5 | 2024-02-01,1,7", [0, 1]),
         ("date,day,cases | 2024-01-31,Wed,5 | 2024-02-01,Thu,7", [0, 1]),
-        ("date,week,cases | 2024-01-01,1,5 | 2024-01-08,2,7", [1, 2]),
+        ("date,t,cases | 2024-01-01,1,5 | 2024-01-08,2,7", [1, 2]),
+        ("```text | |t|cases| | |---|---:| | |1|5| | |2|7| | ```", [1, 2]),
         ("date,time,cases | 2024-01-01,06:00,5 | 2024-01-01,6:00 PM,7", [0, 0.5]),
         (",cases | 2024-01-01,5 | 2024-01-03,7", [0, 2]),
     ],
@@ -72,6 +73,7 @@ def test_the_column_of_times_is_found(lines, times, text, town):
         ("date,cases | 45000,1 | 45001,2", "row 2.*not a date"),
         ("date,cases | 22/06/13,1 | 22/06/14,2", "2013 or 13 June 2022"),
         ("onset,report,cases | 2024-01-01,2024-01-03,1", "headed 't' or 'time'"),
+        ("day,month,cases | 31,1,5 | 1,2,7", "'day' and 'month' share the time"),
         ("year,week,cases | 2024,1,1", "found 2"),
         ("t,town,cases | 0,a,1 | 0,b,2 | 4,a,3 | 4,b,4", "'town'.*--where"),
         ("t,town,cases | 0,a,1 | 4,a,3 | 0,b,2 | 4,b,4", "'town'.*--where"),
@@ -120,6 +122,19 @@ def test_another_column_is_warned_of_only_if_it_could_stand_for_a_missing_name(t
         assert list(read_controls(text("t,u,treatment | 0,1,1 | 4,1,1"), town)) == ["u"]
     with pytest.raises(ocp.ProblemError, match="'S0'"):
         read_cases(text("beta,S0 | 1,2"), town)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("date,week,cases | 2024-01-01,1,5 | 2024-01-08,2,7", "numbers under 'week'.*--start-date"),
+        ("week,cases | 202352,5 | 202401,7", "new year"),
+        ("t\tcases | 0\t950 | 4\t1.200", "1.200 is read as a decimal point"),
+    ],
+)
+def test_numbers_that_could_be_meant_otherwise_are_warned_of(lines, message, text, town):
+    with pytest.warns(UserWarning, match=message):
+        read_signals(text(lines), town)
 
 
 def test_a_series_of_pandas_is_a_table_of_parameters(text, town):

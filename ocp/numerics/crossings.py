@@ -23,7 +23,7 @@ ROUNDING = 1e-14  # of a gap's size: what interpolation adds to a state that res
 LOCATED = 1e-10  # of the horizon: how well a simulation places a crossing
 ON_IT, BESIDE = 1e-3, 1e-9  # of a gap's size: a state this near is at the threshold; where each side's rate is read
 PUSH = 1e-3  # of a gap's size over the horizon: a slower rate is only the error of a control that holds it still
-MOST_ROUNDS = 10  # of Newton's method on the crossing times, which takes about four
+MOST_ROUNDS = 14  # of Newton's method on the crossing times: about four, and as many again for hidden ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +101,15 @@ def located(
         path = integrate(_with(edges, found))
         if path is None:
             break
-        before, found = found, _next_estimates(gaps, path, scales)
+        noise = ROUNDING * gaps.sizes(path, scales)
+        before, found = found, _next_estimates(gaps, path, noise)
         if len(found) > MAX_INTERVALS:
             return edges
         if len(found) == len(before) and np.abs(found - before).max(initial=0) < tol * span:
-            break
+            hidden = _between_nodes(gaps, path, noise)
+            if not hidden.size:
+                break
+            found = np.union1d(found, hidden)
     return _with(edges, found)
 
 
@@ -116,14 +120,13 @@ def _with(edges: Array, times: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _next_estimates(gaps: Gaps, path: Trajectory, scales: Scales) -> Array:
+def _next_estimates(gaps: Gaps, path: Trajectory, noise: Array) -> Array:
     """A Newton step from the nearer of each two nodes between which a branch changes.
 
     A node's own rate is that of the smooth flow to the threshold or from it, whichever side it is on.
     """
     model, nodes = gaps.model, path.x.nodes
     t, (values, rates, _) = node_times(path.edges, nodes), gaps.at(path.points(model, nodes))
-    noise = ROUNDING * gaps.sizes(path, scales)
     branches, found = gaps.branches(values, noise), []
     changes = branches[:, 1:] != branches[:, :-1]
     for i, j in np.argwhere(changes.any(axis=2)):
@@ -134,20 +137,23 @@ def _next_estimates(gaps: Gaps, path: Trajectory, scales: Scales) -> Array:
             step = t[i, j + near] - misses[near] / rates[i, j + near, k]
             secant = t[i, j] + (t[i, j + 1] - t[i, j]) * misses[0] / (misses[0] - misses[1])
             found.append(step if t[i, j] <= step <= t[i, j + 1] else secant)
-    for k, switch in enumerate(gaps.switches):
-        looked = times_to_look_at(model, switch, path)
-        turns = np.flatnonzero(np.diff(gaps.branches(gaps.at(path.points_at(model, looked))[0], noise)[:, k]))
-        found += _between_nodes((looked[turns] + looked[turns + 1]) / 2, t)
     # A crossing that is exactly on an edge shows between no two nodes of an interval.
     found += path.edges[1:-1][(branches[1:, 0] != branches[:-1, -1]).any(axis=1)].tolist()
     times = np.sort([time for time in found if np.isfinite(time)])
     return np.asarray(times[np.diff(times, prepend=-np.inf) > LOCATED * np.ptp(path.edges)])
 
 
-def _between_nodes(times: Array, nodes: Array) -> list[float]:
-    """Those of the times of a switch's turns that share two neighbouring nodes with another, which hides them."""
-    pair = np.searchsorted(nodes.ravel(), times)
-    return list(times[np.bincount(pair)[pair] > 1])
+@np.errstate(all="ignore")
+def _between_nodes(gaps: Gaps, path: Trajectory, noise: Array) -> Array:
+    """The turns of a switch that share two neighbouring nodes with another of its turns, which hides them."""
+    nodes, found = node_times(path.edges, path.x.nodes).ravel(), []
+    for k, switch in enumerate(gaps.switches):
+        looked = times_to_look_at(gaps.model, switch, path)
+        turns = np.flatnonzero(np.diff(gaps.branches(gaps.at(path.points_at(gaps.model, looked))[0], noise)[:, k]))
+        times = (looked[turns] + looked[turns + 1]) / 2
+        pair = np.searchsorted(nodes, times)
+        found.append(times[np.bincount(pair)[pair] > 1])
+    return np.concatenate(found)
 
 
 @np.errstate(all="ignore")

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ocp.model.declarations import Array
@@ -16,6 +17,8 @@ from ocp.model.declarations import Array
 START, WHOLE = -1, -2  # the stages of the initial state, and of what has to do with the whole horizon
 STATE, COSTATE, CONTROL, ROW, CONSTANT = range(5)  # the order of elimination within a stage
 SOLVED = 1e-10  # the relative residual at which a solution needs no more refinement
+MANY_STATES = 24  # with fewer, Riccati's recursion is quick however the states are linked
+CONTROL_WIDTH = 1 / 3  # what a control adds to the width of an elimination by parts, being felt only later
 REFINEMENTS = 3  # without pivoting, the factors can lose half their digits
 
 Solver = Callable[[Array, Array], tuple[Array, Array]]
@@ -81,6 +84,7 @@ class LinearSystem:
         component = np.full(n + m, -1)
         component[layout.states] = component[n + layout.equations] = np.arange(layout.states.shape[1])
         self.column_order = kept[np.lexsort((component[kept], kind[kept], -layout.stage[kept]))]
+        self.column_order = _by_parts(W, J, layout, kind, self.column_order)
         self.row_order = partner[self.column_order]
         self.telling = kind[self.column_order] > COSTATE
         self.negatives = np.count_nonzero(kind[kept] == ROW)
@@ -124,3 +128,27 @@ class LinearSystem:
             return dz, dy
 
         return solve
+
+
+def _by_parts(W: Entries, J: Entries, layout: Layout, kind: Array, order: Array) -> Array:
+    """Another order, if the states fall into many parts that only the controls link, as those of scenarios do.
+
+    Riccati's recursion would fill in all the states with each other. Instead each part is eliminated over the whole
+    horizon, with its inequalities, which leaves a dense system in the controls.
+    """
+    n, states = J.shape[1], layout.states.shape[1]
+    if states < MANY_STATES:
+        return order
+    local = np.append(np.zeros(n, dtype=bool), layout.yielding) & (layout.stage != WHOLE)
+    inner = np.isin(np.arange(len(kind)), order) & ((kind <= COSTATE) | local)
+    ends = np.append(W.rows, n + J.rows), np.append(W.columns, J.columns)
+    linked = inner[ends[0]] & inner[ends[1]]
+    graph = sparse.coo_matrix((np.ones(linked.sum()), (ends[0][linked], ends[1][linked])), (len(kind),) * 2)
+    part = connected_components(graph, directed=False)[1]
+    own, shared = order[inner[order]], order[~inner[order]]
+    largest = np.bincount(part[layout.states[-1]]).max()
+    # These are about the widths of the two eliminations.
+    if 3 * largest + np.count_nonzero(kind[shared] == CONTROL) * CONTROL_WIDTH > states:
+        return order
+    # A row goes before the states of its stage.
+    return np.append(own[np.lexsort((~local[own], -layout.stage[own], part[own]))], shared)

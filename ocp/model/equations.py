@@ -286,6 +286,16 @@ class Equations:
             reached[columns[reached[rows]]] = True
         return reached
 
+    @cached_property
+    def parts(self) -> Array:
+        """A label for each state. Those with different labels are in none of each other's equations."""
+        rows, columns = (index[self._links[1] < self.nx] for index in self._links)
+        labels, before = np.arange(self.nx), None
+        while not np.array_equal(labels, before):  # type: ignore[arg-type]
+            before = labels.copy()
+            np.minimum.at(labels, np.append(rows, columns), before[np.append(columns, rows)])
+        return labels
+
     def moved_by(self, control: int) -> Array:
         """Which states a control moves, directly or through other states."""
         return self.moved_from(np.array([self.nx + control]))

@@ -181,11 +181,15 @@ class SecondVariation:
 
     def _flow(self, h: Array, jacobians: Array, to_z: Array) -> Array:
         """How far the linearised states have moved at each node, by Radau collocation."""
-        n, count = len(self.states), len(self.nodes)
-        blend = h[:, None, None] * polynomials.integration(self.nodes, self.nodes)
-        matrix = np.einsum("kij,kjab->kiajb", blend, jacobians[..., :n]).reshape(len(h), count * n, count * n)
-        right = (blend @ (jacobians @ to_z).reshape(len(h), count, n * self.nw)).reshape(len(h), count * n, self.nw)
-        return np.linalg.solve(np.eye(count * n) - matrix, right).reshape(len(h), count, n, self.nw)
+        count, rates = len(self.nodes), jacobians @ to_z
+        blend, moved = h[:, None, None] * polynomials.integration(self.nodes, self.nodes), np.empty(rates.shape)
+        part = self.model.eq.parts[self.states]
+        for own in (np.flatnonzero(part == label) for label in np.unique(part)):
+            shape = len(h), count * len(own), -1
+            matrix = np.einsum("kij,kjab->kiajb", blend, jacobians[:, :, own[:, None], own]).reshape(shape)
+            right = (blend @ rates[:, :, own].reshape(len(h), count, -1)).reshape(shape)
+            moved[:, :, own] = np.linalg.solve(np.eye(shape[1]) - matrix, right).reshape(len(h), count, len(own), -1)
+        return moved
 
     def _scaled(self, hessians: Array) -> Array:
         hessians = hessians[..., self.z[:, None], self.z] * np.outer(self.z_size, self.z_size) / self.scales.objective

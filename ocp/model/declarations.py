@@ -177,6 +177,14 @@ class Constraint:
 
 
 @dataclass(frozen=True, eq=False)
+class Scenario:
+    """The objective of one of several scenarios, as the user wrote it."""
+
+    running: ca.SX
+    terminal: ca.SX
+
+
+@dataclass(frozen=True, eq=False)
 class Objective:
     """The objective as written. `sign` is 1 to minimise and -1 to maximise.
 

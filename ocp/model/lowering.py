@@ -95,8 +95,9 @@ def _rate_as_constraints(s: Statement, name: str) -> None:
 
 
 def _at_the_end(s: Statement) -> ca.SX:
-    """The terminal cost, and then the residual of each constraint."""
-    return column([s.objective.terminal if s.objective else 0, *(c.residual for c in s.constraints)])
+    """The terminal cost, the residual of each constraint, and then each scenario's terminal cost."""
+    ends = [s.objective.terminal if s.objective else 0, *(c.residual for c in s.constraints)]
+    return column([*ends, *(scenario.terminal for scenario in s.scenarios.values())])
 
 
 def _lower_peaks(s: Statement) -> None:
@@ -137,6 +138,8 @@ def _lower_readings(s: Statement) -> None:
     whole(sum(name in s.hidden for name in s.states), "The number of values at given times", MAX_READINGS, least=0)
     s.objective = s.objective and replace(s.objective, terminal=ends[0])
     s.constraints = [replace(c, residual=ends[k]) for k, c in enumerate(s.constraints, 1)]
+    listed = enumerate(s.scenarios.items(), 1 + len(s.constraints))
+    s.scenarios = {label: replace(scenario, terminal=ends[k]) for k, (label, scenario) in listed}
 
 
 def _without_a_state(s: Statement, reading: Reading) -> ca.SX:

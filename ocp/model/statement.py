@@ -18,6 +18,7 @@ from ocp.model.declarations import (
     Parameter,
     Peak,
     Reading,
+    Scenario,
     Signal,
     State,
     Variable,
@@ -40,7 +41,8 @@ class Statement:
     """The declarations behind a `Problem`. Unlike its CasADi symbols, it pickles.
 
     `sequences` are times that must stay in order. A rewrite lists the names that it adds in `hidden`, and says in
-    `rates` which control is the rate of each control that it has made a state.
+    `rates` which control is the rate of each control that it has made a state. `scenarios` are only reported,
+    and `worst` names the variable that bounds their costs, if one does.
     """
 
     name: str
@@ -70,6 +72,8 @@ class Statement:
     constraint_vectors: dict[str, Vector] = field(default_factory=dict)
     element_names: str = ELEMENT_NAMES
     delays: dict[str, Delay] = field(default_factory=dict)
+    scenarios: dict[str, Scenario] = field(default_factory=dict)
+    worst: str | None = None
 
     @property
     def groups(self) -> dict[str, dict[str, Any]]:

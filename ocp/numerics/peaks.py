@@ -1,9 +1,10 @@
-"""The true values of the peaks along a trajectory."""
+"""The true values of the peaks along a trajectory, and of the scenarios' costs."""
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ocp.model.declarations import Array
+from ocp.model.kernel import Kernel
 from ocp.model.model import Model
 from ocp.model.symbols import column
 from ocp.numerics import polynomials
@@ -15,10 +16,31 @@ CLOSE = 1e-2  # of a quantity's range: an interval that comes this near to the h
 
 
 def with_peaks(model: Model, path: Trajectory) -> Array:
-    """The chosen constants, with each peak at the largest value of its expression."""
+    """The chosen constants, with each peak at the largest value of its expression, and the worst cost at its own."""
+    v, worst, sign = _with_largest_values(model, path), model.statement.worst, model.eq.sign
+    if worst:
+        v[model.v_names.index(worst)] = sign * np.max(sign * scenario_costs(model, path))
+    return v
+
+
+def scenario_costs(model: Model, path: Trajectory) -> Array:
+    """Each scenario's objective."""
+    scenarios = model.statement.scenarios.values()
+    running, terminal = model.eq.cached(
+        "scenarios",
+        lambda: (
+            Quantities(model, model.eq.delays.with_histories(column(one.running for one in scenarios))),
+            Kernel(model.eq.point, [column(one.terminal for one in scenarios)]),
+        ),
+    )
+    end = model.final_point(path.final_state, _with_largest_values(model, path))
+    return np.asarray(running.totals(model, path) + model.evaluate(terminal, end)[0])
+
+
+def _with_largest_values(model: Model, path: Trajectory) -> Array:
     peaks, v = model.statement.peaks, path.v.copy()
     if not peaks:
-        return path.v
+        return v
     quantities = model.eq.cached("peaks", lambda: Quantities(model, column(p.expression for p in peaks.values())))
     curves = quantities.along(model, path)
     last = quantities.at(model, path.points(model, (1.0,)))[-1, 0]  # in discrete time the final step has no interval

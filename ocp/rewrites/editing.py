@@ -20,6 +20,7 @@ def moving_part(model: Model) -> Statement:
     """A copy of the statement without outputs, whose objective keeps apart the terms that nothing chosen can change."""
     s, eq = model.statement.copy(), model.eq
     s.objective, s.outputs = Objective(eq.sign * eq.Q[0], eq.sign * eq.E[0], eq.sign, eq.fixed), {}
+    s.scenarios, s.worst = {}, None
     return s
 
 

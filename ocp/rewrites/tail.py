@@ -37,7 +37,7 @@ def _problem_from(model: Model, path: Trajectory, start: float) -> Model:
     s.parameters |= {
         n: Parameter(w.symbol, float(v), None) for (n, w), v in zip(s.variables.items(), path.v, strict=False)
     }
-    s.variables, s.peaks = {}, {}
+    s.variables, s.peaks, s.scenarios, s.worst = {}, {}, {}, None
     s.jumps = [jump for jump, t in zip(s.jumps, model.impulses.times(path.edges[-1], path.v), strict=True) if t > start]
     for k, constraint in enumerate(s.constraints):
         if constraint.kind == "integral":

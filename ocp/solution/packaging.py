@@ -17,6 +17,7 @@ from ocp.model.symbols import column
 from ocp.model.time import DISCRETE
 from ocp.model.vectors import Vector, Vectors
 from ocp.numerics import grids
+from ocp.numerics.peaks import scenario_costs
 from ocp.numerics.quantities import Quantities, user_cost
 from ocp.numerics.scales import scales_of
 from ocp.numerics.sensitivity import parameter_slopes, with_whole_prices
@@ -74,6 +75,9 @@ def package(
     facts = _facts(model) | {"sensitivity": _sensitivity(model, trajectory, slopes) if solved else {}}
     facts["undetermined"] = [s for s in undetermined if s.control.removesuffix("(t0)") not in model.statement.hidden]
     facts |= _timed_facts(model, trajectory) if model.impulses.count else {}
+    if model.statement.scenarios:
+        costs = map(_number, scenario_costs(model, trajectory))
+        facts["scenario_costs"] = dict(zip(model.statement.scenarios, costs, strict=True))
     details = Details(frozen(facts), trajectory, curves, times, sampled, flat)
     return Solution(
         model.statement.name,

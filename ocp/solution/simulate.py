@@ -144,7 +144,8 @@ def _from_solution(model: Model, solution: Solution) -> tuple[Piecewise, Array]:
             raise unknown_name(name, "control", own_controls(model.statement))
     first = solution.at(solution.t[0])
     wanted = [*model.statement.variables, *(model.state_names[k] for k in model.eq.free_starts)]
-    given = {name: first[name] for name in wanted if name in first}
+    # A plan for several scenarios holds a free initial value as a variable.
+    given = {name: first.get(f"{name} at the start", first[name]) for name in wanted if name in first}
     v = _constants(model, given | ({"tf": solution.tf} if model.eq.free_time else {}))
     tf, u = model.final_time(v), details.trajectory.u
     if details.time is not model.time:

@@ -89,6 +89,12 @@ class Solution:
         return by_name(dict(chosen), self._details.vectors)
 
     @property
+    def scenario_costs(self) -> dict[str, float]:
+        """For a problem from `ocp.scenarios`, the cost in each scenario, by its label."""
+        costs = self._details.facts.get("scenario_costs", {})
+        return {label: np.nan if cost is None else cost for label, cost in costs.items()}
+
+    @property
     def versions(self) -> dict[str, str]:
         """The versions of the software that produced this."""
         return dict(self._details.facts["versions"])

@@ -188,8 +188,8 @@ class _Field:
     def do_nothing(self) -> None:
         idle, deadline = self.p.only(), Deadline(self.time_limit)
         model = model_of(idle)
-        # A peak is among the constants, but a simulation finds it.
-        choosing = model.eq.nv > len(model.statement.peaks)
+        # A peak is among the constants, as is the worst cost, but a simulation finds them.
+        choosing = model.eq.nv > len(model.statement.peaks) + bool(model.statement.worst)
         try:
             if choosing or model.constrained:
                 self.solutions[NOTHING] = solve_model(model, self.direct, self.tol, None, deadline)

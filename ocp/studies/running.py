@@ -1,21 +1,15 @@
 """`study`: one solve, cross-check or comparison for each row of values."""
 
 import copy
-import numbers
-from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
-from ocp.errors import MAX_CASES, Deadline, ProblemError, unknown_name, whole
-from ocp.files.readers import SETTABLE, read_cases
+from ocp.errors import Deadline, ProblemError, unknown_name, whole
 from ocp.interrupts import interruptible
-from ocp.model import shapes
 from ocp.model.problem import Problem, model_of, statement_of
-from ocp.model.vectors import Vectors, expand
 from ocp.solving import Method, method_of, tolerance_of
+from ocp.studies.cases import rows_of
 from ocp.studies.comparison import Strategies, strategies_of
 from ocp.studies.dispatch import dispatch
 from ocp.studies.job import Job, Result
@@ -23,9 +17,6 @@ from ocp.studies.ledger import Ledger, quantity
 from ocp.studies.progress import progress_bar
 from ocp.studies.results import Study
 from ocp.studies.store import Store, key_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 TASKS = ("solve", "crosscheck", "compare")
 
@@ -79,50 +70,12 @@ def study(
     for what, name in accounting.items():
         carried.output(name, quantity(statement_of(p), rates[what], what))
     job = Job(carried, task, method_of(method), tolerance_of(tol), time_limit, chosen, accounting, grid)
-    inputs, rows = _rows(p, values)
+    inputs, rows = rows_of(p, values)
     keys = [key_of(row) for row in rows]
     if workers is None and executor is None and len(rows) == 1:
         workers = 1  # as `solve` would
     results, reused = _gather(job, dict(zip(keys, rows, strict=True)), executor, workers, store, progress)
     return Study.of(p, task, inputs, [results[key] for key in keys], reused)
-
-
-def _rows(p: Problem, values: Any) -> tuple["pd.DataFrame", list[dict[str, Any]]]:
-    """The table of inputs, and the same as mappings. A name missing from a row keeps the problem's value."""
-    import pandas as pd
-
-    if isinstance(values, str | Path):
-        values = read_cases(values, p)
-    own, vectors = statement_of(p).settable, statement_of(p).vectors
-    try:
-        if isinstance(values, Iterable) and not isinstance(values, Mapping | pd.DataFrame):
-            listed = [dict(row) for row in values]
-            if any(row.keys() != listed[0].keys() for row in listed):
-                listed = [_by_element(row, vectors, own) for row in listed]
-            names = list(dict.fromkeys(name for row in listed for name in row))
-            values = [{name: row.get(name, own.get(name)) for name in names} for row in listed]
-        if isinstance(values, Mapping):
-            values = {name: list(v) if isinstance(v, np.ndarray) and v.ndim > 1 else v for name, v in values.items()}
-        inputs = pd.DataFrame(values)
-    except ProblemError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise ProblemError(
-            f"values must be a table with a row for each case ({error}). For every combination, use ocp.studies.grid."
-        ) from None
-    whole(len(inputs), "The number of cases", MAX_CASES)
-    expand(vectors, inputs.columns, SETTABLE, own)
-    for name in inputs.columns[inputs.columns.duplicated()]:
-        raise ProblemError(f"{name!r} heads two columns of the values.")
-    records = [_by_element(row, vectors, own) for row in inputs.to_dict("records") or [{}] * len(inputs)]
-    # A table has one number in each cell, so a column of arrays becomes a column for each element.
-    if any(name in vectors and inputs[name].dtype == object for name in inputs.columns):
-        inputs = pd.DataFrame(records, index=inputs.index)
-    return inputs, [{n: float(v) if isinstance(v, numbers.Real) else v for n, v in row.items()} for row in records]
-
-
-def _by_element(row: dict[str, Any], vectors: Vectors, own: Iterable[str]) -> dict[str, Any]:
-    return shapes.spread(vectors, row, SETTABLE, own) if vectors else row
 
 
 def _gather(

@@ -34,6 +34,9 @@ def speed(peers: str, limit: float, repeats: int) -> dict[str, pd.DataFrame]:
             tools += [say(rivals.run_tool(tool, name, s, peers, limit, repeats, optimum)) for s in rivals.STYLES]
     runs: list[tuple[object, ...]] = [("intervals", n, method) for method in DIRECT_AND_INDIRECT for n in (200, 2000)]
     runs += [("steps", n, method) for method in ("collocation", "indirect") for n in (1000, 10_000)]
+    runs += [
+        ("scenarios", n, how + cap) for cap in ("", "+beds") for how in ("collocation", "indirect") for n in (10, 100)
+    ]
     runs += [("groups", 5), ("groups", 10), ("groups", 20), ("study", 1000, 1), ("study", 1000, 2)]
     sizes = pd.DataFrame([say(timing.in_new_process(*run)) for run in runs])
     start_up, tables = timing.start_up(repeats), {"ocp": pd.DataFrame(own), "tools": pd.DataFrame(tools)}

@@ -45,6 +45,20 @@ def study(count: int, workers: str) -> dict[str, Any]:
     return {"outcome": f"{(table['status'] == 'optimal').sum()} optimal"}
 
 
+def scenarios(count: int, option: str) -> dict[str, Any]:
+    """One distancing plan for many SIR epidemics. The option is a method, with "+beds" for a cap in each."""
+    method, _, capped = option.partition("+")
+    p = ocp.Problem("school", horizon=14)
+    S, I, u = p.state("S", initial=762), p.state("I", initial=1), p.control("u", bounds=(0, 0.8))
+    infection = (1 - u) * p.parameter("beta", 1.67) * S * I / 763
+    p.dynamics(S=-infection, I=infection - p.parameter("gamma", 0.44) * I)
+    p.minimize(running=I + 300 * u**2)
+    if capped:
+        p.constrain(I <= 100)
+    cases = ocp.studies.latin_hypercube(count, beta=(1.5, 1.8), gamma=(0.4, 0.5))
+    return {"outcome": ocp.solve(ocp.scenarios(p, cases), method).status}
+
+
 def peak_megabytes() -> float:
     """The most memory that this process has held, as Linux reports it."""
     # getrusage would carry over the peak of the process that started this one.
@@ -58,6 +72,7 @@ if __name__ == "__main__":
         "intervals": intervals,
         "steps": steps,
         "groups": groups,
+        "scenarios": scenarios,
         "study": study,
     }[kind]
     work({"intervals": 20, "steps": 5}.get(kind, 2), option)  # loads the libraries

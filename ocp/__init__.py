@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from ocp.solving import solve
     from ocp.studies.benchmarking import benchmark
     from ocp.studies.comparison import compare
+    from ocp.studies.fits.fitting import fit
+    from ocp.studies.planning import scenarios
     from ocp.studies.running import study
 
     problems: Any
@@ -45,10 +47,12 @@ __all__ = [
     "crosscheck",
     "epi",
     "files",
+    "fit",
     "load",
     "optimality_system",
     "problems",
     "report",
+    "scenarios",
     "simulate",
     "solve",
     "studies",
@@ -67,8 +71,10 @@ _HOMES = {
     "check_adjoint": "checks.adjoint",
     "compare": "studies.comparison",
     "crosscheck": "checks.crosscheck",
+    "fit": "studies.fits.fitting",
     "load": "solution.solution",
     "optimality_system": "checks.optimality",
+    "scenarios": "studies.planning",
     "simulate": "solution.simulate",
     "solve": "solving",
     "study": "studies.running",

@@ -18,6 +18,7 @@ SAFE, JUMPS, SADDLES, FAINT = (f"referee/test_{name}.py" for name in ("safeguard
 SWITCHES, VERIFY, HARD = "model/test_switches.py", "checks/test_verify.py", "test_hard_inputs.py"
 NARROW, MASSES = "referee/test_narrow.py", "checks/test_state_constraints.py"
 ADJOINT, STORE = "checks/test_adjoint.py", "studies/test_store.py"
+FIT = "studies/test_fit.py"
 SALVAGE, SETTLING = "referee/test_salvage.py", "referee/test_settling.py"
 PHASES, KINKS, PEAKS = "nonsmooth/test_phases.py", "nonsmooth/test_kinks.py", "model/test_peaks_and_rates.py"
 ATTEMPTS, SWITCHING = "direct/test_attempts.py", "direct/test_switching.py"
@@ -273,6 +274,24 @@ BY_FILE = {
     ],
     "checks/domain.py": [
         ("PARAMETER_RANGE * abs(parameter.value) * varied", "1e-300", "checks/test_derivation.py", "equal_values_hide"),
+    ],
+    "studies/fits/fitting.py": [
+        ("if not abs(simulated - point.objective) <= slack:", "if False:", FIT, "does_not_confirm"),
+        ("if one.objective < point.objective - slack)", "if False)", FIT, "wrong_derivatives"),
+        ("if not search.is_stationary(point, among=~predictor.differenced):", "if False:", FIT, "stops_short"),
+        ('if data.loss == "poisson":', "if False:", FIT, "cannot_give"),
+        ("return beyond and", "return None and", FIT, "beyond_its_grid"),
+        ("errors[precision.undetermined] = np.inf", "pass", FIT, "product_of_two"),
+        ("errors[far] = np.inf", "pass", FIT, "can_be_exchanged"),
+    ],
+    "studies/fits/precision.py": [
+        (
+            "loose, idle, _ = _inverse(jacobian, unseen)",
+            "loose, idle, _ = _inverse(jacobian, 0)",
+            FIT,
+            "product_of_two",
+        ),
+        ("jacobian *= search.felt(", "search.felt(", FIT, "has_no_effect"),
     ],
     "studies/store.py": [
         ("not self.folder.is_dir()", "False", STORE, "a_newer_store"),

@@ -56,6 +56,9 @@ def parser() -> argparse.ArgumentParser:
             add("--where", action="append", default=[], metavar="TITLE=VALUE", help="read only these rows of a table")
             add("--start-date", metavar="2022-06-30", help="the date of the first time (default: a table's earliest)")
             add("--date-order", choices=("day-first", "month-first", "year-first"), help="how to read 01/06/22")
+        if "controls" in groups:
+            between = "between the rows of the controls (default: linear; previous if held)"
+            add("--interpolation", choices=("linear", "previous"), help=between)
         if "solver" in groups:
             add("--method", choices=METHODS, default="collocation", help="default: collocation")
             add("--tol", type=float, default=1e-6, help="relative accuracy (default: 1e-6)")
@@ -87,15 +90,10 @@ def parser() -> argparse.ArgumentParser:
     add("--verbose", action="count", default=0, help="show each step; given twice, IPOPT's log too")
     command("check", "solve directly and indirectly, and compare", "problem", "solver", "starts", "plot", "report")
     add = command(
-        "verify", "test controls from a table against Pontryagin's conditions", "problem", "plot", "report"
+        "verify", "test controls from a table against Pontryagin's conditions", "problem", "controls", "plot", "report"
     ).add_argument
     add("controls", help="a table with a time column and a column for each control, or a saved .npz solution")
     add("--tol", type=float, default=1e-4, help="the limit on relative violations (default: 1e-4)")
-    add(
-        "--interpolation",
-        choices=("linear", "previous"),
-        help="between the rows (default: linear; previous if held)",
-    )
     command(
         "compare",
         "solve, check and rank strategies",
@@ -106,6 +104,18 @@ def parser() -> argparse.ArgumentParser:
         "csv",
         "report",
     )
+    add = command(
+        "fit", "estimate values from observations", "problem", "controls", "plot", "csv", "report"
+    ).add_argument
+    add("data", help="a table with times or dates, and columns named after states or outputs")
+    add("--estimate", action="append", required=True, metavar="beta,I=0:10", help="names, with any bounds")
+    add("--loss", choices=("squares", "poisson"), default="squares", help="default: squares")
+    add("--increments", metavar="A,B", help="the columns that hold the change since the row before")
+    add("--weights", action="append", default=[], metavar="NAME=WEIGHT", help="the weight of a column")
+    add("--controls", metavar="FILE", help="the controls under which the data arose (default: off)")
+    add("--starts", type=int, help="try this many starts (default: 6 to 24)")
+    add("--seed", type=int, default=0)
+    add("--time-limit", type=float, metavar="SECONDS")
     add = command("derive", "print Pontryagin's conditions", "problem").add_argument
     add("--latex", action="store_true", help="print LaTeX")
     add = command("reproduce", "redo a bundled paper and test its claims", "report").add_argument

@@ -9,7 +9,8 @@ from typing import Any
 
 import ocp
 from ocp.cli.arguments import Exit
-from ocp.cli.inputs import accounting_of, cases_of, check_start, problem_of, table_options, value_of, words
+from ocp.cli.fitting import run_fit as run_fit
+from ocp.cli.inputs import accounting_of, cases_of, controls_of, problem_of, value_of, words
 from ocp.cli.terminal import print_json, print_table, save_outputs
 from ocp.errors import ProblemError
 from ocp.files.export import with_index
@@ -116,23 +117,8 @@ def run_check(options: Namespace) -> Exit:
 
 def run_verify(options: Namespace) -> Exit:
     """Test controls computed elsewhere."""
-    p, controls = problem_of(options), None
-    if options.controls.endswith(".npz"):
-        check = ocp.verify(p, ocp.load(options.controls), options.tol)
-    else:
-        controls = ocp.files.read_controls(options.controls, p, **table_options(options))
-        check_start(options, options.controls, controls.start)
-        for name in set(p.controls) - set(controls):
-            print(
-                f"warning: {options.controls} has no column for {name!r}, which is taken as off.",
-                file=sys.stderr,
-            )
-        how = (options.interpolation,) if options.interpolation else ()
-        check = ocp.verify(
-            p,
-            {n: (*data, *how) if isinstance(data, tuple) else data for n, data in controls.items()},
-            options.tol,
-        )
+    p = problem_of(options)
+    check = ocp.verify(p, controls_of(options, p), options.tol)
     if options.json:
         print_json(
             {

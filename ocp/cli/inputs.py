@@ -63,6 +63,18 @@ def check_start(options: Namespace, path: str, start: str | None) -> None:
         )
 
 
+def controls_of(options: Namespace, p: Problem) -> Any:
+    """The controls in a table, or a saved solution."""
+    if options.controls.endswith(".npz"):
+        return ocp.load(options.controls)
+    controls = ocp.files.read_controls(options.controls, p, **table_options(options))
+    check_start(options, options.controls, controls.start)
+    for name in set(p.controls) - set(controls):
+        print(f"warning: {options.controls} has no column for {name!r}, which is taken as off.", file=sys.stderr)
+    how = (options.interpolation,) if options.interpolation else ()
+    return {name: (*data, *how) if isinstance(data, tuple) else data for name, data in controls.items()}
+
+
 def _from_file(path: Path) -> Problem:
     if not path.is_file():
         raise ProblemError(f"There is no file {path}.")

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OUTPUTS = {"plot": "figure", "csv": "table", "report": "report", "save": "solution"}
-INPUTS = ("problem", "params", "signals", "cases", "controls")
+INPUTS = ("problem", "params", "signals", "cases", "controls", "data")
 
 
 class _Spelling:

@@ -10,7 +10,7 @@ class Page(Document):
     """A report: `Page("Title").add(result).add(problem).save("report.html")`. Each method returns the page."""
 
     def add(self, item: Any) -> "Page":
-        """Add the sections of a Problem, Solution, CrossCheck, Verification, Comparison, Study or Benchmark."""
+        """Add the sections of a Problem, Solution, CrossCheck, Verification, Comparison, Study, Fit or Benchmark."""
         if isinstance(item, Problem):
             return self._model(item)
         from ocp.report.sections import describe

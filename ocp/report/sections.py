@@ -15,6 +15,7 @@ from ocp.report.trajectories import wholes
 from ocp.solution.solution import Solution
 from ocp.studies.benchmarking import Benchmark
 from ocp.studies.comparison import Comparison
+from ocp.studies.fits.result import Fit
 from ocp.studies.results import Study
 
 MOST_PANELS = 24
@@ -32,6 +33,7 @@ def _solution(solution: Solution, page: Document) -> None:
     page.verdict(solution.status, said)
     if solution.jump_times:
         page.text(f"The states jump at t = {', '.join(f'{t:.6g}' for t in solution.jump_times)}.")
+    _scenario_costs(solution, page)
     values = solution.to_dataframe()
     page.table(
         pd.DataFrame(
@@ -41,6 +43,11 @@ def _solution(solution: Solution, page: Document) -> None:
     if page.figures:
         shown = wholes(solution, (*solution.states, *solution.algebraics, *solution.controls))
         page.figure(solution.plot(*shown[-MOST_PANELS:]), "States and controls.")
+
+
+def _scenario_costs(solution: Solution, page: Document) -> None:
+    if solution.scenario_costs:
+        page.table(pd.Series(solution.scenario_costs, name="cost").rename_axis("scenario").to_frame())
 
 
 @describe.register
@@ -63,6 +70,8 @@ def _crosscheck(check: CrossCheck, page: Document) -> None:
     if len(rows) == 2:
         gaps = (check.cost_gap, check.control_gap, check.state_gap, check.costate_gap)
         page.text("Relative gaps: cost {:.0e}, controls {:.0e}, states {:.0e}, costates {:.0e}.".format(*gaps))
+    if check.best:
+        _scenario_costs(check.best, page)
     if check.verification:
         page.table(check.verification.table)
     if page.figures and check.best:
@@ -121,6 +130,18 @@ def _study(study: Study, page: Document) -> None:
     if not sound.all():
         page.heading("Cases that need attention").table(table[~sound].rename_axis("case"), most=50)
     page.heading("Cases").table(table.rename_axis("case"), most=30 if page.figures else 10)
+
+
+@describe.register
+def _fit(fit: Fit, page: Document) -> None:
+    page.verdict("attention" if fit.status == "optimal" and fit.undetermined else fit.status, fit.summary)
+    page.table(fit.table.rename(columns={"error": "standard error", "low": "95% from", "high": "to"}))
+    for note in fit.notes:
+        page.text(note)
+    if page.figures:
+        page.figure(fit.plot(), "The data and the fitted model. The band is that of the fitted curve, not of new data.")
+    if 1 < len(fit.values) <= MOST_PANELS:
+        page.heading("Correlations of the estimates").table(fit.correlations.round(3))
 
 
 @describe.register

@@ -56,15 +56,19 @@ def panels(count: int, title: str = "", width: float = 3.6, height: float = 2.6)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else max(4, math.isqrt(count))
     rows, grow = math.ceil(count / columns), 1.5 if count == 1 else 1
     figure = plt.figure(figsize=(grow * width * columns, grow * height * rows + 0.6), layout="constrained", dpi=120)
-    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-    for axis in axes:
-        axis.spines[["top", "right"]].set_visible(False)
-        axis.grid(alpha=0.25, linewidth=0.6)
-        axis.set_axisbelow(True)
-        axis.ticklabel_format(axis="both", scilimits=(-3, 4), useMathText=True, useOffset=False)
+    axes = [tidied(figure.add_subplot(rows, columns, k + 1)) for k in range(count)]
     if title:
         figure.suptitle(literal(title))
     return figure, axes
+
+
+def tidied(axis: Axes) -> Axes:
+    """The axes, with a faint grid and no frame."""
+    axis.spines[["top", "right"]].set_visible(False)
+    axis.grid(alpha=0.25, linewidth=0.6)
+    axis.set_axisbelow(True)
+    axis.ticklabel_format(axis="both", scilimits=(-3, 4), useMathText=True, useOffset=False)
+    return axis
 
 
 def legend(figure: Figure) -> None:

@@ -21,13 +21,15 @@ mutants: .venv/.installed-dev
 hunt: .venv/.installed-dev
 	$(BIN)/python -m tests.referee.hunt 0 1999
 	$(BIN)/python -m tests.referee.hunt 0 135 pairs
+	$(BIN)/python -m tests.coverage 400
 
 bench: .venv/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks --peers $(PEERS)/python
 
-# Rewrites the figures and the tables of claims on the papers' pages.
+# Rewrites the manual's figures and output, and the tables of claims on the papers' pages.
 figures: .venv/.installed
 	$(BIN)/python docs/refresh.py
+	$(BIN)/python docs/examples.py
 
 .venv/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

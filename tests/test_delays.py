@@ -227,7 +227,7 @@ def test_the_printed_system_has_the_advanced_terms():
 def test_comparing_studying_saving_and_the_command(tmp_path, capsys):
     p = regulator(bounds=(-1, 0))[0]
     p.output("past", p["x(t - memory)"])
-    table = ocp.compare(p, burden=p["past"] ** 2).table
+    table = ocp.compare(p, burden=p["past"] ** 2, tol=1e-5).table
     idle = ocp.simulate(p)
     assert table["burden"].max() == pytest.approx(integrate.simpson(idle["past"] ** 2, x=idle.t), rel=1e-3)
     best = ocp.solve(pickle.loads(pickle.dumps(p)).with_values(wait=0.9))

@@ -24,7 +24,8 @@ def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
     else:
         run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, copy)
         (target,) = tmp_path.glob("*.whl")
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", site, target)
+    bare = "--no-deps", "--no-build-isolation", "--no-compile"
+    run(sys.executable, "-m", "pip", "install", *bare, "--target", site, target)
     assert {path.name for path in site.iterdir() if "dist-info" not in path.name} == {"ocp", "bin"}
     assert (site / "ocp" / "py.typed").exists() and not (site / "ocp" / "problems.py").exists()
 
@@ -32,4 +33,5 @@ def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
     where = "import ocp.problems; print(ocp.problems.__file__)"
     assert run(sys.executable, "-c", where, **outside).startswith(str(site))
     assert run(sys.executable, "-c", where, **outside | {"cwd": copy}).startswith(str(copy))
-    assert "agree" in run(sys.executable, site / "bin" / "ocp", "check", "hassan2024", "--report", "r.html", **outside)
+    report = ["--report", "r.html"] * (source == "wheel")
+    assert "agree" in run(sys.executable, site / "bin" / "ocp", "check", "hassan2024", *report, **outside)

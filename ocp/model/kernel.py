@@ -14,11 +14,17 @@ from ocp.model.declarations import Array
 
 def run(function: ca.Function, *inputs: Array, may_fail: bool = False) -> list[Array]:
     """The nonzeros of each output, flat. With `may_fail`, what a failure left undone is NaN."""
-    buffer, evaluate = function.buffer()
     arrays = [np.ascontiguousarray(a, dtype=float).ravel() for a in inputs]
-    outputs = [np.full(function.nnz_out(k), np.nan) for k in range(function.n_out())]
     for k, array in enumerate(arrays):
         assert array.size == function.nnz_in(k), f"input {k} of {function.name()} has the wrong size"
+    outputs = [np.full(function.nnz_out(k), np.nan) for k in range(function.n_out())]
+    _run_into(function, arrays, outputs, may_fail)
+    return outputs
+
+
+def _run_into(function: ca.Function, inputs: list[Array], outputs: list[Array], may_fail: bool) -> None:
+    buffer, evaluate = function.buffer()
+    for k, array in enumerate(inputs):
         if array.size:
             buffer.set_arg(k, memoryview(array))  # type: ignore[arg-type]
     for k, array in enumerate(outputs):
@@ -29,7 +35,6 @@ def run(function: ca.Function, *inputs: Array, may_fail: bool = False) -> list[A
     else:
         evaluate()
     check_interrupt()
-    return outputs
 
 
 class Repeated:
@@ -62,6 +67,7 @@ class Kernel:
         self.function = ca.Function("kernel", list(inputs), list(outputs), {"cse": True})
         self._mapped = lru_cache(maxsize=4)(self.function.map)
         self._sizes = [symbol.numel() for symbol in inputs]
+        self._nonzeros = [self.function.nnz_out(k) for k in range(len(outputs))]
 
     @cached_property
     def patterns(self) -> list[tuple[Array, Array]]:
@@ -71,14 +77,16 @@ class Kernel:
 
     def __call__(self, *inputs: Array, may_fail: bool = False) -> list[Array]:
         """Evaluate. The last axis of an input is its vector; the others broadcast and are kept."""
-        lead = np.broadcast_shapes(*(np.shape(a)[:-1] for a in inputs))
-        full = [np.empty((*lead, size)) for size in self._sizes]
-        for array, given in zip(full, inputs, strict=True):
-            if array.size:  # most problems leave several arguments empty
-                array[...] = given
-        count = math.prod(lead)
-        outputs = run(self._mapped(count), *full, may_fail=may_fail)
-        return [output.reshape(*lead, output.size // count) for output in outputs]
+        leads = {np.shape(a)[:-1] for a in inputs} - {()}
+        lead = np.broadcast_shapes(*leads) if len(leads) != 1 else leads.pop()
+        count, flat = math.prod(lead), []
+        for size, given in zip(self._sizes, inputs, strict=True):
+            flat.append(np.empty(count * size))
+            if size:  # most problems leave several arguments empty
+                flat[-1].reshape(*lead, size)[...] = given
+        outputs = [np.full(count * size, np.nan) for size in self._nonzeros]
+        _run_into(self._mapped(count), flat, outputs, may_fail)
+        return [output.reshape(*lead, size) for output, size in zip(outputs, self._nonzeros, strict=True)]
 
     def matrix(self, k: int, nonzeros: Array) -> Array:
         """The nonzeros of output `k` as dense matrices."""

@@ -38,8 +38,10 @@ def to_legendre(nodes: Nodes) -> Array:
 def basis(nodes: Nodes, s: Array) -> Array:
     """The matrix from values at `nodes` to values at `s`; exact where `s` is a node."""
     matrix = legendre.legvander(2 * s - 1, len(nodes) - 1) @ to_legendre(nodes)
-    hit = s[:, None] == np.array(nodes)
-    return np.where(hit.any(axis=1, keepdims=True), hit, matrix)
+    places = np.minimum(np.searchsorted(nodes, s), len(nodes) - 1)
+    hits = np.flatnonzero(np.array(nodes)[places] == s)
+    matrix[hits] = np.eye(len(nodes))[places[hits]]
+    return np.asarray(matrix)
 
 
 @lru_cache(maxsize=512)

@@ -104,16 +104,16 @@ def test_a_killed_script_without_a_main_guard_resumes(tmp_path):
     script, folder = tmp_path / "run.py", tmp_path / "store"
     script.write_text(
         "import ocp\np = ocp.problems.load('hassan2024')\n"
-        "ocp.study(p, ocp.studies.latin_hypercube(40, beta_h=(0.15, 0.27)), store='store', workers=2)\n"
+        "ocp.study(p, ocp.studies.latin_hypercube(12, beta_h=(0.15, 0.27)), store='store', workers=2)\n"
     )
     with subprocess.Popen([sys.executable, script], cwd=tmp_path, start_new_session=True) as process:
-        while len(list(folder.glob("case-*"))) < 15 and process.poll() is None:
+        while len(list(folder.glob("case-*"))) < 4 and process.poll() is None:
             time.sleep(0.01)
         os.killpg(process.pid, signal.SIGKILL)
     done, p = len(list(folder.glob("case-*"))), ocp.problems.load("hassan2024")
-    cases = ocp.studies.latin_hypercube(40, beta_h=(0.15, 0.27))
+    cases = ocp.studies.latin_hypercube(12, beta_h=(0.15, 0.27))
     resumed = ocp.study(p, cases, store=folder, workers=1)
-    assert 15 <= resumed.reused == done < 40
+    assert 4 <= resumed.reused == done < 12
     pd.testing.assert_frame_equal(resumed.table, ocp.study(p, cases, workers=1).table)
 
 

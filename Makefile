@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
 
-.PHONY: run test lint mutants hunt bench figures
+.PHONY: run test lint mutants hunt bench calibrate figures
 
 run: .venv/.installed
 	$(BIN)/ocp check hassan2024 --plot out/hassan2024.png
@@ -25,6 +25,10 @@ hunt: .venv/.installed-dev
 
 bench: .venv/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks --peers $(PEERS)/python
+
+# Derives the papers' refitted inputs afresh, into problems/refitted.json. NAMES="hassan2024" does only some.
+calibrate: .venv/.installed
+	$(BIN)/python -m ocp.problems.calibration $(NAMES)
 
 # Rewrites the manual's figures and output, and the tables of claims on the papers' pages.
 figures: .venv/.installed

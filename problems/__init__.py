@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import ocp
-from ocp.errors import unknown_name
+from ocp.errors import ProblemError, unknown_name
 
 from . import baroudi2023, classic, elmansouri2023, hassan2024, idisi2025, peter2023, seir_groups
 from .classic import Reference
+from .unprinted import checked
 
 if TYPE_CHECKING:
     from .accounts.account import Account
@@ -36,11 +37,18 @@ def names() -> list[str]:
     return list(_BUILDERS)
 
 
-def load(name: str, **variant: object) -> ocp.Problem:
-    """A fresh copy of a bundled problem. Keywords choose a variant, where the problem has any."""
+def load(name: str, *, inputs: str = "released", **variant: object) -> ocp.Problem:
+    """A fresh copy of a bundled problem. Keywords choose a variant, where the problem has any.
+
+    With `inputs="refitted"`, what a paper does not print is fitted to its published figures.
+    """
     if name not in _BUILDERS:
         raise unknown_name(name, "bundled problem", _BUILDERS)
-    return _BUILDERS[name](**variant)
+    if checked(inputs) == "released":
+        return _BUILDERS[name](**variant)
+    if name.split("_")[0] not in _PAPERS:
+        raise ProblemError(f"Only the papers have refitted inputs ({', '.join(_PAPERS)}), and {name!r} is not one.")
+    return _BUILDERS[name](inputs=inputs, **variant)
 
 
 def papers() -> list[str]:
@@ -61,13 +69,18 @@ def reference(name: str) -> Reference:
     return classic.PROBLEMS[name][1]
 
 
-def reproduce(paper: str, out: str | Path | None = None, progress: bool | None = None) -> "Account":
-    """Redo a paper's results and test its claims. Figures and tables are written to the folder `out`."""
+def reproduce(
+    paper: str, out: str | Path | None = None, progress: bool | None = None, inputs: str = "refitted"
+) -> "Account":
+    """Redo a paper's results and test its claims. Figures and tables are written to the folder `out`.
+
+    `inputs` is as for `load`, but here the refitted ones are the default.
+    """
     if paper not in _PAPERS:
         raise unknown_name(paper, "paper", _PAPERS)
     from .accounts import WRITERS
 
-    account = WRITERS[paper](progress)
+    account = WRITERS[paper](checked(inputs), progress)
     if out is not None:
         account.save(out)
     return account

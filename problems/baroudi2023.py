@@ -2,25 +2,43 @@
 
 import ocp
 
+from .unprinted import Inputs, chosen
+
 CITATION = (
     "Baroudi, Gourram, Labzai, Belam. Mathematical modeling and monkeypox's optimal control strategy. "
     "Communications in Mathematical Biology and Neuroscience 2023:110."
 )
 STRATEGIES = {"1": ("u",), "2": ("v",), "3": ("u", "v")}  # the paper describes its third only loosely
+UNPRINTED = {
+    "horizon": (100, "assumed"),
+    "S": (1000, "assumed"),
+    "E": (200, "assumed"),
+    "A": (100, "assumed"),
+    "I": (100, "assumed"),
+    "H": (50, "assumed"),
+    "R": (20, "assumed"),
+    "Sa": (800, "assumed"),
+    "Ia": (100, "assumed"),
+    "u_max": (1, "assumed"),
+    "cost_u": (100, "assumed"),
+    "cost_v": (100, "assumed"),
+}
 
 
-def problem() -> ocp.Problem:
+def problem(inputs: Inputs = "released") -> ocp.Problem:
     """System 2 as printed, in which spillover also removes infected animals. One `mu` serves all eight states."""
-    p = ocp.Problem("baroudi2023", horizon=100, note=f"{CITATION} The horizon of 100 days is assumed.")
-    S = p.state("S", initial=1000, label="susceptible", note="assumed")
-    E = p.state("E", initial=200, label="exposed", note="assumed")
-    A = p.state("A", initial=100, label="asymptomatic", note="assumed")
-    I = p.state("I", initial=100, label="symptomatic", note="assumed")
-    H = p.state("H", initial=50, label="in hospital", note="assumed")
-    R = p.state("R", initial=20, label="recovered", note="assumed")
-    Sa = p.state("Sa", initial=800, label="susceptible animals", note="assumed")
-    Ia = p.state("Ia", initial=100, label="infected animals", note="assumed")
-    u = p.control("u", bounds=(0, 1), label="protection from people", note="assumed")
+    value, note = chosen("baroudi2023", UNPRINTED, inputs)
+    days = value["horizon"]
+    p = ocp.Problem("baroudi2023", horizon=days, note=f"{CITATION} The horizon of {days:g} days is {note['horizon']}.")
+    S = p.state("S", initial=value["S"], label="susceptible", note=note["S"])
+    E = p.state("E", initial=value["E"], label="exposed", note=note["E"])
+    A = p.state("A", initial=value["A"], label="asymptomatic", note=note["A"])
+    I = p.state("I", initial=value["I"], label="symptomatic", note=note["I"])
+    H = p.state("H", initial=value["H"], label="in hospital", note=note["H"])
+    R = p.state("R", initial=value["R"], label="recovered", note=note["R"])
+    Sa = p.state("Sa", initial=value["Sa"], label="susceptible animals", note=note["Sa"])
+    Ia = p.state("Ia", initial=value["Ia"], label="infected animals", note=note["Ia"])
+    u = p.control("u", bounds=(0, value["u_max"]), label="protection from people", note=note["u_max"])
     v = p.control("v", bounds=(0, 1), label="protection from animals", note="assumed")
 
     Lambda = p.parameter("Lambda", 30, "printed")
@@ -37,8 +55,8 @@ def problem() -> ocp.Problem:
     alpha1 = p.parameter("alpha1", 0.1, "printed")
     alpha2 = p.parameter("alpha2", 0.2, "printed")
     theta = p.parameter("theta", 0.08, "printed")
-    cost_u = p.parameter("cost_u", 100, "assumed")
-    cost_v = p.parameter("cost_v", 100, "assumed")
+    cost_u = p.parameter("cost_u", value["cost_u"], note["cost_u"])
+    cost_v = p.parameter("cost_v", value["cost_v"], note["cost_v"])
 
     Nh, Na = p.output("Nh", S + E + A + I + H + R), p.output("Na", Sa + Ia)
     human = (beta1 * A + beta2 * I) * S / Nh * (1 - u)

@@ -2,6 +2,8 @@
 
 import ocp
 
+from .unprinted import Inputs, chosen
+
 CITATION = (
     "El Mansouri, Smouni, Khajji, Labzai, Belam, on a discrete-time SEIQR model of monkeypox and its optimal control."
 )
@@ -14,14 +16,16 @@ STRATEGIES = {
     "v+w": ("v", "w"),
     "u+v+w": ("u", "v", "w"),
 }
+UNPRINTED = {"a1": (100, "assumed"), "a2": (100, "assumed"), "a3": (100, "assumed")}
 
 
-def problem() -> ocp.Problem:
+def problem(inputs: Inputs = "released") -> ocp.Problem:
     """System 2, with N the current total.
 
     The bounds on v and w keep S and I from going negative. Q's own factor is -0.05, as printed.
     With all three controls there are several local optima.
     """
+    value, note = chosen("elmansouri2023", UNPRINTED, inputs)
     p = ocp.Problem("elmansouri2023", steps=30, note=f"{CITATION} The 30 steps are assumed.")
     S = p.state("S", initial=4500, label="susceptible", note="printed")
     E = p.state("E", initial=3500, label="exposed", note="printed")
@@ -41,7 +45,7 @@ def problem() -> ocp.Problem:
     mu = p.parameter("mu", 0.02, "printed")
     phi = p.parameter("phi", 0.2, "printed")
     A = p.parameter("A", 1, "assumed")
-    a1, a2, a3 = (p.parameter(f"a{k}", 100, "assumed") for k in (1, 2, 3))
+    a1, a2, a3 = (p.parameter(name, value[name], note[name]) for name in ("a1", "a2", "a3"))
 
     N = p.output("N", S + E + I + Q + R)
     incidence = beta * (1 - u) * S * E / N

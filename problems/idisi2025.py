@@ -3,6 +3,8 @@
 import ocp
 from ocp.errors import unknown_name
 
+from .unprinted import Inputs, chosen
+
 CITATION = (
     "Idisi, Oshinubi, Yusuf, Adeniji. Comparative cost-effectiveness analysis of awareness and treatment strategies "
     "for controlling mpox in diverse epidemiological settings. Preprint, doi 10.20944/preprints202507.0661.v1."
@@ -37,7 +39,21 @@ PEOPLE = (223e6, 47.5e6, 59e6, 102e6)
 MAMMALS = (47126, 233159, 2763, 4448)
 
 
-def problem(country: str, gamma: str = "table3", weights: str = "section4") -> ocp.Problem:
+def unprinted(country: str) -> dict[str, tuple[float, str]]:
+    """The initial state, as released."""
+    k = COUNTRIES.index(country)
+    people = {
+        "S": PEOPLE[k] * 86 / 100,
+        "E": PEOPLE[k] / 10,
+        "I1": PEOPLE[k] / 50,
+        "I2": PEOPLE[k] / 50,
+        "H": 0,
+        "R": 0,
+    }
+    return {name: (value, "assumed") for name, value in (people | {"Sm": MAMMALS[k], "Im": 100}).items()}
+
+
+def problem(country: str, gamma: str = "table3", weights: str = "section4", inputs: Inputs = "released") -> ocp.Problem:
     """The controlled model. Susceptibles die at the rate mu_h, as in equation 4; equation 7 prints a plus."""
     for choice, kind, known in (
         (country, "country", COUNTRIES),
@@ -47,15 +63,16 @@ def problem(country: str, gamma: str = "table3", weights: str = "section4") -> o
         if choice not in known:
             raise unknown_name(choice, f"choice of {kind}", known)
     k = COUNTRIES.index(country)
+    value, note = chosen(f"idisi2025_{country}", unprinted(country), inputs)
     p = ocp.Problem(f"idisi2025_{country}", horizon=100, note=f"{CITATION} The horizon of 100 days is printed.")
-    S = p.state("S", initial=PEOPLE[k] * 86 / 100, label="susceptible", note="assumed")
-    E = p.state("E", initial=PEOPLE[k] / 10, label="exposed", note="assumed")
-    I1 = p.state("I1", initial=PEOPLE[k] / 50, label="infected, clade I", note="assumed")
-    I2 = p.state("I2", initial=PEOPLE[k] / 50, label="infected, clade II", note="assumed")
-    H = p.state("H", initial=0, label="in hospital", note="assumed")
-    R = p.state("R", initial=0, label="recovered", note="assumed")
-    Sm = p.state("Sm", initial=MAMMALS[k], label="susceptible mammals", note="assumed")
-    Im = p.state("Im", initial=100, label="infected mammals", note="assumed")
+    S = p.state("S", initial=value["S"], label="susceptible", note=note["S"])
+    E = p.state("E", initial=value["E"], label="exposed", note=note["E"])
+    I1 = p.state("I1", initial=value["I1"], label="infected, clade I", note=note["I1"])
+    I2 = p.state("I2", initial=value["I2"], label="infected, clade II", note=note["I2"])
+    H = p.state("H", initial=value["H"], label="in hospital", note=note["H"])
+    R = p.state("R", initial=value["R"], label="recovered", note=note["R"])
+    Sm = p.state("Sm", initial=value["Sm"], label="susceptible mammals", note=note["Sm"])
+    Im = p.state("Im", initial=value["Im"], label="infected mammals", note=note["Im"])
     u1 = p.control("u1", bounds=(0, 1), label="awareness", note="printed")
     u2 = p.control("u2", bounds=(0, 1), label="treatment", note="printed")
 
@@ -64,8 +81,8 @@ def problem(country: str, gamma: str = "table3", weights: str = "section4") -> o
     delta1, delta2, delta3, beta_h, beta_hm, beta_m, sigma, alpha = rest
     onset = p.parameter("gamma", GAMMA[gamma][k], f"printed ({gamma})")
     w1, w2, w3, w4, phi1, phi2 = (
-        p.parameter(name, value, f"printed ({weights})")
-        for name, value in zip(("w1", "w2", "w3", "w4", "phi1", "phi2"), WEIGHTS[weights], strict=True)
+        p.parameter(name, weight, f"printed ({weights})")
+        for name, weight in zip(("w1", "w2", "w3", "w4", "phi1", "phi2"), WEIGHTS[weights], strict=True)
     )
 
     Nh, Nm = p.output("Nh", S + E + I1 + I2 + H + R), p.output("Nm", Sm + Im)

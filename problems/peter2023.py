@@ -2,6 +2,8 @@
 
 import ocp
 
+from .unprinted import Inputs, chosen
+
 CITATION = (
     "Peter, Madubueze, Ojo et al. Modeling and optimal control of monkeypox with cost-effective strategies. "
     "Modeling Earth Systems and Environment 9 (2023)."
@@ -15,21 +17,32 @@ STRATEGIES = {
     "6": ("u2", "u3", "u4"),
     "7": ("u1", "u2", "u3", "u4"),
 }
+UNPRINTED = {  # calibrated on the published totals of averted infections
+    "Sh": (2.14e8, "calibrated"),
+    "Eh": (500, "calibrated"),
+    "Ih": (1000, "calibrated"),
+    "Jh": (0, "calibrated"),
+    "Rh": (0, "calibrated"),
+    "Sr": (1000, "calibrated"),
+    "Ir": (66000, "calibrated"),
+    "rho": (0.5, "calibrated"),
+}
 
 
-def problem() -> ocp.Problem:
-    """Equations 9 and 10. The calibration used the published totals of averted infections.
+def problem(inputs: Inputs = "released") -> ocp.Problem:
+    """Equations 9 and 10.
 
     The labels of the paper's Table 2 do not match its equations one to one, and the Greek names are ours.
     """
+    value, note = chosen("peter2023", UNPRINTED, inputs)
     p = ocp.Problem("peter2023", horizon=150, note=f"{CITATION} The horizon of 150 days is printed.")
-    Sh = p.state("Sh", initial=2.14e8, label="susceptible humans", note="calibrated")
-    Eh = p.state("Eh", initial=500, label="exposed humans", note="calibrated")
-    Ih = p.state("Ih", initial=1000, label="infected humans", note="calibrated")
-    Jh = p.state("Jh", initial=0, label="isolated humans", note="calibrated")
-    Rh = p.state("Rh", initial=0, label="recovered humans", note="calibrated")
-    Sr = p.state("Sr", initial=1000, label="susceptible rodents", note="calibrated")
-    Ir = p.state("Ir", initial=66000, label="infected rodents", note="calibrated")
+    Sh = p.state("Sh", initial=value["Sh"], label="susceptible humans", note=note["Sh"])
+    Eh = p.state("Eh", initial=value["Eh"], label="exposed humans", note=note["Eh"])
+    Ih = p.state("Ih", initial=value["Ih"], label="infected humans", note=note["Ih"])
+    Jh = p.state("Jh", initial=value["Jh"], label="isolated humans", note=note["Jh"])
+    Rh = p.state("Rh", initial=value["Rh"], label="recovered humans", note=note["Rh"])
+    Sr = p.state("Sr", initial=value["Sr"], label="susceptible rodents", note=note["Sr"])
+    Ir = p.state("Ir", initial=value["Ir"], label="infected rodents", note=note["Ir"])
     u1 = p.control("u1", bounds=(0, 1), label="rodent-to-human prevention", note="printed")
     u2 = p.control("u2", bounds=(0, 1), label="human-to-human prevention", note="printed")
     u3 = p.control("u3", bounds=(0, 1), label="isolation", note="printed")
@@ -44,7 +57,7 @@ def problem() -> ocp.Problem:
     beta_rr = p.parameter("beta_rr", 0.012458, "printed")
     alpha = p.parameter("alpha", 0.016744, "printed")
     tau = p.parameter("tau", 0.036246, "printed")
-    rho = p.parameter("rho", 0.5, "calibrated")
+    rho = p.parameter("rho", value["rho"], note["rho"])
     delta_h = p.parameter("delta_h", 0.003286, "printed")
     theta_m = p.parameter("theta_m", 1, "assumed, as in equation 9")
     A1, A2, A3 = (p.parameter(f"A{k}", 1, "printed") for k in (1, 2, 3))

@@ -6,6 +6,7 @@ import enum
 from ocp.version import __version__
 
 METHODS = ("collocation", "multiple_shooting", "indirect", "textbook")
+INPUTS = ("released", "refitted")
 
 
 class Exit(enum.IntEnum):
@@ -35,6 +36,7 @@ def parser() -> argparse.ArgumentParser:
         if "problem" in groups:
             add("problem", help="a bundled name, or a Python file that defines `problem`")
         if "problem" in groups or "values" in groups:
+            add("--inputs", choices=INPUTS, default="released", help="a paper's unprinted inputs (default: released)")
             add("--only", metavar="u1,u3", help="use just these controls ('none' for none)")
             add(
                 "--set",
@@ -121,6 +123,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("reproduce", "redo a bundled paper and test its claims", "report").add_argument
     add("paper", help="a paper's name, or 'all'")
     add("--out", metavar="DIR", default="out", help="the folder for figures and tables (default: out)")
+    add("--inputs", choices=INPUTS, default="refitted", help="the paper's unprinted inputs (default: refitted)")
 
     add = command(
         "study", "solve for many values", "problem", "solver", "strategies", "plot", "csv", "report"

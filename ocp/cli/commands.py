@@ -170,7 +170,7 @@ def run_reproduce(options: Namespace) -> Exit:
     page, claims = ocp.report.Page(f"ocp reproduce {options.paper}"), {}
     for paper in papers:
         folder = Path(options.out) / paper if options.paper == "all" else Path(options.out)
-        account = ocp.problems.reproduce(paper, folder, progress=None)
+        account = ocp.problems.reproduce(paper, folder, inputs=options.inputs)
         claims[paper] = _records(account.claims)
         if not options.json:
             print(account, f"Figures and tables are in {folder}.", "", sep="\n")

@@ -28,7 +28,9 @@ def problem_of(options: Namespace, name: str | None = None) -> Problem:
     """The problem named, with the options that change it applied."""
     name = name or options.problem
     is_file = name not in ocp.problems.names() and (name.endswith(".py") or Path(name).is_file())
-    p: Problem = _from_file(Path(name)) if is_file else ocp.problems.load(name)
+    if is_file and options.inputs != "released":
+        raise ProblemError(f"--inputs is for the bundled papers, and {name} is a file. Use --set or --params.")
+    p: Problem = _from_file(Path(name)) if is_file else ocp.problems.load(name, inputs=options.inputs)
     if options.params:
         p = p.with_values(**ocp.files.read_parameters(options.params, p, **table_options(options)))
     if options.signals:

@@ -1,6 +1,7 @@
 """`Account`: all that redoing one paper produces."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,8 @@ import pandas as pd
 
 import ocp
 
-from .claims import Claim
+from .claims import DIFFERS, FITTED, HELD_OUT, REPRODUCED, Claim
+from .overview import overview
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,13 +21,21 @@ if TYPE_CHECKING:
 
 RULE = (
     "A number from printed inputs must match to half a unit of its last digit (or to 1e-5); any other, to 5%. "
-    "A match that uses calibrated inputs is no evidence."
+    "A match with a figure that the inputs were calibrated or fitted to is no evidence."
 )
+GROUPS = {
+    HELD_OUT: "Held out of the fit",
+    FITTED: "Fitted, and so no evidence",
+    "": "Claims that rest on no refitted input",
+}
 
 
 @dataclass(eq=False, repr=False)
 class Account:
-    """A paper redone: its `claims`, its `tables` by name, and its `figures` by name as (caption, PNG bytes)."""
+    """A paper redone: its `claims`, its `tables` by name, and its `figures` by name as (caption, PNG bytes).
+
+    `findings` sums it up in a few sentences. `inputs` is "refitted" or "released".
+    """
 
     paper: str
     citation: str
@@ -33,11 +43,50 @@ class Account:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     figures: dict[str, tuple[str, bytes]] = field(default_factory=dict)
     _claims: list[Claim] = field(default_factory=list)
+    inputs: str = "released"
+    _remarks: list[str] = field(default_factory=list)
+    _verdicts: Counter[str] = field(default_factory=Counter)
 
     @property
     def claims(self) -> pd.DataFrame:
-        """Each claim: the published value, ours, the difference, the tolerance, the status and a note."""
+        """Each claim: the published value, ours, the difference, the tolerance, the status, a note and `fit`."""
         return pd.DataFrame([asdict(claim) for claim in self._claims])
+
+    @property
+    def grouped_claims(self) -> dict[str, pd.DataFrame]:
+        """The claims under headings that keep those held out of the fit apart from those fitted."""
+        claims = self.claims
+        titles = GROUPS if self.inputs == "refitted" else {"": "Claims"}
+        groups = {title: claims[claims["fit"] == fit].drop(columns="fit") for fit, title in titles.items()}
+        return {title: group for title, group in groups.items() if len(group)}
+
+    @property
+    def findings(self) -> list[str]:
+        """What is particular to the paper, then how many claims hold and how the strategies' cross-checks ended."""
+        counts = []
+        for fit, words in ((HELD_OUT, "held out of the fit"), (FITTED, "fitted, which is no evidence")):
+            if group := [claim for claim in self._claims if claim.fit == fit]:
+                counts.append(f"{sum(claim.status != DIFFERS for claim in group)} of {len(group)} {words}")
+        counts.append(f"{sum(claim.status == REPRODUCED for claim in self._claims)} from printed inputs alone")
+        verdicts = ", ".join(f'{count} "{verdict}"' for verdict, count in self._verdicts.items())
+        return [
+            *self._remarks,
+            f"Claims that hold with the {self.inputs} inputs: {'; '.join(counts)}.",
+            f"Cross-checks of the strategies: {verdicts}.",
+        ]
+
+    @property
+    def overviews(self) -> dict[str, tuple[str, bytes]]:
+        """The figures that open the account."""
+        return {name: figure for name, figure in self.figures.items() if name.startswith("overview")}
+
+    def role(self, fitted: bool) -> str:
+        """The `fit` of a claim that rests on unprinted inputs. With the released inputs it has none."""
+        return "" if self.inputs == "released" else FITTED if fitted else HELD_OUT
+
+    def remark(self, *findings: str) -> None:
+        """Add findings."""
+        self._remarks += findings
 
     def claim(self, *claims: Claim) -> None:
         """Add claims."""
@@ -50,6 +99,7 @@ class Account:
     def add_strategies(self, p: ocp.Problem, comparison: "Comparison", suffix: str = "") -> None:
         """Add the figures and tables that every paper has for its strategies."""
         self.problems.append(p)
+        self._verdicts.update(check.verdict for check in comparison.checks.values())
         self.tables[f"inputs{suffix}"], self.tables[f"strategies{suffix}"] = p.inputs(), comparison.table
         profiles = {label: solution.to_dataframe() for label, solution in comparison.solutions.items()}
         self.tables[f"profiles{suffix}"] = pd.concat(profiles, names=["strategy"])
@@ -61,6 +111,13 @@ class Account:
         bars = comparison.plot_bars(*columns)
         self.draw(f"costs{suffix}", f"{p.name}: the costs and effects of each strategy.", bars)
         self.draw(f"frontier{suffix}", f"{p.name}: the cost-effectiveness plane.", comparison.plot_frontier())
+
+    def add_overview(
+        self, comparison: "Comparison", states: Sequence[str], suffix: str = "", discrete: bool = False
+    ) -> None:
+        """Add the figure of some states with and without control, beside the controls."""
+        caption = f"{comparison.name}: each strategy's states, with and without control, and its optimal controls."
+        self.draw(f"overview{suffix}", caption, overview(comparison, states, discrete))
 
     def add_elasticities(self, number: Any, name: str, caption: str) -> None:
         """Add the table and the bar chart of a reproduction number's elasticities."""
@@ -76,15 +133,24 @@ class Account:
 
     def describe(self, page: "ocp.report.Page") -> None:
         """Add the account to a report."""
-        page.heading(f"{self.paper}: the claims").text(self.citation).text(f"{self._tally}. {RULE}").table(self.claims)
+        page.heading(f"{self.paper}: findings").text(self.citation)
+        for finding in self.findings:
+            page.text(finding)
+        if page.figures:
+            for caption, image in self.overviews.values():
+                page.image(image, caption)
+        page.heading(f"{self.paper}: the claims").text(f"{self._tally}. {RULE}")
+        for title, group in self.grouped_claims.items():
+            page.text(f"{title}:").table(group)
         if not page.figures:
             return
         for name, table in self.tables.items():
             if name.startswith("strategies"):
                 page.heading(f"{self.paper}: {name.replace('_', ' in ')}").table(table)
-        page.heading(f"{self.paper}: figures")
-        for caption, image in self.figures.values():
-            page.image(image, caption)
+        page.heading(f"{self.paper}: more figures")
+        for name, (caption, image) in self.figures.items():
+            if name not in self.overviews:
+                page.image(image, caption)
         for p in self.problems:
             page.add(p)
 
@@ -101,7 +167,7 @@ class Account:
             for c in self._claims
             if c.status == "differs"
         ]
-        return "\n".join([f"{self.paper}: {self._tally}", *differing])
+        return "\n".join([f"{self.paper}: {self._tally}", *(f"  {line}" for line in self.findings), *differing])
 
     def _repr_html_(self) -> str:
         page = ocp.report.Page(self.paper, figures=False)

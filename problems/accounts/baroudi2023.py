@@ -1,5 +1,6 @@
 """baroudi2023, redone."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import ocp
@@ -9,11 +10,20 @@ from .account import Account
 from .claims import adjoints, number, qualitative
 
 FINAL_VALUES = {"1": ("E", "62", "9"), "2": ("I", "170", "122"), "3": ("A", "380", "70")}
+PUBLISHED = {
+    claim: text
+    for label, (state, without, controlled) in FINAL_VALUES.items()
+    for claim, text in (
+        (f"Final {state} without control", without),
+        (f"Final {state} under strategy {label}", controlled),
+    )
+}
+HELD_OUT = "Final I under strategy 2"
 SPILLOVER = (
     "As printed, spillover removes infected animals, so protecting people from them raises Ia, "
     "which the objective counts."
 )
-LATE = "With our assumed weights and horizon u falls to 0 near the end, so the last values rebound."
+LATE = "With the assumed weights and horizon u falls to 0 near the end, so the last values rebound."
 
 
 def printed_adjoints(p: ocp.Problem) -> dict[str, Any]:
@@ -33,29 +43,44 @@ def printed_adjoints(p: ocp.Problem) -> dict[str, Any]:
     }
 
 
-def account(progress: bool | None) -> Account:
+def measured(solutions: Mapping[str, ocp.Solution]) -> dict[str, float]:
+    """Our values of the figures in `PUBLISHED`."""
+    finals = [solutions[key][state][-1] for label, (state, *_) in FINAL_VALUES.items() for key in ("none", label)]
+    return dict(zip(PUBLISHED, finals, strict=True))
+
+
+def account(inputs: str, progress: bool | None) -> Account:
     """Redo the paper."""
-    p, redone = paper.problem(), Account("baroudi2023", paper.CITATION)
+    p, redone = paper.problem(inputs), Account("baroudi2023", paper.CITATION, inputs=inputs)
     comparison = ocp.compare(p, paper.STRATEGIES, burden=["I", "Ia"], recovered="R", progress=progress)
+    redone.add_overview(comparison, ["E", "A", "I", "Ia"])
     redone.add_strategies(p, comparison)
     R0 = ocp.epi.reproduction_number(p, ["E", "A", "I", "Ia"])
     redone.add_elasticities(R0, "elasticities", "The elasticities of R0, which the paper does not compute.")
 
-    for label, (state, without, controlled) in FINAL_VALUES.items():
+    ours = measured(comparison.solutions)
+    idle = f"{SPILLOVER} The optimal v is at most {comparison.solutions['2']['v'].max():.0e}."
+    for claim, published in PUBLISHED.items():
+        basis = redone.role(fitted=claim != HELD_OUT) or "assumed"
+        redone.claim(number(claim, published, ours[claim], basis, idle * (claim == HELD_OUT)))
+    for label, (state, *_) in FINAL_VALUES.items():
         before, after = (comparison.solutions[key][state][-1] for key in ("none", label))
-        why = f"{SPILLOVER} The optimal v is at most {comparison.solutions['2']['v'].max():.0e}."
-        why = why if label == "2" else LATE * (not after < 0.95 * before)
+        lowered = after < 0.95 * before
         redone.claim(
-            number(f"Final {state} without control", without, before, "assumed"),
-            number(f"Final {state} under strategy {label}", controlled, after, "assumed"),
             qualitative(
                 f"Strategy {label} lowers {state}",
                 "yes",
                 f"from {before:.4g} to {after:.4g} (test: by 5%)",
-                after < 0.95 * before,
-                why,
-            ),
+                lowered,
+                "" if lowered else idle if label == "2" else LATE,
+                redone.role(fitted=label != "2"),
+            )
         )
+    worst = max(abs(ours[claim] / float(text) - 1) for claim, text in PUBLISHED.items() if claim != HELD_OUT)
+    redone.remark(
+        f"Five of the six final values are within {worst:.2%}. The paper omits more inputs than it gives figures.",
+        f"The sixth, I under strategy 2, is {ours[HELD_OUT]:.0f} against the published {PUBLISHED[HELD_OUT]}. {idle}",
+    )
     audit = ocp.check_adjoint(p, printed_adjoints(p))
     redone.claim(
         adjoints("are not exact", audit.wrong, "They treat Nh and Na as constants."),
@@ -65,4 +90,5 @@ def account(progress: bool | None) -> Account:
             "These may be slips of typesetting; check_adjoint shows each difference.",
         ),
     )
+    redone.remark(f"Even with Nh and Na constant, the adjoint equations of {', '.join(audit.wrong_beyond)} differ.")
     return redone

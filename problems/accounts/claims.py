@@ -7,28 +7,35 @@ from decimal import Decimal
 REPRODUCED = "reproduced from printed inputs"
 MATCHED = "matched using calibrated inputs"
 CONSISTENT = "qualitatively consistent"
+PREDICTED = "matched, though held out"
 DIFFERS = "differs"
 UNCHECKABLE = "not checkable"
 
+FITTED, HELD_OUT = "fitted", "held out"  # a claim's part in the calibration of the refitted inputs
+
 ROUNDED_INPUTS = 1e-5  # relative: what inputs printed to five digits allow
-UNPRINTED_INPUTS = 0.05  # relative: for every result that rests on a calibrated or an assumed input
+UNPRINTED_INPUTS = 0.05  # relative: for every result that rests on an input that is not printed
 
 # The status within the tolerance and outside it, by the weakest of the inputs that a number rests on.
 STATUSES = {
     "printed": (REPRODUCED, DIFFERS),
     "calibrated": (MATCHED, DIFFERS),
     "assumed": (CONSISTENT, UNCHECKABLE),
+    FITTED: (MATCHED, DIFFERS),
+    HELD_OUT: (PREDICTED, DIFFERS),
 }
 REASONS = {
     ("calibrated", True): "No evidence: the inputs were calibrated.",
     ("calibrated", False): "The calibrated inputs only stand in for the paper's unprinted ones.",
     ("assumed", False): "The paper omits inputs that this depends on.",
+    (FITTED, False): "The fit found no inputs that meet this and the other figures together.",
+    (HELD_OUT, False): "The refitted inputs only stand in for the paper's unprinted ones.",
 }
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A row of the table of claims."""
+    """A row of the table of claims. With refitted inputs, `fit` says whether it was fitted or held out."""
 
     claim: str
     published: float | str
@@ -37,6 +44,7 @@ class Claim:
     tolerance: float
     status: str
     note: str
+    fit: str = ""
 
 
 def number(claim: str, published: str, ours: float, inputs: str, note: str = "") -> Claim:
@@ -48,7 +56,8 @@ def number(claim: str, published: str, ours: float, inputs: str, note: str = "")
     tolerance = max(rounding, ROUNDED_INPUTS * abs(value)) if inputs == "printed" else UNPRINTED_INPUTS * abs(value)
     within = bool(abs(ours - value) <= tolerance)
     reason = note or REASONS.get((inputs, within), "")
-    return Claim(claim, value, float(ours), float(ours) - value, tolerance, STATUSES[inputs][not within], reason)
+    status, fit = STATUSES[inputs][not within], inputs if inputs in (FITTED, HELD_OUT) else ""
+    return Claim(claim, value, float(ours), float(ours) - value, tolerance, status, reason, fit)
 
 
 def exact(claim: str, published: str, ours: str, note: str = "") -> Claim:
@@ -61,9 +70,9 @@ def adjoints(fault: str, states: list[str], note: str = "") -> Claim:
     return exact(f"Adjoint equations that {fault}", "none", ", ".join(states) or "none", note)
 
 
-def qualitative(claim: str, published: str, ours: str, holds: object, note: str = "") -> Claim:
+def qualitative(claim: str, published: str, ours: str, holds: object, note: str = "", fit: str = "") -> Claim:
     """A statement in words. `ours` gives the measurement and the test that `holds` is the result of."""
-    return Claim(claim, published, ours, math.nan, math.nan, CONSISTENT if holds else DIFFERS, note)
+    return Claim(claim, published, ours, math.nan, math.nan, CONSISTENT if holds else DIFFERS, note, fit)
 
 
 def unchecked(claim: str, published: float | str, why: str) -> Claim:

@@ -1,5 +1,6 @@
 """hassan2024, redone."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import ocp
@@ -35,6 +36,21 @@ CHANGES_AT_DAY_50 = {
     "4": {"s": "59.6", "i": "-79"},
     "5": {"i": "-85.5", "c": "-93.1"},
 }
+LEVELS = {  # a strategy, its control and a day: the level that section 5.2 gives
+    ("1", "u1", 25): "0.79",
+    ("1", "u1", 45): "0.79",
+    ("2", "u2", 0): "0.60",
+    ("2", "u2", 20): "0.30",  # the middle of a stretch that is described as nearly level
+}
+PUBLISHED = {  # what the inputs are fitted to
+    **{
+        f"Strategy {label}: change of {state} at day 50 (%)": text
+        for label, changes in CHANGES_AT_DAY_50.items()
+        for state, text in changes.items()
+    },
+    **{f"Strategy {label}: {control} on day {day}": text for (label, control, day), text in LEVELS.items()},
+    "Strategy 3: the peak of u3": "0.90",
+}
 IAR = ("0.2287", "0.1988", "0.1229", "0.3681", "0.4238", "0.2871", "0.5075")
 ACER = (205.40e9, 1.4461e9, 1.5735e9, 2.9508e9, 4.1407e9, 1.5486e9, 2.6190e9)
 
@@ -52,10 +68,22 @@ def printed_adjoints(p: ocp.Problem) -> dict[str, Any]:
     }
 
 
-def account(progress: bool | None) -> Account:
+def measured(solutions: Mapping[str, ocp.Solution]) -> dict[str, float]:
+    """Our values of the figures in `PUBLISHED`."""
+    changes = [
+        100 * (solutions[label][state][-1] / solutions["none"][state][-1] - 1)
+        for label, states in CHANGES_AT_DAY_50.items()
+        for state in states
+    ]
+    levels = [solutions[label].at([day])[control][0] for label, control, day in LEVELS]
+    return dict(zip(PUBLISHED, [*changes, *levels, solutions["3"]["u3"].max()], strict=True))
+
+
+def account(inputs: str, progress: bool | None) -> Account:
     """Redo the paper."""
-    p, redone = paper.problem(), Account("hassan2024", paper.CITATION)
+    p, redone = paper.problem(inputs), Account("hassan2024", paper.CITATION, inputs=inputs)
     comparison = ocp.compare(p, paper.STRATEGIES, burden="i", recovered="r", progress=progress)
+    redone.add_overview(comparison, p.states)
     redone.add_strategies(p, comparison)
     _reproduction_numbers(p, redone)
     _threshold(p.with_values(**SECTION_3_5), redone)
@@ -108,37 +136,38 @@ def _approach(p: ocp.Problem) -> "Figure":
 
 def _strategies(comparison: "Comparison", redone: Account) -> None:
     solutions, table = comparison.solutions, comparison.table.drop(index="none")
-    for label, changes in CHANGES_AT_DAY_50.items():
-        for state, published in changes.items():
-            change = 100 * (solutions[label][state][-1] / solutions["none"][state][-1] - 1)
-            redone.claim(number(f"Strategy {label}: change of {state} at day 50 (%)", published, change, "calibrated"))
-    u1, u3 = solutions["1"].at([5, 25, 45, 50])["u1"], solutions["3"]["u3"]
-    level = "The model's own limit is 7/9, where self-protection is most effective. The inputs were calibrated."
+    fitted, held_out, ours = redone.role(fitted=True), redone.role(fitted=False), measured(solutions)
+    limit = "The model's own limit is 7/9, where self-protection is most effective."
+    for claim, published in PUBLISHED.items():
+        redone.claim(number(claim, published, ours[claim], fitted or "calibrated", limit * ("u1" in claim)))
+    u1, u3 = solutions["1"].at([5, 45, 50])["u1"], solutions["3"]["u3"]
     redone.claim(
-        number("Strategy 1: the level of u1", "0.79", u1[1], "calibrated", level),
         qualitative(
             "Strategy 1: the shape of u1",
             "level until about day 45, then falling",
-            "days 5, 45 and 50: {:.3f}, {:.3f}, {:.3f} (test: within 5% until day 45, then halved)".format(
-                *u1[[0, 2, 3]]
-            ),
-            abs(u1[2] / u1[0] - 1) < 0.05 and u1[3] < u1[2] / 2,
+            "days 5, 45 and 50: {:.3f}, {:.3f}, {:.3f} (test: within 5% until day 45, then halved)".format(*u1),
+            abs(u1[1] / u1[0] - 1) < 0.05 and u1[2] < u1[1] / 2,
+            fit=fitted,
         ),
-        number("Strategy 2: u2 at the start", "0.60", solutions["2"]["u2"][0], "calibrated"),
-        number("Strategy 3: the peak of u3", "0.90", u3.max(), "calibrated"),
         qualitative(
             "Strategy 3: the shape of u3",
             "rising, then falling",
             f"start, peak and end: {u3[0]:.2f}, {u3.max():.2f}, {u3[-1]:.2f} (test: both ends below half the peak)",
             max(u3[0], u3[-1]) < u3.max() / 2,
+            "It follows from c(0) = 0, which the inputs take for granted.",
+            fit=fitted,
         ),
     )
-    how = "Not used in the calibration, but it rests on it. Ours is the integral of averted i over that of r."
+    how = "The paper gives no formula. Ours is the integral of averted i over that of r."
+    ratios = dict(zip(table.index, IAR, strict=True))
     redone.claim(
-        *(
-            number(f"Strategy {k}: IAR", v, table["iar"][k], "calibrated", how)
-            for k, v in zip(table.index, IAR, strict=True)
-        )
+        *(number(f"Strategy {k}: IAR", v, table["iar"][k], held_out or "calibrated", how) for k, v in ratios.items())
+    )
+    worst = max(abs(ours[claim] - float(text)) for claim, text in PUBLISHED.items() if "%" in claim)
+    misses = [table["iar"][k] / float(v) - 1 for k, v in ratios.items()]
+    redone.remark(
+        f"The ten changes at day 50, which the inputs aim at, are within {worst:.1f} points of the published ones.",
+        f"The seven IARs, which they do not aim at, are off by {min(misses):+.0%} to {max(misses):+.0%}.",
     )
     redone.claim(
         *(
@@ -148,12 +177,13 @@ def _strategies(comparison: "Comparison", redone: Account) -> None:
     )
     highest, lowest = table["iar"].idxmax(), table["acer"].idxmin()
     redone.claim(
-        qualitative("The strategy with the highest IAR", "7", highest, highest == "7"),
+        qualitative("The strategy with the highest IAR", "7", highest, highest == "7", fit=held_out),
         qualitative(
             "The strategy with the lowest ACER",
             "2",
             lowest,
             lowest == "2",
             "The ranking depends on the weights phi, which are not printed.",
+            fit=held_out,
         ),
     )

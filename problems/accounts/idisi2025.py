@@ -9,6 +9,8 @@ from .account import Account, random_values
 from .claims import exact, formula, number, qualitative
 
 INFECTED = ["E", "I1", "I2", "Im"]
+BURDEN = ["E", "I1", "I2", "H"]
+NAMES = {"nigeria": "Nigeria", "spain": "Spain", "italy": "Italy", "drc": "DRC"}
 STEPS = 1000  # Table 4's costs behave as plain sums over this many steps
 TABLE_4 = {  # averted, efficiency index and cost
     "nigeria": {
@@ -32,6 +34,7 @@ TABLE_4 = {  # averted, efficiency index and cost
         "u1+u2": ("1.60e10", "72.6", "3.04e6"),
     },
 }
+WITHOUT_CONTROL = {"nigeria": "2.81e10", "spain": "6.60e9", "italy": "7.69e9", "drc": "2.20e10"}  # Table 4, column A
 TABLE_6 = {  # the ICERs in the rows of both controls, and of treatment alone
     "nigeria": ("0.00015", "0.00004"),
     "spain": ("0.00059", "0.00023"),
@@ -47,19 +50,26 @@ def equation_12(v: Mapping[str, float]) -> float:
     return (1 - v["u1"]) * v["beta_h"] * v["gamma"] * clades / ((v["gamma"] + v["mu_h"]) * kappa1 * (kappa2 + v["psi"]))
 
 
-def account(progress: bool | None) -> Account:
+def account(inputs: str, progress: bool | None) -> Account:
     """Redo the paper."""
-    redone = Account("idisi2025", paper.CITATION)
+    redone = Account("idisi2025", paper.CITATION, inputs=inputs)
     p = paper.problem("nigeria")
     misses = [
         float(ocp.epi.reproduction_number(p, INFECTED, at=v).block("E")) / equation_12(v) - 1 for v in random_values(p)
     ]
     redone.claim(formula("Rc, equation 12, as the human block's number", misses))
     for country in paper.COUNTRIES:
-        p, name = paper.problem(country), country.upper() if country == "drc" else country.capitalize()
+        p, name = paper.problem(country, inputs=inputs), NAMES[country]
         _reproduction_number(p, country, name, redone)
         _strategies(p, country, name, redone, progress)
         _published_table(country, name, redone)
+    tables = {country: redone.tables[f"strategies_{country}"] for country in paper.COUNTRIES}
+    shares = (f"{NAMES[c]} {table['efficiency']['u2']:.2g}% ({TABLE_4[c]['u2'][1]}%)" for c, table in tables.items())
+    dominated = sum(redone.tables[f"published_frontier_{c}"]["status"]["u2"] == "dominated" for c in tables)
+    redone.remark(
+        f"The share of infections that treatment alone averts, ours (and published): {', '.join(shares)}.",
+        f"The paper recommends treatment alone, which its own Table 4 shows dominated in {dominated} of 4 countries.",
+    )
     return redone
 
 
@@ -89,9 +99,16 @@ def _reproduction_number(p: ocp.Problem, country: str, name: str, redone: Accoun
 
 
 def _strategies(p: ocp.Problem, country: str, name: str, redone: Account, progress: bool | None) -> None:
-    comparison = ocp.compare(p, paper.STRATEGIES, burden=["E", "I1", "I2", "H"], grid=STEPS, progress=progress)
+    comparison = ocp.compare(p, paper.STRATEGIES, burden=BURDEN, grid=STEPS, progress=progress)
+    redone.add_overview(comparison, ["E", "I1", "H"], f"_{country}")
     redone.add_strategies(p, comparison, f"_{country}")
     table = comparison.table
+    total, basis = table["burden"]["none"], redone.role(fitted=True) or "assumed"
+    redone.claim(number(f"{name}: infections without control", WITHOUT_CONTROL[country], total, basis))
+    eta = p.parameters["eta"]
+    treatment = (
+        f"Treatment acts on H alone, and with the printed eta of {eta:g} shortens a stay by under {1 / (1 + eta):.0%}."
+    )
     for label, row in TABLE_4[country].items():
         for what, column, published in zip(
             ("infections averted", "efficiency index", "cost"),
@@ -99,12 +116,14 @@ def _strategies(p: ocp.Problem, country: str, name: str, redone: Account, progre
             row,
             strict=True,
         ):
-            redone.claim(number(f"{name}, {label}: {what}", published, table[column][label], "assumed"))
+            basis = redone.role(fitted=label == "u1" and what != "cost") or "assumed"
+            note = treatment * ("u2" in label and what != "cost")
+            redone.claim(number(f"{name}, {label}: {what}", published, table[column][label], basis, note))
     share, ours = float(TABLE_4[country]["u2"][1]), table["efficiency"]["u2"]
     same_order = 1 / 3 < ours / share < 3
     why = "It depends on the initial state, which is not printed."
     if ours < share:
-        why = f"Treatment adds at most 1 to a printed recovery rate of {p.parameters['eta']:g}, and acts on H alone."
+        why = treatment
     redone.claim(
         qualitative(
             f"{name}: the share that treatment alone averts",
@@ -112,6 +131,7 @@ def _strategies(p: ocp.Problem, country: str, name: str, redone: Account, progre
             f"{ours:.2g}% (test: within a factor 3)",
             same_order,
             why * (not same_order),
+            redone.role(fitted=False),
         )
     )
 

@@ -23,9 +23,10 @@ TABLE_4 = {  # averted, cost, ACER and IAR. Strategy 1's averted is from Table 5
     "6": ("1.7362e7", "12494", "7.1962e-4", "0.2106"),
     "7": ("7.3519e7", "17472", "2.3765e-4", "91.1558"),
 }
+FITTED = ("1", "2", "3", "4")  # the strategies whose infections averted and IAR the refitted inputs aim at
 STRATEGY_6 = (
     "Strategy 6 may use all of strategy 3's controls, so it should do no worse. "
-    "A textbook sweep, which starts at zero, stops near the published total."
+    "The published total is nearly that of u2 alone."
 )
 
 
@@ -37,12 +38,13 @@ def equation_6(v: Mapping[str, float]) -> float:
     return max(v["beta_rr"] / v["mu_r"], Rh)
 
 
-def account(progress: bool | None) -> Account:
+def account(inputs: str, progress: bool | None) -> Account:
     """Redo the paper."""
-    p, redone = paper.problem(), Account("peter2023", paper.CITATION)
+    p, redone = paper.problem(inputs), Account("peter2023", paper.CITATION, inputs=inputs)
     effort = sum(p[f"B{k}"] * p[f"u{k}"] ** 2 / 2 for k in (1, 2, 3, 4))
     p.output("cost rate", p["A1"] * p["Eh"] + p["A2"] * p["Ih"] + p["A3"] * p["Jh"] + effort)
     comparison = ocp.compare(p, paper.STRATEGIES, burden="Ih", recovered="Rh", grid=STEPS, progress=progress)
+    redone.add_overview(comparison, ["Eh", "Ih", "Jh"])
     redone.add_strategies(p, comparison)
     redone.tables["strategies_integrals"] = comparison.retotalled(burden="Ih", recovered="Rh").table
     figure = comparison.plot("Ih", "Jh", "cost rate")
@@ -55,7 +57,8 @@ def account(progress: bool | None) -> Account:
         figure,
     )
     _reproduction_number(p, redone)
-    _totals(p, comparison, redone)
+    _totals(comparison, redone)
+    _trapped_sweep(comparison.table["averted"]["6"], redone)
     _published_table(redone)
     redone.claim(
         unchecked(
@@ -78,7 +81,7 @@ def _reproduction_number(p: ocp.Problem, redone: Account) -> None:
     redone.add_elasticities(humans, "elasticities", "The elasticities of the human reproduction number.")
 
 
-def _totals(p: ocp.Problem, comparison: "Comparison", redone: Account) -> None:
+def _totals(comparison: "Comparison", redone: Account) -> None:
     table = comparison.table
     for label, row in TABLE_4.items():
         for what, column, published in zip(
@@ -88,19 +91,11 @@ def _totals(p: ocp.Problem, comparison: "Comparison", redone: Account) -> None:
             strict=True,
         ):
             note = STRATEGY_6 if label == "6" else ""
-            redone.claim(number(f"Strategy {label}: {what}", published, table[column][label], "calibrated", note))
-    trapped = ocp.solve(p.only(*paper.STRATEGIES["6"]), "textbook", tol=1e-2)
-    steps = [150 * k / STEPS for k in range(STEPS)]
-    averted = table["burden"]["none"] - trapped.at(steps)["Ih"].sum()
-    redone.claim(
-        number(
-            "Strategy 6, swept from zero: infections averted",
-            TABLE_4["6"][0],
-            averted,
-            "calibrated",
-            "A local optimum, with u3 = u4 = 0. The inputs were calibrated.",
-        )
-    )
+            # The ACER is the cost over the infections averted, so it is fitted when they are.
+            basis = redone.role(fitted=label in FITTED and what != "cost") or "calibrated"
+            redone.claim(number(f"Strategy {label}: {what}", published, table[column][label], basis, note))
+    misses = [abs(table["averted"][label] / float(row[0]) - 1) for label, row in TABLE_4.items() if label != "6"]
+    redone.remark(f"Strategy 6 aside, the infections averted are within {max(misses):.0%} of Table 4's.")
     for label, control in (("1", "u1"), ("2", "u2")):
         share = (
             sum(arc.end - arc.start for arc in comparison.solutions[label].arcs(control) if arc.kind == "upper") / 150
@@ -111,8 +106,23 @@ def _totals(p: ocp.Problem, comparison: "Comparison", redone: Account) -> None:
                 "at its upper bound throughout",
                 f"for {share:.1%} of the time (test: 99%)",
                 share > 0.99,
+                fit=redone.role(fitted=False),
             )
         )
+
+
+def _trapped_sweep(optimal: float, redone: Account) -> None:
+    """Always with the released inputs: u3 = u4 = 0 is a local optimum only if nobody starts isolated."""
+    p, published = paper.problem(), TABLE_4["6"][0]
+    trapped = ocp.solve(p.only(*paper.STRATEGIES["6"]), "textbook", tol=1e-2)
+    steps = [trapped.tf * k / STEPS for k in range(STEPS)]
+    averted = (ocp.simulate(p).at(steps)["Ih"] - trapped.at(steps)["Ih"]).sum()
+    why = "With the released inputs, which were calibrated. A local optimum, with u3 = u4 = 0, that needs Jh(0) = 0."
+    redone.claim(number("Strategy 6, swept from zero: infections averted", published, averted, "calibrated", why))
+    redone.remark(
+        f"Strategy 6 averts {optimal:.3g} against the published {float(published):.3g}. With the released inputs "
+        f"a textbook sweep stops at a local optimum that averts {averted:.3g}."
+    )
 
 
 def _published_table(redone: Account) -> None:

@@ -1,6 +1,9 @@
+import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 from ocp.problems.accounts import claims
+from ocp.problems.calibration import CALIBRATIONS
+from ocp.problems.unprinted import records
 
 import ocp
 
@@ -8,25 +11,65 @@ REPRODUCED, DIFFERS = claims.REPRODUCED, claims.DIFFERS
 
 
 @pytest.fixture
-def redo(tmp_path):
-    def claims_of(paper, figures):
-        account = ocp.problems.reproduce(paper, tmp_path)
-        assert all((tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in figures)
-        assert len(pd.read_csv(tmp_path / "claims.csv")) == len(account.claims)
-        assert account.claims.query("status == 'differs'")["note"].str.len().min() > 0
-        return account.claims.set_index("claim")
+def redo(tmp_path, monkeypatch):
+    rendered = ocp.report.rendered
 
+    def sketched(figure):
+        """Laying out and drawing the axes would take half of the time. The manual's example draws them."""
+        assert all(axis.has_data() for axis in figure.axes if axis.get_visible())
+        plt.close(figure)
+        return rendered(plt.figure(figsize=(0.1, 0.1)))
+
+    def claims_of(paper, figures, inputs="refitted"):
+        account = ocp.problems.reproduce(paper, tmp_path, inputs=inputs)
+        table = account.claims.set_index("claim")
+        assert all((tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in figures)
+        assert len(pd.read_csv(tmp_path / "claims.csv")) == len(table)
+        assert table.query("status == 'differs'")["note"].str.len().min() > 0
+        assert sum(map(len, account.grouped_claims.values())) == len(table)
+        html = page_of(account)
+        assert html.index(": findings") < html.index("<img") < html.index("<table")
+        if inputs == "refitted":
+            for p in account.problems:
+                check_against_the_calibration(p.name, table)
+            verdicts = pd.concat(t["verdict"].iloc[1:] for t in account.tables.values() if "verdict" in t)
+            assert set(verdicts) == {"agree"}
+        return table
+
+    monkeypatch.setattr(ocp.report, "rendered", sketched)
     return claims_of
 
 
+def page_of(account):
+    page = ocp.report.Page("")
+    account.problems, problems = [], account.problems  # printing the models is slow, and tested with the reports
+    account.describe(page)
+    account.problems = problems
+    return page.html()
+
+
+def check_against_the_calibration(name, table):
+    """The stored inputs give the recorded misfit, and whatever they aim at is labelled as fitted."""
+    calibration = CALIBRATIONS[name]
+    aimed_at = table.loc[list(calibration.targets)]
+    assert set(aimed_at["fit"]) == {claims.FITTED}
+    assert aimed_at["published"].tolist() == [target.published for target in calibration.targets.values()]
+    assert calibration.misfit(aimed_at["ours"]) == pytest.approx(records()[name]["misfit"], abs=0.005)
+
+
 def test_hassan2024(redo):
-    table = redo("hassan2024", ["controls", "states", "costs", "bifurcation", "contour_u1_u2", "elasticities_0.4"])
+    table = redo(
+        "hassan2024", ["overview", "controls", "states", "costs", "bifurcation", "contour_u1_u2", "elasticities_0.4"]
+    )
     exact = table[table.index.str.match("Rc|Elasticity")]
     assert len(exact) == 22 and (exact["difference"].abs() < 1e-5).all()
     printed = table[table.index.str.match("Rc|Elasticity|Threshold|Direction|R0|Endemic|Adjoint")]
     assert printed.index[printed["status"] != REPRODUCED].tolist() == ["R0 at beta_h = 0.3"]
     assert 1.6385 < table["ours"]["R0 at beta_h = 0.3"] < 1.639  # printed as 1.638
     assert REPRODUCED not in set(table["status"][table.index.str.match("Strategy")])
+    changes = table["difference"][table.index.str.contains("at day 50")]
+    assert len(changes) == 10 and changes.abs().max() < 2.5
+    assert table["fit"][table.index.str.endswith(": IAR")].tolist() == [claims.HELD_OUT] * 7
 
 
 def test_peter2023(redo):
@@ -41,13 +84,28 @@ def test_peter2023(redo):
 
 
 def test_idisi2025(redo):
-    table = redo("idisi2025", ["controls_drc", "contour_spain", "costs_italy"])
+    table = redo("idisi2025", ["overview_drc", "controls_drc", "contour_spain", "costs_italy"])
     assert table["status"].iloc[0] == REPRODUCED
     assert table["ours"][table.index.str.endswith("treatment alone, from Table 4")].tolist() == ["dominated"] * 4
 
 
 def test_baroudi2023(redo):
-    assert redo("baroudi2023", ["controls", "states"])["ours"].iloc[-1] == "E, A, I, Ia"
+    table = redo("baroudi2023", ["overview", "controls", "states"])
+    finals = table[table.index.str.match("Final")]
+    close = (finals["difference"] / finals["published"]).abs() < 0.25
+    assert len(finals) == 6 and finals.index[~close].tolist() == ["Final I under strategy 2"]
+    assert table["status"][table.index.str.contains("lowers")].tolist() == [
+        claims.CONSISTENT,
+        DIFFERS,
+        claims.CONSISTENT,
+    ]
+    assert table["ours"].iloc[-1] == "E, A, I, Ia"
+
+
+def test_the_released_inputs_can_still_be_used(redo):
+    table = redo("baroudi2023", ["overview"], "released")
+    assert set(table["fit"]) == {""}
+    assert table["status"]["Strategy 1 lowers E"] == DIFFERS
 
 
 def test_elmansouri2023(redo):
@@ -63,6 +121,9 @@ def test_elmansouri2023(redo):
         (1.35, "calibrated", DIFFERS),
         (1.25, "assumed", claims.CONSISTENT),
         (1.35, "assumed", claims.UNCHECKABLE),
+        (1.25, claims.FITTED, claims.MATCHED),
+        (1.25, claims.HELD_OUT, claims.PREDICTED),
+        (1.35, claims.HELD_OUT, DIFFERS),
         (float("nan"), "printed", DIFFERS),
     ],
 )

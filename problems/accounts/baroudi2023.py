@@ -78,7 +78,7 @@ def account(inputs: str, progress: bool | None) -> Account:
         )
     worst = max(abs(ours[claim] / float(text) - 1) for claim, text in PUBLISHED.items() if claim != HELD_OUT)
     redone.remark(
-        f"Five of the six final values are within {worst:.2%}. The paper omits more inputs than it gives figures.",
+        f"Five of the six final values, those that the refit aims at, are within {worst:.2%}.",
         f"The sixth, I under strategy 2, is {ours[HELD_OUT]:.0f} against the published {PUBLISHED[HELD_OUT]}. {idle}",
     )
     audit = ocp.check_adjoint(p, printed_adjoints(p))

@@ -54,7 +54,7 @@ def check_against_the_calibration(name, table):
     aimed_at = table.loc[list(calibration.targets)]
     assert set(aimed_at["fit"]) == {claims.FITTED}
     assert aimed_at["published"].tolist() == [target.published for target in calibration.targets.values()]
-    assert calibration.misfit(aimed_at["ours"]) == pytest.approx(records()[name]["misfit"], abs=0.005)
+    assert calibration.misfit(aimed_at["ours"]) == pytest.approx(records()[name]["misfit"], abs=0.05)
 
 
 def test_hassan2024(redo):

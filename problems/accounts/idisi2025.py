@@ -105,8 +105,8 @@ def _strategies(p: ocp.Problem, country: str, name: str, redone: Account, progre
     table = comparison.table
     total, basis = table["burden"]["none"], redone.role(fitted=True) or "assumed"
     redone.claim(number(f"{name}: infections without control", WITHOUT_CONTROL[country], total, basis))
-    eta = p.parameters["eta"]
-    treatment = f"Treatment acts on H alone, so the printed rates limit its effect: it cuts a stay by under {1 / (1 + eta):.0%}."
+    cut = 1 / (1 + p.parameters["eta"])
+    treatment = f"Treatment acts on H alone, so the printed rates limit its effect: it cuts a stay by under {cut:.0%}."
     for label, row in TABLE_4[country].items():
         for what, column, published in zip(
             ("infections averted", "efficiency index", "cost"),

@@ -16,6 +16,10 @@ class After(sp.Function):
     """The instant just after a time."""
 
 
+class Over(sp.Function):
+    """The sum of an expression over an index, which leaves out the values of any other indices that follow."""
+
+
 @dataclass(frozen=True)
 class Line:
     """An equation. `form` says what its left side makes of `subject`; the right side is the sum of `terms`.

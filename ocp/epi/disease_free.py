@@ -32,7 +32,7 @@ class DiseaseFree:
         x = np.where(self.infected, 0.0, np.where(np.isnan(start), system.size, start))
         doubtful = np.isnan(start) & self.free
         for k in np.flatnonzero(self.infected & (start != 0)):
-            homes = np.flatnonzero(self.feeds[:, k] & ~self.infected & (x > 0))
+            homes = self.homes(k, x > 0)
             x[homes[:1]] += np.nan_to_num(start[k])
             doubtful[homes] |= len(homes) > 1 or np.isnan(start[k])
             doubtful |= self.free & (x != 0) & (not self.susceptible.any())
@@ -41,6 +41,10 @@ class DiseaseFree:
         if checked:
             self._check(settled, x, theta, doubtful)
         return settled
+
+    def homes(self, infected: int | np.integer, peopled: Array) -> Array:
+        """The `peopled` states from which those in an infected state can have come."""
+        return np.flatnonzero(self.feeds[:, infected] & ~self.infected & peopled)
 
     def _check(self, x: Array, start: Array, theta: Array, doubtful: Array) -> None:
         names, free = np.array(self.system.states), self.free
@@ -97,7 +101,7 @@ class DiseaseFree:
             conserved = null_space(jacobian.T, 1e-11).T
             shift = system.initial_slopes(theta)
             for k in np.flatnonzero(self.infected):
-                shift[np.flatnonzero(self.feeds[:, k] & ~self.infected & (x > 0))[:1]] += shift[k]
+                shift[self.homes(k, x > 0)[:1]] += shift[k]
             right = np.vstack([-f_theta[free] / size[:, None], conserved @ (shift[free] / size[:, None])])
             slopes[free] = size[:, None] * np.linalg.lstsq(np.vstack([jacobian, conserved]), right)[0]
         return slopes

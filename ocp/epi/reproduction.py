@@ -3,7 +3,8 @@
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import casadi as ca
 import numpy as np
@@ -44,8 +45,8 @@ class _Generations:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ReproductionNumber:
-    """The spectral radius of F V⁻¹, which `float()` gives.
+class ReproductionNumber(float):
+    """The spectral radius of F V⁻¹. It is a float, which also knows how it came about.
 
     The rows and columns of `F`, `V` and `next_generation` follow `infected`. In discrete time V is the identity
     less the transition matrix. `disease_free` is the state used, and `controls` the control values.
@@ -56,6 +57,17 @@ class ReproductionNumber:
     controls: dict[str, float]
     _generations: _Generations
     _rows: tuple[int, ...]
+
+    def __new__(cls, infected: Any, disease_free: Any, controls: Any, _generations: Any, _rows: Any) -> Self:
+        """The float comes first, and cannot be changed."""
+        x = np.array(list(disease_free.values()))
+        return super().__new__(cls, _radius(*_generations.matrices(x, _generations.system.theta, _rows)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ReproductionNumber, (self.infected, self.disease_free, self.controls, self._generations, self._rows)
+
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec)
 
     @property
     def F(self) -> Array:
@@ -72,8 +84,39 @@ class ReproductionNumber:
         """F V⁻¹."""
         return np.asarray(self.F @ np.linalg.inv(self.V))
 
-    def __float__(self) -> float:
-        return _radius(*self._matrices())
+    @property
+    def formula(self) -> Any:
+        """The number as a SymPy expression in the parameters, and in the controls that were given.
+
+        Raises a ProblemError that says why, if no closed form is found.
+        """
+        return self._formula
+
+    @property
+    def disease_free_formula(self) -> dict[str, Any]:
+        """The disease-free state as SymPy expressions, by name. Raises a ProblemError as `formula` does."""
+        from ocp.epi.formulas import state_formulas
+
+        return by_name(state_formulas(self._generations.disease_free, self._state), self._generations.system.vectors)
+
+    def latex(self, disease_free: bool = False) -> str:
+        """The formula as an equation in LaTeX; or with `disease_free`, the equations of that state."""
+        from ocp.report.mathematics import latex_equations
+
+        if disease_free:
+            return latex_equations(self.disease_free_formula, r"{{{}}}^*")
+        return latex_equations({"": self.formula}, rf"\mathcal{{{{R}}}}_{'c' if self._generations.system.given else 0}")
+
+    @cached_property
+    def _formula(self) -> Any:
+        from ocp.epi.formulas import reproduction_formula
+
+        F, V = (matrix[list(self._rows), list(self._rows)] for matrix in (self._generations.F, self._generations.V))
+        return reproduction_formula(self._generations.disease_free, self._state, (F, V), self._matrices(), float(self))
+
+    @property
+    def _state(self) -> Array:
+        return np.array(list(self.disease_free.values()))
 
     @property
     def blocks(self) -> dict[tuple[str, ...], float]:
@@ -98,7 +141,7 @@ class ReproductionNumber:
     def elasticities(self) -> dict[str, float]:
         """(dR/dθ) θ/R for every parameter and control, exactly, with the disease-free state moving too."""
         generations, system, rows = self._generations, self._generations.system, list(self._rows)
-        R, (F, V), x = float(self), self._matrices(), np.array(list(self.disease_free.values()))
+        R, (F, V), x = float(self), self._matrices(), self._state
         if R == 0:
             raise ProblemError("The reproduction number is 0 here, so its elasticities are undefined.")
         values, left, right = linalg.eig(F, V, left=True)
@@ -129,7 +172,7 @@ class ReproductionNumber:
         if x == y:
             raise ProblemError(f"A contour plot needs two different quantities, got {x!r} twice.")
         places, axes = [system.index(x), system.index(y)], [self._axis(x, x_range), self._axis(y, y_range)]
-        state, values = np.array(list(self.disease_free.values())), np.full((CONTOUR_POINTS,) * 2, np.nan)
+        state, values = self._state, np.full((CONTOUR_POINTS,) * 2, np.nan)
         moves = generations.disease_free.free.any() and any(
             depends(
                 column(
@@ -167,8 +210,7 @@ class ReproductionNumber:
             return "\n".join([*lines, "F =", str(self.F + 0.0), "V =", str(self.V + 0.0)])
 
     def _matrices(self) -> tuple[Array, Array]:
-        x = np.array(list(self.disease_free.values()))
-        return self._generations.matrices(x, self._generations.system.theta, self._rows)
+        return self._generations.matrices(self._state, self._generations.system.theta, self._rows)
 
     def _axis(self, name: str, given: Any) -> Array:
         system = self._generations.system
@@ -214,15 +256,9 @@ def reproduction_number(
     x = disease_free.at(system.theta)
     F = _default_F(flows.at(x), places, names) if given is None else ca.jacobian(given, system.x[places])
     values = {name: float(system.theta[system.index(name)]) for name in p.controls}
-    result = ReproductionNumber(
-        names,
-        system.by_name(x),
-        by_name(values, system.vectors),
-        _Generations(system, places, F, disease_free),
-        tuple(range(len(names))),
-    )
-    _check(result, system, disease_free.susceptible & (x == 0), disease_free.susceptible)
-    return result
+    generations, rows = _Generations(system, places, F, disease_free), tuple(range(len(names)))
+    _check(names, *generations.matrices(x, system.theta, rows), disease_free, x)
+    return ReproductionNumber(names, system.by_name(x), by_name(values, system.vectors), generations, rows)
 
 
 def _default_F(infections: Infections, places: list[int], names: tuple[str, ...]) -> ca.SX:
@@ -250,9 +286,10 @@ def _given_new(system: System, given: Mapping[str, Any], names: tuple[str, ...])
     return new
 
 
-def _check(result: ReproductionNumber, system: System, empty: Array, susceptible: Array) -> None:
+def _check(infected: tuple[str, ...], F: Array, V: Array, disease_free: DiseaseFree, x: Array) -> None:
     """The method's own assumptions: new infections are gains, and without them the infection dies out."""
-    F, V = result.F, result.V
+    system, susceptible = disease_free.system, disease_free.susceptible
+    empty = susceptible & (x == 0)
     nobody = np.array(system.states)[empty]
     if susceptible.any() and (empty == susceptible).all() and system.given_states.keys().isdisjoint(nobody):
         names = ", ".join(nobody)
@@ -261,12 +298,12 @@ def _check(result: ReproductionNumber, system: System, empty: Array, susceptible
         )
     for i, j in np.argwhere(-1e-12 * np.abs(F).max() > F)[:1]:
         raise ProblemError(
-            f"The new infections of {result.infected[i]!r} fall as {result.infected[j]!r} rises. Check new_infections=."
+            f"The new infections of {infected[i]!r} fall as {infected[j]!r} rises. Check new_infections=."
         )
     rates, vectors = np.linalg.eig(-V)
     growth = np.where(rates.real > -1, system.growth_rates(rates), -1.0)
     if growth.max() > -1e-13 * np.abs(V).max():
-        name = result.infected[int(np.abs(vectors[:, growth.argmax()]).argmax())]
+        name = infected[int(np.abs(vectors[:, growth.argmax()]).argmax())]
         raise ProblemError(
             f"Even without new infections {name!r} does not die out, so V cannot be inverted as the method needs. "
             "Either it is no infected state, or some of its gains belong in new_infections=."

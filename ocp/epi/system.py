@@ -25,7 +25,7 @@ NO_SLOPE = 1e-100  # a smaller slope is only that trace
 class System:
     """x' = f(x, θ), or in discrete time the step's change. θ holds the parameters, controls and other inputs.
 
-    Controls are off unless given. `given_states` is the part of `at` that names states.
+    Controls are off unless given. `given` names those that are, and `given_states` is the part of `at` that names states.
     """
 
     def __init__(self, p: Problem, at: Mapping[str, float] | None, controls: Mapping[str, float] | None) -> None:
@@ -49,6 +49,7 @@ class System:
             if name not in values and depends(eq.f, s.lookup(name))
         ]
         self.given_states: dict[str, float] = {}
+        self.given: set[str] = set()
         for kind, given, known in (
             ("control", controls, list(s.controls)),
             ("quantity", at, [*self.states, *values, "t", *s.signals, *s.variables, *moving]),
@@ -57,6 +58,7 @@ class System:
                 raise ProblemError(f"Expected a mapping from names to values, got {given!r}.")
             for name, value in spread(s.vectors, given or {}, kind, known).items():
                 (self.given_states if name in s.states else values)[name] = finite(value, f"The value of {name!r}")
+                self.given |= {name} & s.controls.keys()
         for name in moving:
             if name not in values:
                 raise ProblemError(

@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from ocp.checks.listing import Line, Section
+from ocp.checks.listing import Line, Over, Section
 from ocp.files.spelling import printable
 from ocp.model.names import GREEK, spelled
 
@@ -113,6 +113,10 @@ class _Text(StrPrinter):
     def _print_Float(self, value: sp.Float) -> str:
         return f"{float(value):.12g}"
 
+    def _print_Over(self, total: Any) -> str:
+        body, index, *others = map(self._print, total.args)
+        return f"Σ_{index}{''.join(f'≠{other}' for other in others)}({body})"
+
 
 class _Latex(LatexPrinter):
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
@@ -129,6 +133,14 @@ class _Latex(LatexPrinter):
 
     def _print_After(self, instant: Any) -> str:
         return self._print_Before(instant, "+")
+
+    def _print_Over(self, total: Any, exp: str | None = None) -> str:
+        body, indices = self._print(total.args[0]), r" \ne ".join(map(self._print, total.args[1:]))
+        text = rf"\sum_{{{indices}}} " + (rf"\left({body}\right)" if total.args[0].could_extract_minus_sign() else body)
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
+
+    def _needs_mul_brackets(self, factor: Any, first: bool = False, last: bool = False) -> bool:
+        return (isinstance(factor, Over) and not last) or bool(super()._needs_mul_brackets(factor, first, last))
 
 
 def plain(expression: Any) -> str:
@@ -213,6 +225,11 @@ def latex_of(sections: Sequence[Section], document: bool) -> str:
     body = "\n\n".join(blocks)
     preamble = "\\documentclass{article}\n\\usepackage{amsmath}\n\\allowdisplaybreaks\n\\begin{document}\n"
     return f"{preamble}{body}\n\\end{{document}}\n" if document else body
+
+
+def latex_equations(formulas: Mapping[str, Any], left: str) -> str:
+    """Equations side by side, for mathematics mode. `left` is the pattern of each left side, around its name."""
+    return r", \quad ".join(f"{left.format(latex_name(name))} = {_latex(value)}" for name, value in formulas.items())
 
 
 def notebook_of(sections: Sequence[Section]) -> str:

@@ -80,7 +80,7 @@ def test_adjoints_by_whole_and_printed_names():
     assert ocp.check_adjoint(p, right | {"I": p["C"].T @ (p["S"] * gap) / PEOPLE + rest}).ok
     assert ocp.check_adjoint(p, {"I[0]": (p["C"] @ (p["S"] * gap) / PEOPLE + rest)[0]}).wrong == ["I[young]"]
     system = ocp.optimality_system(decay())
-    assert "dλ_x[b]/dt = -2*x[b]" in str(system) and r"\lambda_{x,b}" in system.latex()
+    assert "dλ_x[i]/dt = -2*x[i]" in str(system) and r"\lambda_{x,i}" in system.latex()
     assert str(system.control_law["u"][1]) == "-lambda_x[b]/2"
 
 

@@ -9,6 +9,8 @@ from ocp.checks.symbolic import Symbolic, symbol
 from ocp.model.model import Model
 from ocp.model.symbols import depends
 
+MOST_OPERATIONS, MOST_DECIMALS = 100, 2  # factoring an expression with more is slow, and seldom makes it clearer
+
 
 def law_of(system: Symbolic, model: Model, name: str) -> tuple[Line, list[Remark]]:
     """The projected stationary point of H where that has a closed form; otherwise the equation for it."""
@@ -83,8 +85,8 @@ def _tidy(expression: Any) -> Any:
     priced: list[Any] = []
     for term in sp.Add.make_args(expression):
         (priced if len(term.free_symbols) > 2 else rest).append(term)
-    if sp.count_ops(expression) > 300:
-        return expression
+    if len(expression.atoms(sp.Float)) > MOST_DECIMALS or sp.count_ops(expression) > MOST_OPERATIONS:
+        return min(sp.factor_terms(expression), expression, key=sp.count_ops)
     return min(sp.factor(expression), sp.factor(sp.Add(*priced)) + sp.Add(*rest), expression, key=sp.count_ops)
 
 

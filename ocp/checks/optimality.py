@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from ocp.checks.events import Events
+from ocp.checks.gathering import gathered
 from ocp.checks.laws import clipped, law_of
 from ocp.checks.listing import After, Line, Remark, Section
 from ocp.checks.symbolic import Symbolic, number, symbol
@@ -24,6 +25,9 @@ class OptimalitySystem:
 
     `costate_jumps` maps each time at which costates jump to their values just before it. `stationarity` holds
     what is zero for each variable, peak, algebraic state, crossing and free final time.
+
+    These all go element by element. In print a vector has one equation with an index, and `coefficients` holds the
+    arrays of the numbers that differ between its elements.
     """
 
     hamiltonian: Any
@@ -34,6 +38,7 @@ class OptimalitySystem:
     sections: tuple[Section, ...]
     costate_jumps: dict[Any, dict[str, Any]] = field(default_factory=dict)
     stationarity: dict[str, Any] = field(default_factory=dict)
+    coefficients: dict[str, Any] = field(default_factory=dict)
 
     def latex(self, document: bool = False) -> str:
         """LaTeX to paste into a paper that loads amsmath, or a whole `document`."""
@@ -67,7 +72,7 @@ def optimality_system(p: Problem) -> OptimalitySystem:
     algebraic = tuple(Line("zero", symbol(name), tuple(system.H_terms(name))) for name in s.algebraics)
     transversality = _transversality(system, model, events, ends, sp.Add(*H_terms))
     occasional = Section("Algebraic states", algebraic), events.section()
-    sections = (
+    sections: tuple[Section, ...] = (
         model_section(system),
         Section("Hamiltonian", (Line("plain", system.hamiltonian, H_terms),), _prices(system)),
         Section(
@@ -86,6 +91,7 @@ def optimality_system(p: Problem) -> OptimalitySystem:
     zeros = {line.subject.name: _whole(line) for line in (*transversality.lines, *algebraic) if line.form == "zero"}
     zeros |= {event.time.name: events.slope_in_time(event) for event in events.all if event.switch}
     jumps = {event.time: events.costates_before(event) for event in events.all}
+    sections, coefficients = gathered(system, sections)
     return OptimalitySystem(
         sp.Add(*H_terms),
         by_name({name: sp.Add(*terms) for name, terms in adjoints.items()}, s.vectors),
@@ -95,6 +101,7 @@ def optimality_system(p: Problem) -> OptimalitySystem:
         sections,
         {time: by_name(costates, s.vectors) for time, costates in jumps.items() if costates},
         by_name(zeros, s.vectors),
+        coefficients,
     )
 
 

@@ -1,6 +1,7 @@
 """A problem's equations in SymPy, for printing. Declared outputs keep their names."""
 
 from collections.abc import Callable, Collection
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
@@ -84,6 +85,12 @@ def _between_steps(slope: Any) -> Any:
     """A derivative without the impulses of its steps, for which the jump conditions stand."""
     impulses = slope.atoms(sp.DiracDelta, sp.Subs, sp.Derivative)
     return slope.xreplace(dict.fromkeys(impulses, sp.S.Zero))
+
+
+@lru_cache(maxsize=4096)
+def _symbols_of(expression: Any) -> frozenset[Any]:
+    """Most equations do not hold a given state, which is far quicker to see this way than by differentiating."""
+    return frozenset(expression.free_symbols)
 
 
 class Symbolic:
@@ -214,15 +221,18 @@ class Symbolic:
 
     def derivative(self, expression: Any, name: Any, frozen: Collection[sp.Symbol] = ()) -> Any:
         """The derivative in a name or a delayed value, through the outputs, except the `frozen` ones."""
-        total = sp.diff(expression, symbol(name) if isinstance(name, str) else name)
-        for output in sorted(expression.free_symbols & (self.definitions.keys() - set(frozen)), key=str):
-            total += sp.diff(expression, output) * self.derivative(self.definitions[output], name, frozen)
+        held, by = _symbols_of(expression), symbol(name) if isinstance(name, str) else name
+        total = sp.diff(expression, by) if by in held or not by.is_Symbol else sp.S.Zero
+        for output in sorted(held & (self.definitions.keys() - set(frozen)), key=str):
+            if (inner := self.derivative(self.definitions[output], name, frozen)) != 0:
+                total += sp.diff(expression, output) * inner
         return _between_steps(total) if self._in_phases else total
 
     def H_terms(self, name: Any, frozen: Collection[sp.Symbol] = (), priced: bool = True) -> list[Any]:
         """The terms of the derivative of H: the running cost's, one for each costate, then the advanced ones."""
         terms = [self.derivative(self.priced_running if priced else self.running, name, frozen)]
-        terms += [self.costates[n] * sp.factor_terms(self.derivative(f, name, frozen)) for n, f in self.rates.items()]
+        slopes = {n: slope for n, f in self.rates.items() if (slope := self.derivative(f, name, frozen)) != 0}
+        terms += [self.costates[n] * sp.factor_terms(slope) for n, slope in slopes.items()]
         for delay in (d for d in self.delayed if d.source == name):
             terms += [self._later(term, delay) for term in self.H_terms(self.delayed[delay], frozen, priced)]
         return [term for term in terms if term != 0]

@@ -19,6 +19,7 @@ class Page(Document):
         return self
 
     def _model(self, p: Problem) -> "Page":
+        from ocp.checks.gathering import gathered
         from ocp.checks.optimality import model_section
         from ocp.checks.symbolic import Symbolic
         from ocp.report.mathematics import text_of
@@ -26,7 +27,8 @@ class Page(Document):
         self.heading(f"The model {p.name}")
         if statement_of(p).note:
             self.text(str(statement_of(p).note))
-        equations = text_of([model_section(Symbolic(statement_of(p), model_of(p)))]).partition("\n")[2]
+        system = Symbolic(statement_of(p), model_of(p))
+        equations = text_of(gathered(system, [model_section(system)])[0]).partition("\n")[2]
         return (
             self._with("code", equations)
             .heading(f"The inputs of {p.name}, and their origin")

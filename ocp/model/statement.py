@@ -143,6 +143,8 @@ class Statement:
         """A new symbol, once its name is known to be free."""
         if not isinstance(name, str) or not name.strip():
             raise ProblemError(f"The name of a {kind} must be a non-empty string, got {name!r}.")
+        if name.startswith("["):  # CasADi would read a list of names
+            raise ProblemError(f"The name of a {kind} cannot begin with a square bracket, got {name!r}.")
         taken = self.kind_of(name)
         if taken:
             raise ProblemError(f"The name {name!r} is used twice: it is already a {taken}. Rename the {kind}.")

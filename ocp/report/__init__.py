@@ -2,5 +2,6 @@
 
 from ocp.report.html import rendered
 from ocp.report.page import Page
+from ocp.report.tables import latex_table
 
-__all__ = ["Page", "rendered"]
+__all__ = ["Page", "latex_table", "rendered"]

@@ -76,6 +76,12 @@ class Comparison:
 
         return plot_frontier(_frontier(self.table))
 
+    def latex(self, digits: int = 4) -> str:
+        """The table in LaTeX, with `digits` significant digits."""
+        from ocp.report.tables import latex_table
+
+        return latex_table(self, digits)
+
     def __repr__(self) -> str:
         table = (
             self.table.drop(columns="note").dropna(axis=1, how="all").to_string(float_format="{:.6g}".format, na_rep="")

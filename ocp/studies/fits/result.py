@@ -143,6 +143,12 @@ class Fit:
         measure = "Poisson deviance" if self.loss == "poisson" else "sum of squares"
         return f"{self.name}, fitted to {self._data.seen.sum()} observations: {measure} {self.objective:.8g}."
 
+    def latex(self, digits: int = 4) -> str:
+        """The table in LaTeX, with `digits` significant digits."""
+        from ocp.report.tables import latex_table
+
+        return latex_table(self, digits)
+
     def __repr__(self) -> str:
         table = self.table.rename_axis(None).to_string(float_format="{:.6g}".format, na_rep="")
         return printable("\n".join([f"{self.summary[:-1]} ({self.status})", table, *map(textwrap.fill, self.notes)]))

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from ocp.errors import AccuracyWarning, Deadline, SolveError, whole
+from ocp.errors import AccuracyWarning, Deadline, ProblemError, SolveError, whole
 from ocp.files.observations import read_observations
 from ocp.files.options import Keywords
+from ocp.files.readers import Dated
 from ocp.interrupts import interruptible
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem, statement_of
@@ -21,7 +22,7 @@ from ocp.studies.fits.precision import Precision, precision_of
 from ocp.studies.fits.predictions import Predictor
 from ocp.studies.fits.result import Curves, Fit
 from ocp.studies.fits.scrutiny import Neighbour
-from ocp.studies.fits.search import ROUGH, Point, Search
+from ocp.studies.fits.search import NOISE, ROUGH, Point, Search
 from ocp.studies.fits.starts import is_alike, rough_fits
 from ocp.studies.fits.unknowns import Estimate, bounds_of
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_RESTARTS = 4  # from a neighbour that fits better
+SEARCHING = 0.7  # of a time limit, for the starts: the rest is kept for finishing the best of them
 DRAWN = 200  # points of a fitted curve
 
 
@@ -59,6 +61,12 @@ def fit(
     Raises `SolveError` if no values can be simulated. Warns if the fit is not confirmed, or leaves something open.
     """
     table = read_observations(data, p, decimal, **options)
+    ours, theirs = table.attrs.get("start"), controls.start if isinstance(controls, Dated) else None
+    if ours and theirs and ours != theirs:
+        raise ProblemError(
+            f"The data count their days from {ours}, but the controls from {theirs}. Give fit and read_controls the "
+            "same start=, the date of the horizon's start."
+        )
     return fit_table(p, table, estimate, controls, loss, increments, weights, starts, seed, time_limit)
 
 
@@ -80,8 +88,14 @@ def fit_table(
     count, seed = None if starts is None else whole(starts, "starts", 10_000), whole(seed, "seed", 2**53, least=0)
     bounds, observed = bounds_of(s, estimate), observations_of(s, table, loss, increments, weights)
     search = Search(Predictor(p, bounds, observed.names, controls, float(observed.times[-1])), observed, deadline)
-    ends = rough_fits(search, count, seed)
+    early = Deadline(None if time_limit is None else max(SEARCHING * deadline.remaining, 1e-9))
+    ends = rough_fits(replace(search, deadline=early), count, seed)
+    cut_short = early.remaining <= 0
     result = _assessed(p, search, ends)
+    if cut_short:
+        result = replace(
+            result, notes=(*result.notes, "The time limit ran out, so some starts may not have been tried.")
+        )
     if result.status != "optimal":
         warnings.warn(f"The fit of {p.name!r} is not confirmed. {result.notes[0]}", AccuracyWarning, stacklevel=4)
     elif result.undetermined:
@@ -95,6 +109,9 @@ def _assessed(p: Problem, search: Search, ends: list[Point]) -> Fit:
     if other and other.objective < point.objective - scrutiny.slack(search, point.objective):
         return _assessed(p, search, [other, point, *ends[1:]])
     unknowns, objective = search.predictor.unknowns, search.objective(point.values, RTOL)
+    if abs(objective - point.objective) > scrutiny.slack(search, point.objective) and not search.predictor.deep:
+        # On a scale of logarithms, or under such weights, the data can see what is left of a state after many decades.
+        return _assessed(p, replace(search, predictor=search.predictor.deepened()), [point, *ends[1:]])
     doubt = _doubt(search, point, objective, around)
     notes = [*filter(None, [doubt]), *remarks.on_what_is_open(unknowns.names, precision)]
     errors = np.where(precision.held, np.nan, np.sqrt(np.diag(precision.covariance)))
@@ -109,8 +126,6 @@ def _assessed(p: Problem, search: Search, ends: list[Point]) -> Fit:
         name, end = unknowns.names[side.unknown], side.values[side.unknown]
         notes.append(f"The interval of {name!r} is too short: at its end, {end:.4g}, the fit is hardly worse.")
     notes += remarks.on_the_residuals(search.data, point, precision)
-    if search.deadline.remaining <= 0:
-        notes.append("The time limit ran out, so some starts may not have been tried.")
     return Fit(
         _with_estimates(p, unknowns.by_name(point.values), errors),
         "inaccurate" if doubt else "optimal",
@@ -156,13 +171,19 @@ def _doubt(search: Search, point: Point, simulated: float, around: list[Neighbou
     predictor, data, slack = search.predictor, search.data, scrutiny.slack(search, point.objective)
     if not abs(simulated - point.objective) <= slack:
         return f"A tighter simulation gives an objective of {simulated:.8g}, not {point.objective:.8g}."
+    cure = "Give bounds, or better guesses." if search.deadline.remaining > 0 else "Give a longer time limit."
     for one in (one for one in around if one.objective < point.objective - slack):
-        return f"The fit still improves as {predictor.unknowns.names[one.unknown]!r} moves. It may need bounds."
+        return f"The fit still improves as {predictor.unknowns.names[one.unknown]!r} moves. {cure}"
     if not search.is_stationary(point, among=~predictor.differenced):
-        return "The search stopped where the objective still has a slope. Give bounds, or better guesses."
+        return f"The search stopped where the objective still has a slope. {cure}"
     if data.loss == "poisson":
         for row, k in np.argwhere(data.seen & (data.values > 0) & (point.means < LEAST_MEAN))[:1]:
             return f"The model gives no {data.names[k]!r} at t = {data.times[row]:g}, where some were counted."
+        for row, k in np.argwhere(data.seen & (point.means < -NOISE * data.values.sum(axis=0).clip(1)))[:1]:
+            return (
+                f"The model expects a negative count of {data.names[k]!r} at t = {data.times[row]:g}. "
+                "Give bounds that prevent it."
+            )
     model = predictor.model(point.values)
     beyond = departure(model, predictor.simulated(model, data.read_at, ROUGH.rtol), decisive=False)
     return beyond and f"In the best fit, {beyond}."

@@ -66,7 +66,7 @@ class Observations:
 
     def precisions(self, means: Array) -> Array:
         """For the cells that count, the reciprocal of the noise; for least squares, up to a common factor."""
-        variances = np.maximum(means[self.seen], LEAST_MEAN) if self.loss == "poisson" else 1.0
+        variances = np.maximum(np.abs(means[self.seen]), LEAST_MEAN) if self.loss == "poisson" else 1.0
         return np.asarray(np.sqrt(self.weights[self.seen] / variances))
 
 

@@ -1,5 +1,6 @@
 """What a model gives for the observed quantities, and their derivatives in the unknowns."""
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,14 +17,19 @@ from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of, problem_of, statement_of
 from ocp.model.statement import Statement
 from ocp.model.symbols import column, depends
+from ocp.numerics.integration import integrate
+from ocp.numerics.scales import scales_of
 from ocp.numerics.simulation import follow
 from ocp.numerics.trajectory import Piecewise, Trajectory
 from ocp.rewrites.tangents import with_tangents
 from ocp.solution.simulate import Controls, read_controls
+from ocp.studies.fits.timing import move_a_jump, ranges_in_time
 from ocp.studies.fits.unknowns import Unknowns, unknowns_of
 
 LOOSE = 1e3  # times the root of rtol: how well states need be interpolated, since they are read only at edges
 MOST_ADDED = 200  # intervals: wild trial values could otherwise ask for thousands
+FALLEN = 1e-4  # of its scale: a state that ends lower is near to where the integrator stops caring for its digits
+MOST_DEEPENINGS = 4  # each finds some 15 more decades
 STEP = 1e-5  # of an unknown's size, in a central difference: the errors of rounding and of curvature then balance
 
 
@@ -38,7 +44,7 @@ class Predictor:
         controls: Controls,
         last: float,
     ) -> None:
-        self.controls, self.count = controls, len(observed)
+        self.controls, self.count, self.deep = controls, len(observed), False
         if isinstance(controls, Mapping):
             self.controls = {name: given for name, given in controls.items() if name != "tf"}
         bare = _until(problem_of(_equations_of(statement_of(p), observed)), last)
@@ -49,7 +55,10 @@ class Predictor:
         self.plain = problem_of(s)
         if isinstance(self.controls, Mapping):  # a start that is estimated is free no longer
             self.controls = {name: given for name, given in self.controls.items() if name not in bounds}
-        self.differenced = _move_a_jump(self.model(self.unknowns.guess), self.unknowns.names)
+        guessed = self.model(self.unknowns.guess)
+        self.differenced = move_a_jump(guessed, self.unknowns.names)
+        self.timed = ranges_in_time(guessed, self.unknowns.names, last)
+        self.spans = np.ptp(self.timed, axis=1)
 
     @cached_property
     def _tangent(self) -> Problem:
@@ -69,7 +78,14 @@ class Predictor:
         apart = np.searchsorted(u.edges, times - close) == np.searchsorted(u.edges, times + close)
         edges = np.union1d(u.edges, times[apart])
         u = Piecewise(edges, u.nodes, replace(u, limits=None).on(edges, u.nodes), u.limits)
-        return follow(model, u, v, rtol, LOOSE * np.sqrt(rtol), len(edges) + MOST_ADDED, explained)[0]
+        path = follow(model, u, v, rtol, LOOSE * np.sqrt(rtol), len(edges) + MOST_ADDED, explained)[0]
+        return _to_its_own_digits(model, path, rtol) if self.deep else path
+
+    def deepened(self) -> "Predictor":
+        """The same, following each state to its own digits however far it falls. That is slower."""
+        other = copy.copy(self)
+        other.deep = True
+        return other
 
     def readings(self, values: Array, times: Array, rtol: float, tangent: bool = False) -> Array:
         """The observed quantities by time, each just before any jump. They are NaN if the model breaks down."""
@@ -99,13 +115,29 @@ class Predictor:
 
     def _difference(self, values: Array, k: int, times: Array, rtol: float, middle: Array) -> Array:
         unknowns, sides = self.unknowns, []
-        step = max(STEP, 0.1 * rtol ** (1 / 3)) * (abs(values[k]) or abs(unknowns.guess[k]) or 1.0)
+        size = np.fmin(abs(values[k]) or abs(unknowns.guess[k]) or 1.0, self.spans[k])
+        step = max(STEP, 0.1 * rtol ** (1 / 3)) * size
         for way in (-1, 1):
             moved = unknowns.inside(values + way * step * (np.arange(len(values)) == k))
             found = self.readings(moved, times, rtol)
             sides.append((moved[k], found) if np.isfinite(found).all() else (values[k], middle))
         (low, below), (high, above) = sides
         return (above - below) / (high - low) if high > low else np.full(middle.shape, np.nan)
+
+
+def _to_its_own_digits(model: Model, path: Trajectory, rtol: float) -> Trajectory:
+    """Integrate again, with each state that has decayed measured against its last value and not its peak."""
+    scales = scales_of(model, path)
+    for _ in range(MOST_DEEPENINGS):
+        last = np.abs(path.final_state)
+        if not (fallen := (last > 0) & (last < FALLEN * scales.x)).any():
+            break
+        scales = replace(scales, x=np.where(fallen, last, scales.x))
+        flow = integrate(model, path.edges, path.u, path.v, model.initial_state(path.v), scales, rtol)
+        if not flow.finished:
+            break
+        path = Trajectory(flow.x, flow.u, path.v)
+    return path
 
 
 def _equations_of(own: Statement, observed: Sequence[str]) -> Statement:
@@ -133,14 +165,3 @@ def _until(p: Problem, last: float) -> Problem:
         return p
     end = max(last, s.nominal_end) if s.jumps else last
     return p.with_horizon((s.t0, end) if s.time.divisible else int(end))
-
-
-def _move_a_jump(model: Model, names: Sequence[str]) -> Array:
-    """Which unknowns may move a time at which an equation or a state jumps."""
-    eq, s = model.eq, model.statement
-    observed = (switch for output in s.outputs.values() for switch in model.switches.within(output, ""))
-    steps = [switch for switch in (*model.switches.all, *observed) if switch.jumps]
-    if any("state" in switch.on for switch in model.switches.jumping):
-        return np.ones(len(names), dtype=bool)
-    times = column([*(switch.gap for switch in steps if "state" not in switch.on), eq.kicks.times, eq.delays.lags])
-    return np.array([name in s.parameters and depends(times, s.lookup(name)) for name in names], dtype=bool)

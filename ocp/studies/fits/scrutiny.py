@@ -59,7 +59,7 @@ def rival(search: Search, point: Point, precision: Precision, ends: list[Point])
     """Another fit that the data support as well, and that is far from this one."""
     margin = precision.quantile**2 * precision.variance
     for end in ends:
-        elsewhere = np.abs(end.values - point.values) > ROUGHLY * np.abs(point.values)
+        elsewhere = np.abs(end.values - point.values) > ROUGHLY * np.fmin(np.abs(point.values), search.predictor.spans)
         promising = end.objective < point.objective + 2 * margin or is_alike(search, end.objective, point.objective)
         if promising and (far_from(point, precision, end.values) & elsewhere).any():
             other = search.polished(end.values)

@@ -47,9 +47,10 @@ class Point:
         with np.errstate(over="ignore"):
             return float(self.residuals @ self.residuals) if sound else np.inf
 
-    def leads_to(self, end: "Point") -> bool:
+    def leads_to(self, end: "Point", spans: Array) -> bool:
         """Whether it is so near to where another descent ended that it will end there too."""
-        return self.objective >= end.objective and np.allclose(self.values, end.values, rtol=SAME_PLACE, atol=0)
+        sizes = np.fmin(np.abs(end.values), spans)
+        return self.objective >= end.objective and bool((np.abs(self.values - end.values) <= SAME_PLACE * sizes).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,17 +97,25 @@ class Search:
                     raise self.deadline.error(None)
                 last[0] = self.point(values, effort.rtol)
                 best[0] = min(best[0], last[0], key=lambda point: point.objective)
-                for end in (end for end in known if best[0].leads_to(end)):
+                for end in (end for end in known if best[0].leads_to(end, self.predictor.spans)):
                     best[0] = end
                     raise StopIteration
             return last[0]
 
+        def residuals(z: Array) -> Array:
+            return np.append(np.where(at(z).objective < np.inf, at(z).residuals / length, np.inf), 0 * z)
+
+        def jacobian(z: Array) -> Array:
+            # Without full rank SciPy always steps to the edge of its region. So an idle unknown gets a row of its own.
+            slopes = at(z).jacobian[:, free] * size / length
+            return np.vstack([slopes, np.diag(~slopes.any(axis=0))])
+
         lower, upper = (1 + (bound - start.values)[free] / size for bound in (unknowns.lower, unknowns.upper))
         with contextlib.suppress(OutOfTime, StopIteration, ValueError), np.errstate(all="ignore"):
             least_squares(
-                lambda z: np.where(at(z).objective < np.inf, at(z).residuals / length, np.inf),
+                residuals,
                 np.ones(free.sum()),
-                lambda z: at(z).jacobian[:, free] * size / length,
+                jacobian,
                 bounds=(lower, upper),
                 ftol=effort.gain,
                 xtol=effort.rtol,
@@ -123,7 +132,7 @@ class Search:
         usual = np.nanmedian(telling) if np.isfinite(telling).any() else 1.0
         telling = np.fmin(np.where(np.isfinite(telling), telling, usual), unknowns.upper - unknowns.lower)
         reach = np.where(unknowns.guess != 0, np.minimum(telling, np.abs(unknowns.guess)), telling)
-        return np.asarray(np.maximum(np.abs(point.values), reach))
+        return np.asarray(np.fmin(np.maximum(np.abs(point.values), reach), self.predictor.spans))
 
     def polished(self, start: Array) -> Point:
         """The best fit near `start`, with each unknown that presses on a bound put exactly there."""

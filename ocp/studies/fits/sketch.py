@@ -21,6 +21,7 @@ from ocp.model.symbols import column, depends
 from ocp.numerics.guess import Starts
 from ocp.referee.task import Task
 from ocp.solution.simulate import read_controls
+from ocp.studies.fits.matching import matched
 from ocp.studies.fits.search import Search
 
 MOST_POINTS = 40  # of each curve: more data are averaged
@@ -36,18 +37,18 @@ def sketched(search: Search) -> Array | None:
         return None
     s = _with_givens(own, search)
     places = _set_free(s, search)
-    guess = _tracking(s, search)
+    observed = _tracking(s, search)
     with contextlib.suppress(ProblemError):
         model = model_of(problem_of(s))
         if model.has_phases:
             return None
         guess = (
             dict(zip(model.state_names, own.initial_state(read_controls(own, predictor.controls)[1]), strict=True))
-            | guess
+            | observed
         )
         task = Task(model, TOL, search.deadline, Journal(), ALLOWANCE)
         try:
-            path = driver.solve(METHOD, task, Starts(model, guess)).trajectory
+            path = driver.solve(METHOD, task, Starts(model, guess | matched(model, guess, observed))).trajectory
         except SolveError as error:
             path = error.solution
         values = unknowns.guess.copy()

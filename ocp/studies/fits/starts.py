@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ocp.model.declarations import Array
+from ocp.model.problem import statement_of
 from ocp.studies.fits.search import ROUGH, Point, Search
 from ocp.studies.fits.sketch import sketched
 from ocp.studies.fits.unknowns import Unknowns
@@ -13,6 +14,7 @@ USUAL, MOST = 6, 24  # starts by default: at least so many, and more until two h
 SCREENED = 4  # random points for each seeded start, of which the best are taken
 SPREAD = 30  # the factor by which a random point may differ from a guess, where bounds do not say
 ALIKE = 1e-3  # relative: rough descents whose objectives differ by less have reached one fit
+GAIN = 1e-4  # relative: what a stride must gain, to be more than the error of a rough descent
 
 
 def rough_fits(search: Search, starts: int | None, seed: int) -> list[Point]:
@@ -24,7 +26,24 @@ def rough_fits(search: Search, starts: int | None, seed: int) -> list[Point]:
         enough = starts is None and len(ends) >= USUAL and is_alike(search, ends[0].objective, ends[1].objective)
         if enough or len(ends) == (starts or MOST) or search.deadline.remaining <= 0:
             break
-    return ends
+    lowest = _down_the_stairs(search, ends[0])
+    return ends if lowest is ends[0] else [lowest, *ends]
+
+
+def _down_the_stairs(search: Search, best: Point) -> Point:
+    """A time that acts only as it passes a step or an observation has no slope to follow. So try it further on."""
+    predictor, data = search.predictor, search.data
+    stairs = np.isfinite(predictor.spans) & ~search.felt(best.values, np.linalg.norm(best.jacobian, axis=0))
+    rows = statement_of(predictor.plain).time.choose(len(np.unique(data.times)), np.ptp(data.read_at))
+    ways = np.diag(predictor.spans / rows)[stairs]
+    for stride in 2.0 ** np.arange(max(np.log2(rows) - 1, 1))[::-1]:
+        for move in stride * np.vstack([ways, -ways]):
+            while search.deadline.remaining > 0:
+                end = search.descended(search.point(predictor.unknowns.inside(best.values + move), ROUGH.rtol), ROUGH)
+                if not end.objective < best.objective * (1 - GAIN) - search.noise:
+                    break
+                best = end
+    return best
 
 
 def is_alike(search: Search, a: float, b: float) -> bool:
@@ -44,7 +63,9 @@ def _starts(search: Search, count: int, seed: int) -> Iterator[Array]:
     sizes = search.sizes(search.point(centre, ROUGH.rtol))
     cube, batch = qmc.LatinHypercube(len(centre), seed=np.random.default_rng(seed)), USUAL - 2
     for _ in range(0, count, batch):
-        points = _scattered(unknowns, centre, sizes, cube.random(SCREENED * batch))
+        shares = cube.random(SCREENED * batch)
+        first, last = unknowns.inside(search.predictor.timed.T)
+        points = np.where(first < last, first + (last - first) * shares, _scattered(unknowns, centre, sizes, shares))
         yield from sorted(points, key=lambda values: search.objective(values, ROUGH.rtol))[:batch]
 
 

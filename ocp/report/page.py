@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ocp.model.problem import Problem, model_of, statement_of
+from ocp.model.problem import Problem, model_of, problem_of, statement_of
 from ocp.report.html import Document
 
 
@@ -20,6 +20,7 @@ class Page(Document):
 
     def _model(self, p: Problem) -> "Page":
         from ocp.checks.gathering import gathered
+        from ocp.checks.listing import Section
         from ocp.checks.optimality import model_section
         from ocp.checks.symbolic import Symbolic
         from ocp.report.mathematics import text_of
@@ -27,8 +28,14 @@ class Page(Document):
         self.heading(f"The model {p.name}")
         if statement_of(p).note:
             self.text(str(statement_of(p).note))
-        system = Symbolic(statement_of(p), model_of(p))
-        equations = text_of(gathered(system, [model_section(system)])[0]).partition("\n")[2]
+        stated = problem_of(statement_of(p).copy())
+        if aimless := statement_of(p).objective is None:  # a model that is only fitted or simulated needs none
+            stated.minimize(0)
+        system = Symbolic(statement_of(stated), model_of(stated))
+        section = model_section(system)
+        if aimless:
+            section = Section(section.title, section.lines, section.remarks[1:])
+        equations = text_of(gathered(system, [section])[0]).partition("\n")[2]
         return (
             self._with("code", equations)
             .heading(f"The inputs of {p.name}, and their origin")

@@ -2,6 +2,7 @@
 
 import casadi as ca
 import numpy as np
+import pandas as pd
 import pytest
 
 import ocp
@@ -67,3 +68,27 @@ def test_cycles_are_found_from_rates_forty_times_too_large():
     lynxes = [6.1, 9.8, 35.2, 59.4, 41.7, 19, 13, 8.3, 9.1, 7.4, 8, 12.3]
     fit = ocp.fit(p, {"t": range(1, 13), "H": hares, "L": lynxes}, list("abcd"), starts=2)
     assert fit.status == "optimal" and fit.objective == pytest.approx(628.18295)  # by SciPy, from a good guess
+
+
+def inflow():
+    p = ocp.Problem("inflow", horizon=5)
+    p.state("x", initial=0)
+    p.dynamics(x=p.parameter("b", 1))
+    return p
+
+
+def test_a_rate_of_which_nothing_was_counted_is_on_its_bound():
+    fit = ocp.fit(inflow(), {"t": [1, 2, 3], "x": [0, 0, 0]}, {"b": (0, None)}, loss="poisson", starts=1)
+    assert fit.status == "optimal" and fit.on_bound == ("b",) and np.isnan(fit.errors["b"])
+
+
+def test_weights_follow_their_rows_when_the_data_are_sorted():
+    data = pd.DataFrame({"t": [3, 1, 2], "x": [9, 1, 2.1]})
+    fit = ocp.fit(inflow(), data.sort_values("t"), "b", weights={"x": 1.0 * (data.x < 9)}, starts=1)
+    assert fit.values["b"] == pytest.approx(1.04)
+
+
+def test_a_model_without_an_objective_goes_into_a_report():
+    page = ocp.report.Page("Inflow").add(p := inflow()).html()
+    assert "dx/dt = b" in page and "Minimise" not in page
+    p.minimize(1)

@@ -17,7 +17,7 @@ from ocp.model.problem import Problem, statement_of
 from ocp.numerics.departures import departure
 from ocp.solution.simulate import RTOL, Controls
 from ocp.studies.fits import remarks, scrutiny
-from ocp.studies.fits.observations import LEAST_MEAN, observations_of
+from ocp.studies.fits.observations import LEAST_MEAN, by_rows_of, observations_of
 from ocp.studies.fits.precision import Precision, precision_of
 from ocp.studies.fits.predictions import Predictor
 from ocp.studies.fits.result import Curves, Fit
@@ -67,7 +67,9 @@ def fit(
             f"The data count their days from {ours}, but the controls from {theirs}. Give fit and read_controls the "
             "same start=, the date of the horizon's start."
         )
-    return fit_table(p, table, estimate, controls, loss, increments, weights, starts, seed, time_limit)
+    return fit_table(
+        p, table, estimate, controls, loss, increments, by_rows_of(data, weights), starts, seed, time_limit
+    )
 
 
 @interruptible()

@@ -1,6 +1,6 @@
 """The data of a fit, and how far a model is from them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -117,10 +117,27 @@ def _check_periods(s: Statement, times: Array, first_counts: bool, dated: bool) 
     for k in np.flatnonzero(np.diff(times) <= 0)[:1]:
         raise ProblemError(f"With increments the times must increase, but {times[k + 1]:g} follows {times[k]:g}.")
     if times[0] == s.t0 and first_counts:
-        cure = "Give start=, the date on which its period begins" if dated else "Give each row the end of its period"
+        cure = (
+            "Give start= (--start-date), the date on which its period begins"
+            if dated
+            else "Give each row the end of its period"
+        )
         raise ProblemError(
             f"The first increment is at the start, t = {s.t0:g}, so it covers no time. {cure}, or leave it blank."
         )
+
+
+def by_rows_of(data: Any, weights: Any) -> Any:
+    """Weights that pandas labels like the rows of the data, but in another order, in the order of the data."""
+    import pandas as pd
+
+    labelled = pd.Series | pd.DataFrame
+    if isinstance(weights, Mapping):
+        return {name: by_rows_of(data, own) for name, own in weights.items()}
+    if not (isinstance(data, labelled) and isinstance(weights, labelled) and weights.index.is_unique):
+        return weights
+    alike = len(weights) == len(data) and set(weights.index) == set(data.index)
+    return weights.reindex(data.index) if alike else weights
 
 
 def _weights(s: Statement, names: tuple[str, ...], rows: int, given: Any, missing: Array) -> Array:

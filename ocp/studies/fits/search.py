@@ -156,7 +156,10 @@ class Search:
 
     def held(self, point: Point) -> Array:
         """Which unknowns are on a bound, with a slope that points beyond it."""
-        unknowns, slope = self.predictor.unknowns, point.residuals @ point.jacobian
+        data, unknowns, slope = self.data, self.predictor.unknowns, point.residuals @ point.jacobian
+        if data.loss == "poisson":  # where none were counted or expected, the residual hides the deviance's slope
+            empty = data.seen & (data.values == 0) & (point.means == 0)
+            slope = slope + data.weights[empty] @ point.slopes[empty]
         return ((point.values == unknowns.lower) & (slope > 0)) | ((point.values == unknowns.upper) & (slope < 0))
 
     def newton_step(self, point: Point, free: Array) -> tuple[Array, float]:

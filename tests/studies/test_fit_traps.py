@@ -92,3 +92,14 @@ def test_a_model_without_an_objective_goes_into_a_report():
     page = ocp.report.Page("Inflow").add(p := inflow()).html()
     assert "dx/dt = b" in page and "Minimise" not in page
     p.minimize(1)
+
+
+def test_a_plan_that_leaves_its_bound_briefly_is_followed():
+    p = ocp.Problem("ramp", horizon=20)
+    x, u = p.state("x", initial=1), p.control("u", bounds=(0, 30))
+    p.dynamics(x=p.parameter("b", 1) * u)
+    p.minimize(running=(x - p.t**2 / 4) ** 2 + u**2)
+    plan, t = ocp.solve(p), np.arange(1.0, 10)
+    data = {"t": t, "x": ocp.simulate(p.with_values(b=2), plan).at(t)["x"]}
+    fit = ocp.fit(p, data, "b", controls=plan, starts=1)
+    assert fit.status == "optimal" and fit.objective < 1e-12

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
+from numpy.polynomial import legendre
 
 from ocp.errors import ProblemError, SolveError
 from ocp.model.declarations import Array, Free
@@ -17,6 +18,7 @@ from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of, problem_of, statement_of
 from ocp.model.statement import Statement
 from ocp.model.symbols import column, depends
+from ocp.numerics import polynomials
 from ocp.numerics.integration import integrate
 from ocp.numerics.scales import scales_of
 from ocp.numerics.simulation import follow
@@ -28,6 +30,8 @@ from ocp.studies.fits.unknowns import Unknowns, unknowns_of
 
 LOOSE = 1e3  # times the root of rtol: how well states need be interpolated, since they are read only at edges
 MOST_ADDED = 200  # intervals: wild trial values could otherwise ask for thousands
+CLIPPED = 1e-7  # of its size: a control that strays less to either side of a limit has no corner there
+INNER = 0.999  # of half an interval: a corner further out is as good as at its edge
 FALLEN = 1e-4  # of its scale: a state that ends lower is near to where the integrator stops caring for its digits
 MOST_DEEPENINGS = 4  # each finds some 15 more decades
 STEP = 1e-5  # of an unknown's size, in a central difference: the errors of rounding and of curvature then balance
@@ -76,7 +80,7 @@ class Predictor:
         u, v = read_controls(model, self.controls)
         close = 2 * NUDGE * np.ptp(u.edges)
         apart = np.searchsorted(u.edges, times - close) == np.searchsorted(u.edges, times + close)
-        edges = np.union1d(u.edges, times[apart])
+        edges = np.unique(np.concatenate([u.edges, times[apart], _corners(u)]))
         u = Piecewise(edges, u.nodes, replace(u, limits=None).on(edges, u.nodes), u.limits)
         path = follow(model, u, v, rtol, LOOSE * np.sqrt(rtol), len(edges) + MOST_ADDED, explained)[0]
         return _to_its_own_digits(model, path, rtol) if self.deep else path
@@ -123,6 +127,19 @@ class Predictor:
             sides.append((moved[k], found) if np.isfinite(found).all() else (values[k], middle))
         (low, below), (high, above) = sides
         return (above - below) / (high - low) if high > low else np.full(middle.shape, np.nan)
+
+
+def _corners(u: Piecewise) -> Array:
+    """Where a solution's control meets a limit that clips it. From rest, an integrator can step over a brief rise."""
+    found: list[float] = []
+    sides = () if u.limits is None else u.limits
+    values, least = replace(u, limits=None).local(tuple(np.linspace(0, 1, 21))), CLIPPED * np.abs(u.values).max((0, 1))
+    for limits in sides:
+        for i, k in np.argwhere((values.min(axis=1) < limits - least) & (values.max(axis=1) > limits + least)):
+            roots = legendre.legroots(polynomials.to_legendre(u.nodes) @ (u.values[i, :, k] - limits[k]))
+            inner = roots.real[(roots.imag == 0) & (np.abs(roots) < INNER)]
+            found += list(np.interp(inner, (-1, 1), u.edges[i : i + 2]))
+    return np.sort(found)
 
 
 def _to_its_own_digits(model: Model, path: Trajectory, rtol: float) -> Trajectory:

@@ -50,7 +50,7 @@ def test_the_time_of_a_switch_may_be_a_calendar_year():
 def test_a_decay_is_followed_through_seventeen_decades():
     p = ocp.Problem("decay", horizon=30)
     x = p.state("x", initial=1e9)
-    p.dynamics(x=-p.parameter("k", 1.3) * x)
+    p.dynamics(x=-p.parameter("k", 1.29) * x)
     p.output("log_x", ca.log(x))
     t = np.array([10.0, 20, 30])
     fall = 1.3 * t + 0.1 * np.cos(t)

@@ -29,7 +29,12 @@ def problem(inputs: Inputs = "released") -> ocp.Problem:
     """System 2 as printed, in which spillover also removes infected animals. One `mu` serves all eight states."""
     value, note = chosen("baroudi2023", UNPRINTED, inputs)
     days = value["horizon"]
-    p = ocp.Problem("baroudi2023", horizon=days, note=f"{CITATION} The horizon of {days:g} days is {note['horizon']}.")
+    p = ocp.Problem(
+        "baroudi2023",
+        horizon=days,
+        note=f"{CITATION} The horizon of {days:g} days is {note['horizon']}.",
+        time_unit="days",
+    )
     S = p.state("S", initial=value["S"], label="susceptible", note=note["S"])
     E = p.state("E", initial=value["E"], label="exposed", note=note["E"])
     A = p.state("A", initial=value["A"], label="asymptomatic", note=note["A"])

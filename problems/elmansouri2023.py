@@ -26,7 +26,7 @@ def problem(inputs: Inputs = "released") -> ocp.Problem:
     With all three controls there are several local optima.
     """
     value, note = chosen("elmansouri2023", UNPRINTED, inputs)
-    p = ocp.Problem("elmansouri2023", steps=30, note=f"{CITATION} The 30 steps are assumed.")
+    p = ocp.Problem("elmansouri2023", steps=30, note=f"{CITATION} The 30 steps are assumed.", time_unit="days")
     S = p.state("S", initial=4500, label="susceptible", note="printed")
     E = p.state("E", initial=3500, label="exposed", note="printed")
     I = p.state("I", initial=500, label="infected", note="printed")

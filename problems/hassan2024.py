@@ -37,7 +37,7 @@ UNPRINTED = {  # calibrated on the published changes at day 50 and the control l
 def problem(inputs: Inputs = "released") -> ocp.Problem:
     """Equations 7 and 8."""
     value, note = chosen("hassan2024", UNPRINTED, inputs)
-    p = ocp.Problem("hassan2024", horizon=50, note=f"{CITATION} The horizon of 50 days is assumed.")
+    p = ocp.Problem("hassan2024", horizon=50, note=f"{CITATION} The horizon of 50 days is assumed.", time_unit="days")
     s = p.state("s", initial=value["s"], label="susceptible", note=note["s"])
     e = p.state("e", initial=value["e"], label="exposed", note=note["e"])
     i = p.state("i", initial=value["i"], label="infected", note=note["i"])

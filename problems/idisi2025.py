@@ -64,7 +64,9 @@ def problem(country: str, gamma: str = "table3", weights: str = "section4", inpu
             raise unknown_name(choice, f"choice of {kind}", known)
     k = COUNTRIES.index(country)
     value, note = chosen(f"idisi2025_{country}", unprinted(country), inputs)
-    p = ocp.Problem(f"idisi2025_{country}", horizon=100, note=f"{CITATION} The horizon of 100 days is printed.")
+    p = ocp.Problem(
+        f"idisi2025_{country}", horizon=100, note=f"{CITATION} The horizon of 100 days is printed.", time_unit="days"
+    )
     S = p.state("S", initial=value["S"], label="susceptible", note=note["S"])
     E = p.state("E", initial=value["E"], label="exposed", note=note["E"])
     I1 = p.state("I1", initial=value["I1"], label="infected, clade I", note=note["I1"])

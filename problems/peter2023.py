@@ -35,7 +35,7 @@ def problem(inputs: Inputs = "released") -> ocp.Problem:
     The labels of the paper's Table 2 do not match its equations one to one, and the Greek names are ours.
     """
     value, note = chosen("peter2023", UNPRINTED, inputs)
-    p = ocp.Problem("peter2023", horizon=150, note=f"{CITATION} The horizon of 150 days is printed.")
+    p = ocp.Problem("peter2023", horizon=150, note=f"{CITATION} The horizon of 150 days is printed.", time_unit="days")
     Sh = p.state("Sh", initial=value["Sh"], label="susceptible humans", note=note["Sh"])
     Eh = p.state("Eh", initial=value["Eh"], label="exposed humans", note=note["Eh"])
     Ih = p.state("Ih", initial=value["Ih"], label="infected humans", note=note["Ih"])

@@ -9,7 +9,7 @@ import ocp
 def problem(groups: int = 20) -> ocp.Problem:
     """Four states and one control, a reduction of contacts, for each group: S0, S1 and so on."""
     note = "A synthetic problem for benchmarks. Every input is assumed."
-    p = ocp.Problem("seir_groups", horizon=120, note=note, element_names="{name}{group}")
+    p = ocp.Problem("seir_groups", horizon=120, note=note, element_names="{name}{group}", time_unit="days")
     beta = p.parameter("beta", 0.45, "assumed")
     sigma = p.parameter("sigma", 1 / 4, "assumed")
     gamma = p.parameter("gamma", 1 / 6, "assumed")

@@ -61,11 +61,15 @@ class CrossCheck:
     verification: Verification | None = None
     timed_out: bool = False
 
-    def plot(self, *names: str, costates: bool = False) -> "Figure":
-        """The two answers overlaid: the controls, or the quantities in `names`, or the costates."""
+    def plot(self, *names: str, costates: bool = False, ax: Any = None, axes: Any = None) -> "Figure":
+        """The two answers overlaid: the controls, or the quantities in `names`, or the costates.
+
+        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        """
+        from ocp.report.style import given_axes
         from ocp.report.trajectories import plot_crosscheck
 
-        return plot_crosscheck(self, names, costates)
+        return plot_crosscheck(self, names, costates, given_axes(ax, axes))
 
     def __repr__(self) -> str:
         lines = [f"Cross-check of {self.name}"]

@@ -71,13 +71,17 @@ class Bifurcation:
 
         return pd.concat(dict(enumerate(self.branches)), names=["branch"])
 
-    def plot(self, state: str | None = None) -> "Figure":
-        """The diagram for one state or vector; by default the one that invades most."""
+    def plot(self, state: str | None = None, *, ax: Any = None, axes: Any = None) -> "Figure":
+        """The diagram for one state or vector; by default the one that invades most.
+
+        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        """
         from ocp.report.epidemics import plot_bifurcation
+        from ocp.report.style import given_axes
 
         names = list(self.branches[0].columns[:-1])
         state = state or (self._invasion.invaders if self._invasion else names)[0]
-        return plot_bifurcation(self, state, expand(self._vectors, [state], "state", names))
+        return plot_bifurcation(self, state, expand(self._vectors, [state], "state", names), given_axes(ax, axes))
 
     def __repr__(self) -> str:
         found = [f"  {t.kind} at {self.parameter} = {t.value:.8g}" for t in self.thresholds] or [

@@ -157,21 +157,31 @@ class ReproductionNumber(float):
         found = dict(zip(system.names, (slopes * system.theta / R + 0.0).tolist(), strict=True))
         return by_name(found, system.vectors)
 
-    def plot(self) -> "Figure":
-        """A bar chart of the elasticities that are not zero."""
-        from ocp.report.style import signed_bars
+    def plot(self, *, ax: Any = None, axes: Any = None) -> "Figure":
+        """A bar chart of the elasticities that are not zero.
+
+        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        """
+        from ocp.report.style import given_axes, signed_bars
 
         shown = {name: value for name, value in self.elasticities().items() if abs(value) > 1e-12}
-        return signed_bars(shown, f"elasticity of the reproduction number ({float(self):.4g})")
+        return signed_bars(shown, f"elasticity of the reproduction number ({float(self):.4g})", given_axes(ax, axes))
 
-    def contour(self, x: str, y: str, x_range: Any = None, y_range: Any = None) -> "Figure":
-        """Contours over two parameters or controls: by default a control's bounds, or a tenth to twice a parameter."""
+    def contour(
+        self, x: str, y: str, x_range: Any = None, y_range: Any = None, *, ax: Any = None, axes: Any = None
+    ) -> "Figure":
+        """Contours over two parameters or controls: by default a control's bounds, or a tenth to twice a parameter.
+
+        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        """
         from ocp.report.epidemics import plot_contour
+        from ocp.report.style import given_axes
 
+        given = given_axes(ax, axes)
         generations, system = self._generations, self._generations.system
         if x == y:
             raise ProblemError(f"A contour plot needs two different quantities, got {x!r} twice.")
-        places, axes = [system.index(x), system.index(y)], [self._axis(x, x_range), self._axis(y, y_range)]
+        places, grids = [system.index(x), system.index(y)], [self._axis(x, x_range), self._axis(y, y_range)]
         state, values = self._state, np.full((CONTOUR_POINTS,) * 2, np.nan)
         moves = generations.disease_free.free.any() and any(
             depends(
@@ -187,11 +197,11 @@ class ReproductionNumber(float):
         )
         for i, j in np.ndindex(values.shape):
             theta = system.theta.copy()
-            theta[places] = axes[0][j], axes[1][i]
+            theta[places] = grids[0][j], grids[1][i]
             with contextlib.suppress(np.linalg.LinAlgError, ProblemError):
                 here = generations.disease_free.at(theta) if moves else state
                 values[i, j] = _radius(*generations.matrices(here, theta, self._rows))
-        return plot_contour((x, y), axes, values, system.theta[places])
+        return plot_contour((x, y), grids, values, system.theta[places], given)
 
     def __repr__(self) -> str:
         def listed(values: Mapping[str, float]) -> str:

@@ -48,6 +48,8 @@ class Problem:
 
     `groups`, a count or a list of labels, makes a declaration a vector, and so does an array among its values.
     `element_names` is the pattern by which its elements are named.
+
+    `time_unit`, such as "days", labels times in plots and reports (default: none). It converts nothing.
     """
 
     def __init__(
@@ -58,13 +60,16 @@ class Problem:
         note: str | None = None,
         *,
         element_names: str = ELEMENT_NAMES,
+        time_unit: str | None = None,
     ) -> None:
+        if time_unit is not None and not (isinstance(time_unit, str) and time_unit.strip()):
+            raise ProblemError(f"time_unit must be a word, such as 'days', got {time_unit!r}.")
         if not isinstance(name, str):
             raise ProblemError(f"A problem's name must be a string, got {name!r}.")
         if (horizon is None) == (steps is None):
             raise ProblemError(f"Give {name!r} either horizon= (continuous time) or steps= (discrete time).")
         time, given = (CONTINUOUS, horizon) if steps is None else (DISCRETE, steps)
-        self._statement = Statement(name, *time.horizon(given), time, note)
+        self._statement = Statement(name, *time.horizon(given), time, note, time_unit=time_unit)
         self._statement.element_names = grouping.naming(element_names)
         # Copies share this cell, so whichever is solved first compiles for all of them.
         self._compiled: dict[tuple[str, ...], tuple[Statement, Equations]] = {}
@@ -73,6 +78,11 @@ class Problem:
     def name(self) -> str:
         """The problem's name."""
         return self._statement.name
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of time, if one was given."""
+        return self._statement.time_unit
 
     @property
     def t(self) -> ca.SX:

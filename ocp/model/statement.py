@@ -74,6 +74,7 @@ class Statement:
     delays: dict[str, Delay] = field(default_factory=dict)
     scenarios: dict[str, Scenario] = field(default_factory=dict)
     worst: str | None = None
+    time_unit: str | None = None
 
     @property
     def groups(self) -> dict[str, dict[str, Any]]:

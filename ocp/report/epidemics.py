@@ -3,18 +3,22 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocp.epi.bifurcations import Bifurcation
 from ocp.model.declarations import Array
-from ocp.report.style import COLOURS, GREY, group_legend, group_line, legend, literal, panels
+from ocp.report.style import COLOURS, GREY, group_legend, group_line, literal, panels
 
 
-def plot_contour(names: tuple[str, str], axes: Sequence[Array], values: Array, here: Array) -> Figure:
+def plot_contour(
+    names: tuple[str, str], axes: Sequence[Array], values: Array, here: Array, given: list[Axes] | None
+) -> Figure:
     """Filled contours, with the level 1 drawn and the present values marked."""
-    figure, (axis,) = panels(1, height=2.8)
+    sheet = panels(["contours"], given, height=2.8)
+    (axis,) = sheet.axes
     filled = axis.contourf(*axes, values, levels=14, cmap="viridis")
-    figure.colorbar(filled, label="reproduction number")
+    axis.figure.colorbar(filled, ax=axis, label="reproduction number")
     if np.nanmin(values) < 1 < np.nanmax(values):
         axis.clabel(axis.contour(*axes, values, levels=[1], colors="white", linewidths=2), fmt="R = %g")
     if all(min(along) <= value <= max(along) for along, value in zip(axes, here, strict=True)):
@@ -29,13 +33,13 @@ def plot_contour(names: tuple[str, str], axes: Sequence[Array], values: Array, h
         )
     axis.grid(False)
     axis.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
-    legend(figure)
-    return figure
+    return sheet.finished()
 
 
-def plot_bifurcation(diagram: Bifurcation, state: str, elements: Sequence[str]) -> Figure:
+def plot_bifurcation(diagram: Bifurcation, state: str, elements: Sequence[str], given: list[Axes] | None) -> Figure:
     """Stable equilibria solid, unstable ones dashed. The `elements` of a vector differ in colour."""
-    figure, (axis,) = panels(1, width=4)
+    sheet = panels([state], given, width=4)
+    (axis,) = sheet.axes
     for branch in diagram.branches:
         stable = branch.iloc[:, -1].to_numpy(dtype=bool)
         for mask, colour, dash, label in (
@@ -67,5 +71,4 @@ def plot_bifurcation(diagram: Bifurcation, state: str, elements: Sequence[str]) 
             fontsize=9,
         )
     axis.set(xlabel=literal(diagram.parameter), ylabel=literal(f"{state} at equilibrium"))
-    legend(figure)
-    return figure
+    return sheet.finished()

@@ -1,16 +1,23 @@
 """Plots that compare strategies."""
 
+import textwrap
 from collections.abc import Sequence
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocp.errors import unknown_name
 from ocp.model.problem import statement_of
-from ocp.report.style import COLOURS, GREY, legend, line, literal, panels, titled
-from ocp.report.trajectories import draw
+from ocp.report.style import COLOURS, GREY, line, literal, panels, titled
+from ocp.report.ticks import name_ticks
+from ocp.report.trajectories import draw, trace
 from ocp.studies.comparison import NOTHING, Comparison
 
+UNLIKE = 10  # a control this many times smaller than another would lie flat along the axis
+NOISE = 1e-6  # of 1, or of a control's bound if that is less: the solvers leave this much of a control that is off
+TITLE_WIDTH = 36  # letters, over one panel
+BAR_WIDTH = 0.2  # inches: room for a line of text
 HEADINGS = {
     "cost": "objective",
     "averted": "burden averted",
@@ -27,52 +34,73 @@ MARKS = {
 }
 
 
-def plot_profiles(comparison: Comparison) -> Figure:
-    """A panel for each strategy, with its controls."""
+def plot_profiles(comparison: Comparison, given: list[Axes] | None) -> Figure:
+    """A panel for each strategy, with its controls. If they differ much in size, each is a share of its largest."""
     solved = {label: s for label, s in comparison.solutions.items() if label != NOTHING}
-    figure, axes = panels(len(solved), f"{comparison.name}: optimal controls")
-    for axis, (label, solution) in zip(axes, solved.items(), strict=True):
+    sheet = panels(list(solved), given, f"{comparison.name}: optimal controls")
+    sizes = _sizes(comparison)
+    scaled = bool(sizes) and max(sizes.values()) > UNLIKE * min(sizes.values())
+    drawn = [0.0]
+    for axis, (label, solution) in zip(sheet.axes, solved.items(), strict=True):
         for name in comparison.strategies[label]:
-            shown = titled(name, solution._details.facts["labels"]).replace("\n", " ")
-            draw(axis, solution, name, **line(solution.controls.index(name)), label=shown)
-        axis.set_ylabel("control")
-        axis.set_title(literal(f"strategy {label}"), fontsize=10)
-    legend(figure)
-    return figure
+            shown, values = titled(name, solution._details.facts["labels"]).replace("\n", " "), solution[name]
+            if scaled and name in sizes:
+                shown, values = f"{shown} (1 = {sizes[name]:.3g})", values / sizes[name]
+            trace(axis, solution, name, values, **line(solution.controls.index(name)), label=shown)
+            drawn += [values.min(), values.max()]
+        axis.set_ylabel("share of its largest value" if scaled else "control")
+        axis.set_title(literal(textwrap.fill(comparison.title(label), TITLE_WIDTH)), fontsize=10)
+    # One range for all the panels lets them be compared, and keeps rounding noise from filling one.
+    top = max(drawn) if sizes else 1.0
+    for axis in sheet.axes:
+        axis.update_datalim([(axis.dataLim.x0, min(drawn)), (axis.dataLim.x0, top)])
+        axis.autoscale_view()
+    return sheet.finished()
 
 
-def plot_quantities(comparison: Comparison, names: Sequence[str]) -> Figure:
+def _sizes(comparison: Comparison) -> dict[str, float]:
+    """The largest magnitude of each control in any strategy. One that is only noise about zero has none."""
+    sizes: dict[str, float] = {}
+    for label, solution in comparison.solutions.items():
+        for name in comparison.strategies.get(label, ()):
+            reach = max(abs(bound or 0) for bound in solution._details.facts["bounds"][name]) or 1.0
+            size = float(abs(solution[name]).max())
+            if size > NOISE * min(reach, 1.0):
+                sizes[name] = max(size, sizes.get(name, 0.0))
+    return sizes
+
+
+def plot_quantities(comparison: Comparison, names: Sequence[str], given: list[Axes] | None) -> Figure:
     """A panel for each quantity, and for each element of a vector, with a line for each strategy."""
     vectors = statement_of(comparison._problem).vectors
     names = [element for name in names for element in (vectors[name].elements if name in vectors else [name])]
-    figure, axes = panels(len(names), comparison.name)
-    for axis, name in zip(axes, names, strict=True):
+    sheet = panels(names, given, comparison.name)
+    for axis, name in zip(sheet.axes, names, strict=True):
         for k, (label, solution) in enumerate(comparison.solutions.items(), -(NOTHING in comparison.solutions)):
             if label == NOTHING:
                 draw(axis, solution, name, color=GREY, linewidth=3.5, alpha=0.45, label="without control")
             else:
-                draw(axis, solution, name, **line(k), label=literal(f"strategy {label}"))
-    legend(figure)
-    return figure
+                draw(axis, solution, name, **line(k), label=literal(comparison.title(label)))
+    return sheet.finished()
 
 
-def plot_bars(table: pd.DataFrame, columns: Sequence[str]) -> Figure:
+def plot_bars(table: pd.DataFrame, columns: Sequence[str], given: list[Axes] | None) -> Figure:
     """A bar chart for each column."""
     rows, numeric = table.drop(index=NOTHING), list(table.select_dtypes("number"))
     for column in set(columns) - set(numeric):
         raise unknown_name(column, "numeric column", numeric)
-    figure, axes = panels(len(columns))
-    for axis, column in zip(axes, columns, strict=True):
+    sheet = panels(columns, given, width=max(3.6, BAR_WIDTH * len(rows)))
+    for axis, column in zip(sheet.axes, columns, strict=True):
         axis.bar(range(len(rows)), rows[column], color=COLOURS[0])
-        crowded = sum(len(str(label)) for label in rows.index) > 18
-        axis.set_xticks(range(len(rows)), [literal(label) for label in rows.index], rotation=60 * crowded)
+        name_ticks(axis, [literal(label) for label in rows.index])
         axis.set(xlabel="strategy", ylabel=HEADINGS.get(column, column), xlim=(-0.6, len(rows) - 0.4))
-    return figure
+    return sheet.finished()
 
 
-def plot_frontier(table: pd.DataFrame) -> Figure:
-    """Cost against effect."""
-    figure, (axis,) = panels(1, width=4.2, height=2.9)
+def plot_frontier(table: pd.DataFrame, given: list[Axes] | None, words: tuple[str, str] = ("effect", "cost")) -> Figure:
+    """Cost against effect. `words` label the axes."""
+    sheet = panels(["cost against effect"], given, width=4.2, height=2.9)
+    (axis,) = sheet.axes
     frontier = table[table["status"] == "frontier"].sort_values("effect")
     axis.plot(frontier["effect"], frontier["cost"], color=COLOURS[0], linewidth=1.5)
     for status, (marker, colour, label) in MARKS.items():
@@ -89,6 +117,5 @@ def plot_frontier(table: pd.DataFrame) -> Figure:
     for spot, labels in spots.items():
         axis.annotate(", ".join(labels), spot, xytext=(-6, 5), textcoords="offset points", ha="right", fontsize=9)
     axis.margins(0.12)
-    axis.set(xlabel="effect", ylabel="cost")
-    legend(figure)
-    return figure
+    axis.set(xlabel=words[0], ylabel=words[1])
+    return sheet.finished()

@@ -8,18 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocp.errors import unknown_name
-from ocp.report.style import COLOURS, group_legend, group_line, legend, line, literal, panels, titled
+from ocp.report.style import COLOURS, group_legend, group_line, line, literal, panels, time_label, titled
 from ocp.studies.results import Study
 
 
-def plot_scatter(study: Study, column: str) -> Figure:
+def plot_scatter(study: Study, column: str, given: list[Axes] | None) -> Figure:
     """A result against each input, with the cases that failed marked along the bottom."""
     table = study.table
     if column not in table:
         raise unknown_name(column, "column", table.columns)
-    figure, axes = panels(len(study.inputs.columns), study.name)
+    sheet = panels(list(study.inputs.columns), given, study.name)
     failed = table["status"] == "failed"
-    for axis, name in zip(axes, study.inputs.columns, strict=True):
+    for axis, name in zip(sheet.axes, study.inputs.columns, strict=True):
         values = pd.to_numeric(table[name], errors="coerce")
         axis.scatter(values, table[column], s=max(4, 30 - len(table) / 10), color=COLOURS[0], alpha=0.7, linewidths=0)
         if failed.any():
@@ -32,14 +32,15 @@ def plot_scatter(study: Study, column: str) -> Figure:
                 label="failed",
             )
         axis.set(xlabel=literal(name), ylabel=literal(column))
-    legend(figure)
-    return figure
+    return sheet.finished()
 
 
-def plot_bands(bands: Mapping[str, pd.DataFrame], labels: Mapping[str, str]) -> Figure:
+def plot_bands(
+    bands: Mapping[str, pd.DataFrame], labels: Mapping[str, str], time_unit: str | None, given: list[Axes] | None
+) -> Figure:
     """The median, within the middle 50% and 90% of cases."""
-    figure, axes = panels(len(bands))
-    for axis, (name, band) in zip(axes, bands.items(), strict=True):
+    sheet = panels(list(bands), given)
+    for axis, (name, band) in zip(sheet.axes, bands.items(), strict=True):
         if band.columns.nlevels == 1:
             _draw_band(axis, band, line(0) | {"label": "median"})
         else:
@@ -47,9 +48,11 @@ def plot_bands(bands: Mapping[str, pd.DataFrame], labels: Mapping[str, str]) -> 
             for k, group in enumerate(groups):
                 _draw_band(axis, band[group], line(0) | group_line(k, groups))
             group_legend(axis, len(groups))
-        axis.set(xlabel="time" if band.index.name == "t" else band.index.name, ylabel=titled(name, labels))
-    legend(figure)
-    return figure
+        axis.set(
+            xlabel=time_label("time", time_unit) if band.index.name == "t" else band.index.name,
+            ylabel=titled(name, labels),
+        )
+    return sheet.finished()
 
 
 def _draw_band(axis: Axes, band: pd.DataFrame, style: dict[str, Any]) -> None:
@@ -61,9 +64,10 @@ def _draw_band(axis: Axes, band: pd.DataFrame, style: dict[str, Any]) -> None:
     axis.plot(band.index, band[0.5], **style)
 
 
-def plot_acceptability(shares: pd.DataFrame) -> Figure:
+def plot_acceptability(shares: pd.DataFrame, given: list[Axes] | None) -> Figure:
     """Cost-effectiveness acceptability curves."""
-    figure, (axis,) = panels(1, width=4.4)
+    sheet = panels(["acceptability"], given, width=4.4)
+    (axis,) = sheet.axes
     for k, label in enumerate(shares.columns):
         axis.plot(shares.index, shares[label], **line(k), label=literal(label))
     if 0 < 30 * shares.index.min() < shares.index.max():
@@ -73,5 +77,4 @@ def plot_acceptability(shares: pd.DataFrame) -> Figure:
         ylabel="probability of being cost-effective",
         ylim=(-0.03, 1.03),
     )
-    legend(figure)
-    return figure
+    return sheet.finished()

@@ -130,6 +130,7 @@ def _facts(model: Model) -> dict[str, Any]:
         "parameters": {name: q.value for name, q in s.parameters.items()},
         "notes": {n: str(d.note) for group in (s.parameters, s.states, s.controls) for n, d in group.items() if d.note},
         "note": s.note and str(s.note),
+        "time_unit": s.time_unit,
         "end_constraints": [str(row.name) for row in model.eq.end_rows],
         "path_constraints": [str(row.name) for row in model.eq.path_rows],
         "state_constraints": [str(row.name) for row in model.eq.path_rows if not row.on_control],

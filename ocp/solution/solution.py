@@ -53,6 +53,11 @@ class Solution:
         return float(self._details.times[-1])
 
     @property
+    def time_unit(self) -> str | None:
+        """The problem's unit of time, if it had one."""
+        return self._details.facts.get("time_unit")
+
+    @property
     def states(self) -> tuple[str, ...]:
         """The names of the states."""
         return tuple(self._details.facts["states"])
@@ -230,11 +235,18 @@ class Solution:
 
         write_csv(self.to_dataframe(), path)
 
-    def plot(self, *names: str, baseline: "Solution | None" = None, costates: bool = False) -> "Figure":
-        """One panel for each quantity in `names` (default: states and controls), over a `baseline` if given."""
+    def plot(
+        self, *names: str, baseline: "Solution | None" = None, costates: bool = False, ax: Any = None, axes: Any = None
+    ) -> "Figure":
+        """One panel for each quantity in `names` (default: states and controls), over a `baseline` if given.
+
+        With `costates` (default False) the panels show the costates of the states.
+        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        """
+        from ocp.report.style import given_axes
         from ocp.report.trajectories import plot_solution
 
-        return plot_solution(self, names, baseline, costates)
+        return plot_solution(self, names, baseline, costates, given_axes(ax, axes))
 
     def save(self, path: str | Path) -> None:
         """Write an `.npz` file, atomically. `ocp.load` reads it back."""

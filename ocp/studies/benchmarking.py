@@ -44,11 +44,15 @@ class Benchmark:
         """The table as a JSON list of rows, with null for what is missing."""
         return str(self.table.to_json(orient="records", double_precision=15, indent=1))
 
-    def plot(self) -> "Figure":
-        """Work against precision: a panel for each problem, a line for each method."""
-        from ocp.report.performance import plot_work_precision
+    def plot(self, *, ax: Any = None, axes: Any = None) -> "Figure":
+        """Work against precision: a panel for each problem, a line for each method.
 
-        return plot_work_precision(self.table)
+        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        """
+        from ocp.report.performance import plot_work_precision
+        from ocp.report.style import given_axes
+
+        return plot_work_precision(self.table, given_axes(ax, axes))
 
     def __repr__(self) -> str:
         table = self.table.drop(columns="reason")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ocp.checks.crosscheck import TRUSTED, CrossCheck, Examination
-from ocp.errors import MAX_STRATEGIES, Deadline, OutOfTime, ProblemError, SolveError, whole
+from ocp.errors import MAX_STRATEGIES, Deadline, OutOfTime, ProblemError, SolveError, unknown_name, whole
 from ocp.files.spelling import printable
 from ocp.interrupts import interruptible
 from ocp.model.problem import Problem, model_of, statement_of
@@ -58,23 +58,49 @@ class Comparison:
             rows[label] |= ledger.totals(model_of(self._problem.only(*self.strategies.get(label, ()))), solution)
         return replace(self, table=_table(rows))
 
-    def plot(self, *names: str) -> "Figure":
-        """Each strategy's control profiles; or, given `names`, those quantities under every strategy."""
+    def title(self, label: Any) -> str:
+        """The strategy with this `label` in words, with the controls that it uses: "strategy 5: u1 + u3"."""
+        if label == NOTHING:
+            return "doing nothing"
+        if label not in self.strategies:
+            raise unknown_name(str(label), "strategy", map(str, self.strategies))
+        controls = self.strategies[label]
+        used = collapse(statement_of(self._problem).vectors, controls)
+        if str(label) in ("+".join(used), "+".join(controls)):
+            return " + ".join(used)
+        return f"strategy {label}: {' + '.join(used)}"
+
+    def plot(self, *names: str, ax: Any = None, axes: Any = None) -> "Figure":
+        """Each strategy's control profiles; or, given `names`, those quantities under every strategy.
+
+        Controls that differ over tenfold in size are each drawn as a share of their largest value.
+        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        """
         from ocp.report.strategies import plot_profiles, plot_quantities
+        from ocp.report.style import given_axes
 
-        return plot_quantities(self, names) if names else plot_profiles(self)
+        given = given_axes(ax, axes)
+        return plot_quantities(self, names, given) if names else plot_profiles(self, given)
 
-    def plot_bars(self, *columns: str) -> "Figure":
-        """Bar charts of columns of the table: by default the burden averted, the controls' cost and the ACER."""
+    def plot_bars(self, *columns: str, ax: Any = None, axes: Any = None) -> "Figure":
+        """Bar charts of columns of the table: by default the burden averted, the controls' cost and the ACER.
+
+        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        """
         from ocp.report.strategies import plot_bars
+        from ocp.report.style import given_axes
 
-        return plot_bars(self.table, columns or ("averted", "control_cost", "acer"))
+        return plot_bars(self.table, columns or ("averted", "control_cost", "acer"), given_axes(ax, axes))
 
-    def plot_frontier(self) -> "Figure":
-        """The cost-effectiveness plane."""
+    def plot_frontier(self, *, ax: Any = None, axes: Any = None) -> "Figure":
+        """The cost-effectiveness plane.
+
+        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        """
         from ocp.report.strategies import plot_frontier
+        from ocp.report.style import given_axes
 
-        return plot_frontier(_frontier(self.table))
+        return plot_frontier(_frontier(self.table), given_axes(ax, axes), ("burden averted", "cost of the controls"))
 
     def latex(self, digits: int = 4) -> str:
         """The table in LaTeX, with `digits` significant digits."""

@@ -39,6 +39,7 @@ class Study:
     _controls: tuple[str, ...]
     _labels: dict[str, str]
     _vectors: Vectors = field(default_factory=dict)
+    _time_unit: str | None = None
 
     @classmethod
     def of(cls, p: Problem, task: str, inputs: "pd.DataFrame", results: list[Result], reused: int) -> "Study":
@@ -56,7 +57,7 @@ class Study:
         used = tuple(name for name, control in s.controls.items() if control.in_use)
         table = pd.concat([inputs, outcomes], axis=1)
         curves = [result["curves"] for result in results]
-        return cls(p.name, task, table, inputs, strategies, reused, curves, used, labels, dict(s.vectors))
+        return cls(p.name, task, table, inputs, strategies, reused, curves, used, labels, dict(s.vectors), s.time_unit)
 
     @property
     def _solved(self) -> Array:
@@ -139,31 +140,50 @@ class Study:
             shares.append((best / best.sum(axis=1, keepdims=True)).mean(axis=0))
         return pd.DataFrame(shares, pd.Index(prices, name="willingness to pay"), labels)
 
-    def plot(self, column: str = "cost") -> "Figure":
-        """A column of the table against each input."""
+    def plot(self, column: str = "cost", *, ax: Any = None, axes: Any = None) -> "Figure":
+        """A column of the table against each input.
+
+        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        """
+        from ocp.report.style import given_axes
         from ocp.report.uncertainty import plot_scatter
 
-        return plot_scatter(self, column)
+        return plot_scatter(self, column, given_axes(ax, axes))
 
-    def plot_bands(self, *names: str) -> "Figure":
-        """Quantile bands of states or controls; by default of the controls, or of the states if there is none."""
+    def plot_bands(self, *names: str, ax: Any = None, axes: Any = None) -> "Figure":
+        """Quantile bands of states or controls; by default of the controls, or of the states if there is none.
+
+        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        """
+        from ocp.report.style import given_axes
         from ocp.report.uncertainty import plot_bands
 
         states = [name for name in self._curves[self._solved.argmax()] if f"final {name}" in self.table]
         shown = names or collapse(self._vectors, self._controls or states)
-        return plot_bands({name: self.bands(name) for name in shown}, self._labels)
+        return plot_bands(
+            {name: self.bands(name) for name in shown}, self._labels, self._time_unit, given_axes(ax, axes)
+        )
 
-    def plot_prcc(self, column: str = "cost") -> "Figure":
-        """A bar chart of `prcc`."""
-        from ocp.report.style import signed_bars
+    def plot_prcc(self, column: str = "cost", *, ax: Any = None, axes: Any = None) -> "Figure":
+        """A bar chart of `prcc`.
 
-        return signed_bars(dict(self.prcc(column)["prcc"]), f"partial rank correlation with {column}", limit=1.0)
+        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        """
+        from ocp.report.style import given_axes, signed_bars
 
-    def plot_acceptability(self, willingness: Any = None) -> "Figure":
-        """The curves of `acceptability`."""
+        return signed_bars(
+            dict(self.prcc(column)["prcc"]), f"partial rank correlation with {column}", given_axes(ax, axes), limit=1.0
+        )
+
+    def plot_acceptability(self, willingness: Any = None, *, ax: Any = None, axes: Any = None) -> "Figure":
+        """The curves of `acceptability`.
+
+        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        """
+        from ocp.report.style import given_axes
         from ocp.report.uncertainty import plot_acceptability
 
-        return plot_acceptability(self.acceptability(willingness))
+        return plot_acceptability(self.acceptability(willingness), given_axes(ax, axes))
 
     def __repr__(self) -> str:
         counted = [

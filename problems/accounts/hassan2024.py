@@ -129,7 +129,7 @@ def _approach(p: ocp.Problem) -> "Figure":
         for start, dash in zip((0.01, 0.05, 0.1, 0.2), ("-", "--", "-.", ":"), strict=True):
             run = ocp.simulate(p.with_values(beta_h=beta_h, s=1 - start, e=0, i=start).with_horizon(600))
             axis.plot(run.t, run["i"], dash, color="#0072B2", label=f"i(0) = {start}")
-        axis.set(xlabel="time", ylabel="i: infected", title=f"beta_h = {beta_h}")
+        axis.set(xlabel=f"time ({p.time_unit})", ylabel="i: infected", title=f"beta_h = {beta_h}")
     axes[1].legend(frameon=False)
     return figure
 

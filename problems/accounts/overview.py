@@ -26,7 +26,7 @@ def overview(comparison: "Comparison", states: Sequence[str], discrete: bool = F
         rows, columns, figsize=size, sharex=True, sharey="col", squeeze=False, layout="constrained"
     )
     for (*panels, last), (label, solution) in zip(grid, solved.items(), strict=True):
-        panels[0].set_ylabel(f"strategy {label}")
+        panels[0].set_ylabel(comparison.title(label).replace(": ", "\n"))
         for axis, name in zip(panels, states, strict=True):
             axis.plot(none.t, none[name], **WITHOUT)
             axis.plot(solution.t, solution[name], **WITH)
@@ -37,7 +37,7 @@ def overview(comparison: "Comparison", states: Sequence[str], discrete: bool = F
         last.set_ylim(-0.05, 1.05)
     for top, bottom, title in zip(grid[0], grid[-1], [*states, "controls"], strict=True):
         top.set_title(title)
-        bottom.set_xlabel("day")
+        bottom.set_xlabel(f"time ({none.time_unit})")
     for axis in grid.flat:
         axis.spines[["top", "right"]].set_visible(False)
         axis.ticklabel_format(axis="y", scilimits=(-3, 4), useOffset=False)

@@ -131,11 +131,15 @@ class Fit:
                 return pd.DataFrame(kept[:count], columns=list(self._unknowns.names))
         raise ProblemError("The errors are far wider than the bounds. Sample those: ocp.studies.latin_hypercube.")
 
-    def plot(self) -> "Figure":
-        """For each observed quantity, the data and the fitted curve with its 95% band, over the residuals."""
-        from ocp.report.fits import plot_fit
+    def plot(self, *, ax: Any = None, axes: Any = None) -> "Figure":
+        """For each observed quantity, the data and the fitted curve with its 95% band, over the residuals.
 
-        return plot_fit(self)
+        `axes` (or `ax`) holds one panel for each quantity, or two with its residuals; by default the figure is new.
+        """
+        from ocp.report.fits import plot_fit
+        from ocp.report.style import given_axes
+
+        return plot_fit(self, given_axes(ax, axes))
 
     @property
     def summary(self) -> str:

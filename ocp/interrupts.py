@@ -81,3 +81,16 @@ def quiet() -> Iterator[None]:
                 sys.stderr = stream.stream
         if "KeyboardInterrupt" in stream.held:
             raise KeyboardInterrupt
+
+
+@contextlib.contextmanager
+def shielded() -> Iterator[None]:
+    """Put off a Ctrl-C. Processes that start meanwhile never hear one, and leave it to their parent to end them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

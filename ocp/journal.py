@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from ocp.files.spelling import printable
+from ocp.progress import make_way, report_step
 
 Result = TypeVar("Result")
 
@@ -26,7 +27,9 @@ class Journal:
     def note(self, text: str, **work: float) -> None:
         """Add a step."""
         self.steps.append(Step(text, work))
+        report_step(text)
         if self.verbose:
+            make_way()
             print(printable(text), flush=True)
 
     @property

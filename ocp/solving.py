@@ -18,6 +18,7 @@ from ocp.interrupts import interruptible
 from ocp.journal import Journal
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
+from ocp.model.vectors import collapse
 from ocp.nonsmooth.kinks import solve_with_corners
 from ocp.nonsmooth.orders import solve_in_phases
 from ocp.nonsmooth.ties import with_ties_tried
@@ -27,6 +28,7 @@ from ocp.numerics.multipliers import without_repeated_prices
 from ocp.numerics.quantities import user_cost
 from ocp.numerics.random_starts import Scatter
 from ocp.numerics.scales import scales_of
+from ocp.progress import progress_line
 from ocp.referee.finishing import Finisher
 from ocp.referee.refinement import Outcome
 from ocp.referee.task import Task
@@ -71,7 +73,7 @@ def solve(
     warn_of_unused(model)
     solution = solve_model(model, method, tol, guess, deadline, starts, seed, verbose)
     if solution.status == "inaccurate":
-        warnings.warn(_shortcoming(solution, tol), AccuracyWarning, stacklevel=3)
+        warnings.warn(f"{_shortcoming(solution, tol)} {free_start_hint(model)}".strip(), AccuracyWarning, stacklevel=3)
     elif beyond := departure(model, solution._details.trajectory, decisive=False, tol=tol):
         warnings.warn(f"In the answer to {p.name!r}, {beyond}.", AccuracyWarning, stacklevel=3)
     return solution
@@ -84,6 +86,19 @@ def _shortcoming(solution: Solution, tol: float) -> str:
     return (
         f"{name!r} was solved to about {solution.error:.1e}, not to tol = {tol:g}: {reason}. "
         "Allow more intervals, or loosen tol."
+    )
+
+
+def free_start_hint(model: Model) -> str:
+    """For a solve that went wrong: the states that have neither an initial value nor a guess, if any."""
+    s = model.statement
+    names = [name for name, state in s.states.items() if state.initial is None and state.guess is None]
+    names = collapse(s.vectors, (name for name in names if name not in s.rates and name not in s.hidden))
+    if not names:
+        return ""
+    return (
+        f"No initial value is given for {', '.join(map(repr, names))}, so the solver is free to choose any. If that "
+        "was not meant, add initial=."
     )
 
 
@@ -114,6 +129,7 @@ def tolerance_of(tol: float) -> float:
 
 
 @interruptible()
+@progress_line("Solving")
 def solve_model(
     model: Model,
     method: Method,
@@ -212,6 +228,7 @@ def _failure(model: Model, method: str, error: SolveError, deadline: Deadline) -
     if beyond := departure(model, last):
         message += f" In the last iterate, {beyond}."
     last, stats = replace(last, lam=None, mu=None, nu=None), {"seconds": deadline.elapsed, "steps": steps}
+    message = f"{free_start_hint(model)} {message}".strip()
     return type(error)(message, package(model, last, method, "failed", np.inf, stats))
 
 

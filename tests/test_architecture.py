@@ -11,7 +11,19 @@ import ocp
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    *("version", "errors", "interrupts", "model", "files", "journal", "numerics", "rewrites", "referee", "nonsmooth"),
+    *(
+        "version",
+        "errors",
+        "interrupts",
+        "progress",
+        "model",
+        "files",
+        "journal",
+        "numerics",
+        "rewrites",
+        "referee",
+        "nonsmooth",
+    ),
     *("direct", "indirect", "solution", "solving", "checks", "studies", "epi", "report", "cli"),
 ]
 SOURCES = {

@@ -21,6 +21,7 @@ from ocp.model.problem import Problem, model_of, statement_of
 from ocp.model.shapes import spread
 from ocp.model.statement import EVERYTHING, Statement
 from ocp.model.symbols import column, depends, nodes
+from ocp.progress import progress_line
 
 MAX_FROZEN_SETS = 64  # every set of up to six totals
 MAX_FACTORED = 60  # terms in a difference that SymPy factors in a moment
@@ -85,6 +86,7 @@ class AdjointCheck:
         return "\n".join(lines)
 
 
+@progress_line("Checking the adjoints")
 def check_adjoint(p: Problem, equations: Mapping[str, Any]) -> AdjointCheck:
     """Compare each dλ/dt (in discrete time, λ at step k) with automatic differentiation of H = L + λ·f.
 

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from ocp.checks.causes import cause_of
@@ -17,11 +17,12 @@ from ocp.interrupts import interruptible
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
 from ocp.numerics.scales import scales_of
+from ocp.progress import progress_line
 from ocp.referee.challenge import NOISE
 from ocp.referee.descent import UNCHALLENGED, cheapest_rival
 from ocp.referee.determinacy import listed
 from ocp.solution.solution import Solution
-from ocp.solving import Method, method_of, solve_model, tolerance_of, warn_of_unused
+from ocp.solving import Method, free_start_hint, method_of, solve_model, tolerance_of, warn_of_unused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,7 +88,7 @@ class CrossCheck:
         for role, one in (("direct", self.direct), ("indirect", self.indirect)):
             if one and len(one.optima) > 1:
                 lines.append(f"  optima    {', '.join(f'{cost:.8g}' for cost in one.optima)}  ({role})")
-        return printable("\n".join([*lines, f"  verdict   {self.verdict}", textwrap.fill(self.explanation, 100)]))
+        return printable("\n".join([*lines, f"  verdict   {self.verdict}", textwrap.fill(self.explanation, 80)]))
 
     def _repr_html_(self) -> str:
         from ocp.report.page import fragment
@@ -133,8 +134,15 @@ class Examination:
     seed: int = 0
     _cut_short: list[Method] = field(default_factory=list, init=False)
 
+    @progress_line("Cross-checking")
     def run(self, guess: Any = None) -> CrossCheck:
         """Solve both ways, and judge."""
+        check, hint = self._judged(guess), free_start_hint(self.model)
+        if hint and check.verdict not in TRUSTED:
+            return replace(check, explanation=f"{hint} {check.explanation.replace(f'{hint} ', '')}")
+        return check
+
+    def _judged(self, guess: Any) -> CrossCheck:
         first = self._attempt(self.direct, guess, starts=self.starts)
         second = self._attempt(self.indirect, None if isinstance(guess, Solution) else guess, starts=self.starts)
         if isinstance(first, SolveError):

@@ -133,7 +133,7 @@ class _Gatherer:
                 remarks.append((f"{{}} is {' '.join(numbers.split())}.", symbol(name)))
             else:
                 shape = " by ".join(map(str, table.shape))
-                said = f"{{}} is a table of {shape} numbers from the model, between {table.min():.3g} and {table.max():.3g}."
+                said = f"{{}} holds {shape} numbers of the model, from {table.min():.3g} to {table.max():.3g}."
                 remarks.append((said, symbol(name)))
         return remarks
 

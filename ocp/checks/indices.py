@@ -179,7 +179,7 @@ class Indexer:
         return self._entry(values, kept) if kept else number(float(values))
 
     def _entry(self, values: Array, letters: list[str]) -> Any:
-        """An entry of a known table if these values are that, a small multiple of it or its transpose; or of a new one."""
+        """An entry of a table for these values. A known one serves if they are a small multiple or the transpose."""
         known = ~np.isnan(values)
         for name, table in self.tables.items():
             for same, order in ((table, letters), (table.T, letters[::-1])):

@@ -14,6 +14,7 @@ from ocp.model.declarations import Constraint
 from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of, statement_of
 from ocp.model.vectors import by_name
+from ocp.progress import progress_line
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +58,7 @@ class OptimalitySystem:
         return notebook_of(self.sections)
 
 
+@progress_line("Deriving")
 def optimality_system(p: Problem) -> OptimalitySystem:
     """Derive the Hamiltonian, the adjoint equations, transversality and the control law, in the user's names."""
     model = model_of(p)

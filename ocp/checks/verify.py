@@ -1,5 +1,6 @@
 """`verify`: testing any control against Pontryagin's conditions."""
 
+import math
 from dataclasses import replace
 
 from ocp.checks.conditions import ON_SAVINGS, Condition
@@ -13,6 +14,7 @@ from ocp.model.problem import Problem, model_of
 from ocp.nonsmooth.kinks import rests_on_a_corner
 from ocp.numerics.departures import departure
 from ocp.numerics.scales import scales_of
+from ocp.progress import progress_line
 from ocp.referee.descent import UNCHALLENGED, cheapest_rival
 from ocp.referee.determinacy import listed, untested
 from ocp.referee.finishing import objection_to
@@ -21,14 +23,37 @@ from ocp.solution.simulate import Controls, read_controls, simulated
 from ocp.solution.solution import Solution
 from ocp.solving import tolerance_of
 
+MOST_NAMED = 5
+
 
 @interruptible()
+@progress_line("Verifying")
 def verify(p: Problem, controls: Controls, tol: float = 1e-4) -> Verification:
     """Integrate states and costates under `controls` (as for `simulate`), and test Pontryagin's conditions.
 
     `tol` is the limit on relative violations of constraints; the other limits follow from it.
     """
-    return verify_model(model_of(p), controls, tolerance_of(tol))
+    model = model_of(p)
+    check = verify_model(model, controls, tolerance_of(tol))
+    if isinstance(controls, Solution) and not check.ok and (changes := _changes(model, controls)):
+        said = f"The solution was found for another problem, with {changes}. Give this one those values to test it."
+        return replace(check, note=f"{said} {check.note}".strip())
+    return check
+
+
+def _changes(model: Model, solution: Solution) -> str:
+    """The values in which a solution's own problem differed from this model."""
+    s, first = model.statement, solution.at(solution.t[0])
+    theirs = solution.parameters | {name: first[name] for name in solution.states} | {"the final time": solution.tf}
+    ours = s.settable | {"the final time": s.end}
+    differing = [
+        f"{name} = {theirs[name]:.6g}, not {value:.6g}"
+        for name, value in ours.items()
+        if isinstance(value, int | float)
+        and name in theirs
+        and not math.isclose(theirs[name], value, rel_tol=1e-7, abs_tol=1e-12 * (name in s.states))
+    ]
+    return "; ".join(differing[:MOST_NAMED]) + "; and more" * (len(differing) > MOST_NAMED)
 
 
 def verify_model(model: Model, controls: Controls, tol: float = 1e-4, challenge: bool = True) -> Verification:

@@ -17,6 +17,7 @@ from ocp.model.declarations import Array
 from ocp.model.kernel import Kernel
 from ocp.model.problem import Problem
 from ocp.model.vectors import Vectors, expand
+from ocp.progress import progress_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,6 +91,7 @@ class Bifurcation:
         return "\n".join([f"{len(self.branches)} branches of equilibria over {self.parameter}", *found])
 
 
+@progress_line("Following the equilibria")
 def bifurcation(
     p: Problem,
     parameter: str,

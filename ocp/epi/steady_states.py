@@ -16,6 +16,7 @@ from ocp.errors import ProblemError, finite, whole
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem
 from ocp.model.shapes import spread
+from ocp.progress import progress_line
 
 STEADY = 1e-9  # an equation is at rest if moving the states by this share of themselves could bring it to 0
 NEUTRAL = 1e-11  # of the typical rate: a slower mode neither grows nor decays
@@ -185,6 +186,7 @@ class _Search:
         return None
 
 
+@progress_line("Looking for equilibria")
 def equilibria(
     p: Problem,
     controls: Mapping[str, float] | None = None,

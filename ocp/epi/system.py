@@ -25,7 +25,8 @@ NO_SLOPE = 1e-100  # a smaller slope is only that trace
 class System:
     """x' = f(x, θ), or in discrete time the step's change. θ holds the parameters, controls and other inputs.
 
-    Controls are off unless given. `given` names those that are, and `given_states` is the part of `at` that names states.
+    Controls are off unless given. `given` names those that are.
+    `given_states` is the part of `at` that names states.
     """
 
     def __init__(self, p: Problem, at: Mapping[str, float] | None, controls: Mapping[str, float] | None) -> None:

@@ -20,6 +20,7 @@ from ocp.numerics.guess import algebraic_guess, resting
 from ocp.numerics.profiles import fit, profile_of
 from ocp.numerics.simulation import follow
 from ocp.numerics.trajectory import Piecewise, Trajectory, node_times
+from ocp.progress import progress_line
 from ocp.solution.packaging import package
 from ocp.solution.solution import Solution
 
@@ -47,6 +48,7 @@ def simulate(p: Problem, controls: Controls = None) -> Solution:
     return package(model, trajectory, "simulation", "simulated", model.time.choose(100 * RTOL, 0.0), stats)
 
 
+@progress_line("Simulating")
 def simulated(model: Model, u: Piecewise, v: Array) -> tuple[Trajectory, Array]:
     """The accurate trajectory under a control, with the cost and the end residuals."""
     try:
@@ -126,7 +128,10 @@ def _constants(model: Model, given: Mapping[str, Any]) -> Array:
     values = defaults | {name: value for name, value in given.items() if name in defaults}
     for name, value in values.items():
         if value is None:
-            raise ProblemError(f"{name!r} is free and has no guess. Give it with the controls: {{{name!r}: ...}}.")
+            raise ProblemError(
+                f"{name!r} is free and has no guess. Give it with the controls: {{{name!r}: ...}}."
+                + " Or if its start is known, declare the state with initial=." * (name in s.states)
+            )
     v = np.array([finite(value, f"The value of {name!r}") for name, value in values.items()])
     tf = model.final_time(v)
     validation.horizon_of((s.t0, tf))

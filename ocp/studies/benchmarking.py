@@ -15,10 +15,10 @@ from ocp.files.spelling import printable
 from ocp.interrupts import interruptible
 from ocp.model.problem import Problem, model_of
 from ocp.numerics.scales import scales_of
+from ocp.progress import progress_line
 from ocp.solution.simulate import simulate
 from ocp.solution.solution import Solution
 from ocp.solving import METHODS, Method, method_of, solve_model, tolerance_of
-from ocp.studies.progress import progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +86,7 @@ def benchmark(
     for method in named.values():
         method_of(method)
     rows = []
-    with progress_bar("benchmark", len(chosen) * len(named) * len(tols), progress) as advance:
+    with progress_line("benchmark", len(chosen) * len(named) * len(tols), progress) as advance:
         for p in chosen:
             tight = max(min(tols) / 100, 1e-10)
             reference = _reference(p, tight, time_limit) or _reference(p, 10 * tight, time_limit)

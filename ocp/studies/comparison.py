@@ -15,12 +15,12 @@ from ocp.files.spelling import printable
 from ocp.interrupts import interruptible
 from ocp.model.problem import Problem, model_of, statement_of
 from ocp.model.vectors import collapse, expand, words
+from ocp.progress import progress_line
 from ocp.solution.simulate import simulate
 from ocp.solution.solution import Solution
 from ocp.solving import DISTINCT, Method, method_of, solve_model, tolerance_of
 from ocp.studies.frontier import cost_effectiveness
 from ocp.studies.ledger import Ledger
-from ocp.studies.progress import progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -147,7 +147,7 @@ def compare(
     method_of(direct), method_of(indirect)
     chosen, ledger = strategies_of(p, strategies), Ledger.of(p, burden, control_cost, recovered, grid)
     field_ = _Field(p, chosen, direct, indirect, tol, time_limit)
-    with progress_bar(f"{p.name}: strategies", len(chosen), progress) as advance:
+    with progress_line(f"{p.name}: strategies", len(chosen), progress) as advance:
         field_.do_nothing()
         for label in sorted(chosen, key=lambda label: len(chosen[label])):
             field_.examine(label)

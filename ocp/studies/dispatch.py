@@ -9,6 +9,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from ocp.interrupts import shielded
 from ocp.studies.job import Job, Result, failed, run_case
 
 Case = tuple[str, dict[str, Any]]
@@ -83,7 +84,8 @@ def _drain(
             if waiting and not lost and len(flying) < window:
                 case = waiting.popleft()
                 try:
-                    future = executor.submit(run_case, packed, case[1])
+                    with shielded():
+                        future = executor.submit(run_case, packed, case[1])
                 except Exception:  # each kind of executor has its own way to say that it is closed
                     lost.append(case)
                 else:

@@ -15,6 +15,7 @@ from ocp.interrupts import interruptible
 from ocp.model.declarations import Array
 from ocp.model.problem import Problem, statement_of
 from ocp.numerics.departures import departure
+from ocp.progress import progress_line
 from ocp.solution.simulate import RTOL, Controls
 from ocp.studies.fits import remarks, scrutiny
 from ocp.studies.fits.observations import LEAST_MEAN, by_rows_of, observations_of
@@ -91,9 +92,10 @@ def fit_table(
     bounds, observed = bounds_of(s, estimate), observations_of(s, table, loss, increments, weights)
     search = Search(Predictor(p, bounds, observed.names, controls, float(observed.times[-1])), observed, deadline)
     early = Deadline(None if time_limit is None else max(SEARCHING * deadline.remaining, 1e-9))
-    ends = rough_fits(replace(search, deadline=early), count, seed)
-    cut_short = early.remaining <= 0
-    result = _assessed(p, search, ends)
+    with progress_line("Fitting"):
+        ends = rough_fits(replace(search, deadline=early), count, seed)
+        cut_short = early.remaining <= 0
+        result = _assessed(p, search, ends)
     if cut_short:
         result = replace(
             result, notes=(*result.notes, "The time limit ran out, so some starts may not have been tried.")

@@ -1,10 +1,11 @@
 """`reproduction_number`: the next-generation method of van den Driessche and Watmough (2002)."""
 
 import contextlib
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import casadi as ca
 import numpy as np
@@ -18,7 +19,7 @@ from ocp.errors import ProblemError, finite, unknown_name
 from ocp.model import validation
 from ocp.model.declarations import Array
 from ocp.model.kernel import Kernel
-from ocp.model.problem import Problem
+from ocp.model.problem import Problem, statement_of
 from ocp.model.shapes import spread
 from ocp.model.symbols import column, depends
 from ocp.model.vectors import by_name, expand, find
@@ -29,10 +30,21 @@ if TYPE_CHECKING:
 CONTOUR_POINTS = 25
 
 
+class _Request(NamedTuple):
+    """The arguments of `reproduction_number`."""
+
+    p: Problem
+    infected: tuple[str, ...]
+    new_infections: Mapping[str, Any] | None
+    at: Mapping[str, float] | None
+    controls: Mapping[str, float] | None
+
+
 class _Generations:
     """F and V as functions of the state and θ."""
 
-    def __init__(self, system: System, places: list[int], F: ca.SX, disease_free: DiseaseFree) -> None:
+    def __init__(self, places: list[int], F: ca.SX, disease_free: DiseaseFree, asked: "_Request") -> None:
+        system, self.asked = disease_free.system, asked
         self.system, self.disease_free, self.count = system, disease_free, len(places)
         self.F = F
         self.V = self.F - ca.jacobian(system.f[places], system.x[places])
@@ -137,6 +149,15 @@ class ReproductionNumber(float):
             if set(vector.elements if vector else [state]) <= set(names):
                 return replace(self, infected=names, _rows=tuple(self._rows[self.infected.index(n)] for n in names))
         raise unknown_name(state, "state in a self-sustaining block", [name for names in self.blocks for name in names])
+
+    def with_values(self, /, **values: Any) -> "ReproductionNumber":
+        """The same number under other parameters or initial values, which take the place of any given in `at`."""
+        asked, system = self._generations.asked, self._generations.system
+        changed = spread(system.vectors, values, "parameter or state", statement_of(asked.p).settable)
+        at = spread(system.vectors, asked.at or {}, "quantity", [*system.states, *system.names, "t"])
+        kept = {name: value for name, value in at.items() if name not in changed or name in system.states}
+        whole = reproduction_number(*asked._replace(p=asked.p.with_values(**changed), at=kept))
+        return replace(whole, infected=self.infected, _rows=self._rows)
 
     def elasticities(self) -> dict[str, float]:
         """(dR/dθ) θ/R for every parameter and control, exactly, with the disease-free state moving too."""
@@ -266,7 +287,8 @@ def reproduction_number(
     x = disease_free.at(system.theta)
     F = _default_F(flows.at(x), places, names) if given is None else ca.jacobian(given, system.x[places])
     values = {name: float(system.theta[system.index(name)]) for name in p.controls}
-    generations, rows = _Generations(system, places, F, disease_free), tuple(range(len(names)))
+    asked = _Request(copy.copy(p), names, new_infections, at, controls)
+    generations, rows = _Generations(places, F, disease_free, asked), tuple(range(len(names)))
     _check(names, *generations.matrices(x, system.theta, rows), disease_free, x)
     return ReproductionNumber(names, system.by_name(x), by_name(values, system.vectors), generations, rows)
 

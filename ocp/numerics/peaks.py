@@ -42,11 +42,15 @@ def _with_largest_values(model: Model, path: Trajectory) -> Array:
     if not peaks:
         return v
     quantities = model.eq.cached("peaks", lambda: Quantities(model, column(p.expression for p in peaks.values())))
+    v[list(map(model.v_names.index, peaks))] = largest_values(model, path, quantities)
+    return v
+
+
+def largest_values(model: Model, path: Trajectory, quantities: Quantities) -> Array:
+    """The peak of each of some quantities."""
     curves = quantities.along(model, path)
     last = quantities.at(model, path.points(model, (1.0,)))[-1, 0]  # in discrete time the final step has no interval
-    for k, name in enumerate(peaks):
-        v[model.v_names.index(name)] = np.fmax(_highest(curves, k), last[k])
-    return v
+    return np.asarray(np.fmax([_highest(curves, k) for k in range(len(last))], last))
 
 
 def _highest(curves: Piecewise, k: int) -> float:

@@ -33,7 +33,7 @@ def fingerprint(s: Statement) -> dict[str, str]:
     parts["horizon"] = [s.time.step, s.t0, list(_fields(s.end)) if is_dataclass(s.end) else s.end]
     parts["equations"] = [[s.dynamics[name] for name in s.states], list(s.outputs.values()), *s.sequences]
     declared = [declaration for group in s.groups.values() for declaration in group.values()]
-    for place, declaration in enumerate([*declared, s.objective, *s.constraints, *s.jumps]):
+    for place, declaration in enumerate([*declared, *filter(None, [s.objective]), *s.constraints, *s.jumps]):
         for name, value in _fields(declaration):
             plain = _guessed(value, s) if name == "guess" and callable(value) else value
             if isinstance(declaration, Delay) and callable(value):

@@ -15,10 +15,14 @@ import numpy as np
 from ocp.checks.crosscheck import Examination
 from ocp.errors import Deadline, OutOfTime, ProblemError, SolveError
 from ocp.files.export import with_index
+from ocp.model.model import Model
 from ocp.model.problem import Problem, model_of
+from ocp.progress import progress_line
+from ocp.solution.simulate import simulate
 from ocp.solution.solution import Solution
 from ocp.solving import Method, solve_model
 from ocp.studies.comparison import compare
+from ocp.studies.measures import measured
 
 SAMPLES = 101
 Result = dict[str, Any]
@@ -29,7 +33,10 @@ _TURN = threading.Lock()
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """The problem and the settings. `accounting` maps arguments of `compare` to outputs of the problem."""
+    """The problem and the settings. `accounting` maps arguments of `compare` to outputs of the problem.
+
+    `measures` are the columns of totals and peaks.
+    """
 
     problem: Problem
     task: str
@@ -39,11 +46,12 @@ class Job:
     strategies: dict[Any, tuple[str, ...]]
     accounting: dict[str, str]
     grid: int | None
+    measures: tuple[str, ...] = ()
 
     def run(self, values: dict[str, Any]) -> Result:
         """One case. A failure of any kind is a result too."""
         try:
-            with _TURN, warnings.catch_warnings():
+            with _TURN, warnings.catch_warnings(), progress_line("A case", show=False):
                 warnings.simplefilter("ignore")
                 return getattr(self, f"_{self.task}")(self.problem.with_values(**values))  # type: ignore[no-any-return]
         except (ProblemError, SolveError) as error:
@@ -51,13 +59,18 @@ class Job:
         except Exception as error:
             return failed(f"{type(error).__name__}: {error}", lasting=False)
 
+    def _simulate(self, p: Problem) -> Result:
+        return self._described(model_of(p, needs_objective=False, rates=False), simulate(p)) | {"lasting": True}
+
     def _solve(self, p: Problem) -> Result:
-        solution = solve_model(model_of(p), self.method, self.tol, None, Deadline(self.time_limit))
-        return _described(solution) | {"lasting": not solution.stats.get("timed_out")}
+        model = model_of(p)
+        solution = solve_model(model, self.method, self.tol, None, Deadline(self.time_limit))
+        return self._described(model, solution) | {"lasting": not solution.stats.get("timed_out")}
 
     def _crosscheck(self, p: Problem) -> Result:
-        check = Examination(model_of(p), self.method, "indirect", self.tol, self.time_limit).run()
-        result = _described(check.best) if check.best else failed(check.explanation)
+        model = model_of(p)
+        check = Examination(model, self.method, "indirect", self.tol, self.time_limit).run()
+        result = self._described(model, check.best) if check.best else failed(check.explanation)
         result["row"] |= {
             "verdict": check.verdict,
             "cost_gap": check.cost_gap,
@@ -80,9 +93,16 @@ class Job:
         sign = model_of(p).eq.sign
         best = min(solved, key=lambda label: sign * solved[label].cost, default=None)
         notes = " ".join(f"{label}: {note}" for label, note in table["note"].items() if note)
-        result = failed(notes) if best is None else _described(solved[best])
+        result = (
+            failed(notes) if best is None else self._described(model_of(p.only(*self.strategies[best])), solved[best])
+        )
         result["row"] |= {"best": "" if best is None else str(best), "reason": notes}
         return result | {"strategies": with_index(table).to_dict("records"), "lasting": not comparison.timed_out}
+
+    def _described(self, model: Model, solution: Solution) -> Result:
+        result = _described(solution)
+        result["row"] |= measured(model, solution, self.measures)
+        return result
 
 
 def failed(reason: str, lasting: bool = True) -> Result:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+SOUND = ("optimal", "simulated")
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
@@ -60,8 +61,14 @@ class Study:
         return cls(p.name, task, table, inputs, strategies, reused, curves, used, labels, dict(s.vectors), s.time_unit)
 
     @property
+    def measures(self) -> tuple[str, ...]:
+        """The columns of the totals, the peaks and the reproduction number that were asked for."""
+        results = (name for name in self.table if name not in self.inputs)
+        return tuple(name for name in results if name == "R0" or name.startswith(("total ", "peak ")))
+
+    @property
     def _solved(self) -> Array:
-        solved = (self.table["status"] == "optimal").to_numpy()
+        solved = self.table["status"].isin(SOUND).to_numpy()
         if not solved.any():
             raise ProblemError("No case of this study was solved. See the 'reason' column of its table.")
         return np.asarray(solved)
@@ -93,7 +100,8 @@ class Study:
         numeric = [name for name in self.table.select_dtypes("number") if name not in self.inputs]
         if column not in numeric:
             raise unknown_name(column, "numeric column", numeric)
-        solved = self.table[self._solved]
+        # The reproduction number needs no solve.
+        solved = (self.table if column == "R0" else self.table[self._solved]).dropna(subset=column)
         varied = [name for name in self.inputs if solved[name].nunique() > 1]
         freedom = len(solved) - len(varied) - 1
         if freedom < 1 or not varied:

@@ -8,17 +8,18 @@ from typing import Any
 from ocp.errors import Deadline, ProblemError, unknown_name, whole
 from ocp.interrupts import interruptible
 from ocp.model.problem import Problem, model_of, statement_of
+from ocp.progress import progress_line
 from ocp.solving import Method, method_of, tolerance_of
 from ocp.studies.cases import rows_of
 from ocp.studies.comparison import Strategies, strategies_of
 from ocp.studies.dispatch import dispatch
 from ocp.studies.job import Job, Result
 from ocp.studies.ledger import Ledger, quantity
-from ocp.studies.progress import progress_bar
+from ocp.studies.measures import check_number, declare_measures, number_in
 from ocp.studies.results import Study
 from ocp.studies.store import Store, key_of
 
-TASKS = ("solve", "crosscheck", "compare")
+TASKS = ("solve", "crosscheck", "compare", "simulate")
 
 
 @interruptible()
@@ -39,15 +40,22 @@ def study(
     control_cost: Any = None,
     recovered: Any = None,
     grid: int | None = None,
+    totals: Any = None,
+    peaks: Any = None,
+    R0: Any = None,
 ) -> Study:
-    """Run `task` ("solve", "crosscheck" or "compare") once for each row of parameter or initial values.
+    """Run `task` ("solve", "crosscheck", "compare" or "simulate") once for each row of parameter or initial values.
 
     `values` is a DataFrame, a list of mappings, a mapping of columns, or the path of a table. Cases run in
     `workers` local processes (default: one a core) or on any `executor`. A case that fails is a row with its
     reason. With `store`, a folder, finished cases are kept, and a later run does only what is missing.
-    The last five arguments are those of `compare`.
+    `strategies`, `burden`, `control_cost`, `recovered` and `grid` are those of `compare`.
+
+    `totals` and `peaks` add columns such as "total I" and "peak I": each is a list of names or expressions, or a
+    mapping from labels to them. `R0`, a result of `ocp.epi.reproduction_number`, adds that number in each case.
     """
-    model_of(p), Deadline(time_limit)
+    model_of(p, needs_objective=task != "simulate"), Deadline(time_limit)
+    check_number(R0)
     if task not in TASKS:
         raise unknown_name(task, "task", TASKS)
     if executor is not None and not hasattr(executor, "submit"):
@@ -69,13 +77,20 @@ def study(
     )
     for what, name in accounting.items():
         carried.output(name, quantity(statement_of(p), rates[what], what))
-    job = Job(carried, task, method_of(method), tolerance_of(tol), time_limit, chosen, accounting, grid)
+    measures = declare_measures(carried, totals, peaks)
+    job = Job(carried, task, method_of(method), tolerance_of(tol), time_limit, chosen, accounting, grid, measures)
     inputs, rows = rows_of(p, values)
     keys = [key_of(row) for row in rows]
     if workers is None and executor is None and len(rows) == 1:
         workers = 1  # as `solve` would
     results, reused = _gather(job, dict(zip(keys, rows, strict=True)), executor, workers, store, progress)
-    return Study.of(p, task, inputs, [results[key] for key in keys], reused)
+    found = [results[key] for key in keys]
+    if R0 is not None:
+        with progress_line(f"{p.name}: reproduction numbers", len(rows), progress) as advance:
+            for k, row in enumerate(rows):
+                found[k] = found[k] | {"row": found[k]["row"] | {"R0": number_in(R0, row)}}
+                advance()
+    return Study.of(p, task, inputs, found, reused)
 
 
 def _gather(
@@ -92,7 +107,7 @@ def _gather(
         store = Store(folder, job)
         results = {key: found for key in cases if (found := store.read(key)) is not None}
     reused, missing = len(results), [(key, values) for key, values in cases.items() if key not in results]
-    with progress_bar(f"{job.problem.name}: cases", len(cases), progress, done=reused) as advance:
+    with progress_line(f"{job.problem.name}: cases", len(cases), progress, done=reused) as advance:
         for key, result in dispatch(job, missing, executor, workers) if missing else ():
             results[key] = result
             if store and result["lasting"]:

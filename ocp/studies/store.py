@@ -35,7 +35,8 @@ def _settings(job: Job) -> dict[str, Any]:
     changed = [[k, v] for k, v in asdict(options).items() if v != getattr(type(options)(), k)]
     strategies = [[str(label), list(names)] for label, names in job.strategies.items()]
     method = [options.name, *changed]
-    return {"task": job.task, "method": method, "tol": job.tol, "grid": job.grid, "strategies": strategies}
+    settings = {"task": job.task, "method": method, "tol": job.tol, "grid": job.grid, "strategies": strategies}
+    return settings | ({"totals and peaks": list(job.measures)} if job.measures else {})
 
 
 class Store:

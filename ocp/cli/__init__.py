@@ -17,7 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
     from ocp.cli import commands, terminal
 
-    with warnings.catch_warnings(), terminal.spelling_out(), terminal.showing_tables_read():
+    with warnings.catch_warnings(), terminal.fitted_output(options), terminal.showing_tables_read():
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:
             terminal.check_outputs(options)
@@ -57,10 +57,10 @@ def _stop(*_: Any) -> None:
     """Leave at once, from wherever a solver is. Files are written atomically, so none is left half done."""
     import multiprocessing
 
-    for worker in multiprocessing.active_children():
-        worker.terminate()
     with contextlib.suppress(OSError):
-        os.write(2, b"\x1b[?25h" * os.isatty(2) + b"\ninterrupted\n")
+        os.write(2, b"\ninterrupted\n")
+    if multiprocessing.active_children():  # this process only waits then, and their pool must be shut down in order
+        raise KeyboardInterrupt
     os._exit(Exit.INTERRUPTED)
 
 

@@ -45,6 +45,7 @@ def parser() -> argparse.ArgumentParser:
                 metavar="NAME=VALUE",
                 help="a parameter or initial value",
             )
+            add("--horizon", metavar="T", help="another final time, or T0:T; in discrete time, the steps")
             add("--params", metavar="FILE", help="a table of parameter or initial values")
             add("--signals", metavar="FILE", help="a table of times and new data for signals")
             add(
@@ -61,6 +62,13 @@ def parser() -> argparse.ArgumentParser:
         if "controls" in groups:
             between = "between the rows of the controls (default: linear; previous if held)"
             add("--interpolation", choices=("linear", "previous"), help=between)
+        if "levels" in groups:
+            add("--control", action="append", default=[], metavar="NAME=VALUE", help="hold a control at this value")
+        if "infected" in groups:
+            add("--infected", metavar="E,I", required=name == "r0", help="the infected states, for R0")
+            add("--at", action="append", default=[], metavar="NAME=VALUE", help="a disease-free value, or the time")
+        if "latex" in groups:
+            add("--latex", action="store_true", help="print LaTeX")
         if "solver" in groups:
             add("--method", choices=METHODS, default="collocation", help="default: collocation")
             add("--tol", type=float, default=1e-6, help="relative accuracy (default: 1e-6)")
@@ -102,12 +110,13 @@ def parser() -> argparse.ArgumentParser:
         "problem",
         "solver",
         "strategies",
+        "latex",
         "plot",
         "csv",
         "report",
     )
     add = command(
-        "fit", "estimate values from observations", "problem", "controls", "plot", "csv", "report"
+        "fit", "estimate values from observations", "problem", "controls", "latex", "plot", "csv", "report"
     ).add_argument
     add("data", help="a table with times or dates, and columns named after states or outputs")
     add("--estimate", action="append", required=True, metavar="beta,I=0:10", help="names, with any bounds")
@@ -118,15 +127,21 @@ def parser() -> argparse.ArgumentParser:
     add("--starts", type=int, help="try this many starts (default: 6 to 24)")
     add("--seed", type=int, default=0)
     add("--time-limit", type=float, metavar="SECONDS")
-    add = command("derive", "print Pontryagin's conditions", "problem").add_argument
-    add("--latex", action="store_true", help="print LaTeX")
+    command("derive", "print Pontryagin's conditions", "problem", "latex")
+    outputs = "plot", "csv", "report"
+    add = command("simulate", "integrate under given controls", "problem", "controls", "levels", *outputs).add_argument
+    add("--controls", metavar="FILE", help="a table of controls, or a saved solution (default: all are off)")
+    add("--save", metavar="FILE.npz", help="save the result")
+    command(
+        "r0", "the reproduction number, and its elasticities", "problem", "infected", "levels", "latex", "plot", "csv"
+    )
     add = command("reproduce", "redo a bundled paper and test its claims", "report").add_argument
     add("paper", help="a paper's name, or 'all'")
     add("--out", metavar="DIR", default="out", help="the folder for figures and tables (default: out)")
     add("--inputs", choices=INPUTS, default="refitted", help="the paper's unprinted inputs (default: refitted)")
 
     add = command(
-        "study", "solve for many values", "problem", "solver", "strategies", "plot", "csv", "report"
+        "study", "solve for many values", "problem", "solver", "strategies", "infected", "plot", "csv", "report"
     ).add_argument
     add("--cases", metavar="FILE", help="a table with a row for each case")
     add(
@@ -145,7 +160,9 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--samples", type=int, default=100, help="cases in the Latin hypercube (default: 100)")
     add("--seed", type=int, default=0)
-    add("--task", choices=("solve", "crosscheck", "compare"), default="solve")
+    add("--task", choices=("solve", "crosscheck", "compare", "simulate"), default="solve")
+    add("--total", action="append", default=[], metavar="E+I", help="add a column of this quantity's total")
+    add("--peak", action="append", default=[], metavar="I", help="add a column of this quantity's peak")
     add("--workers", type=int, help="local processes (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     add("--store", metavar="DIR", help="keep finished cases here, and resume from them")

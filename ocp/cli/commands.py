@@ -9,12 +9,16 @@ from typing import Any
 
 import ocp
 from ocp.cli.arguments import Exit
+from ocp.cli.dynamics import number_of
+from ocp.cli.dynamics import run_r0 as run_r0
+from ocp.cli.dynamics import run_simulate as run_simulate
 from ocp.cli.fitting import run_fit as run_fit
 from ocp.cli.inputs import accounting_of, cases_of, controls_of, problem_of, value_of, words
 from ocp.cli.terminal import print_json, print_table, save_outputs
 from ocp.errors import ProblemError
 from ocp.files.export import with_index
 from ocp.model.problem import statement_of
+from ocp.progress import progress_line
 from ocp.solution.solution import Solution
 
 CODES = {
@@ -144,6 +148,8 @@ def run_compare(options: Namespace) -> Exit:
     table = comparison.table
     if options.json:
         print_json(_records(table))
+    elif options.latex:
+        print(comparison.latex())
     else:
         print_table(table.drop(columns=["note", "status", "recovered"]))
         print(*(f"{label}: {note}\n" for label, note in table["note"].items() if note), sep="", end="")
@@ -170,7 +176,8 @@ def run_reproduce(options: Namespace) -> Exit:
     page, claims = ocp.report.Page(f"ocp reproduce {options.paper}"), {}
     for paper in papers:
         folder = Path(options.out) / paper if options.paper == "all" else Path(options.out)
-        account = ocp.problems.reproduce(paper, folder, inputs=options.inputs)
+        with progress_line(f"Redoing {paper}"):
+            account = ocp.problems.reproduce(paper, folder, inputs=options.inputs)
         claims[paper] = _records(account.claims)
         if not options.json:
             print(account, f"Figures and tables are in {folder}.", "", sep="\n")
@@ -205,8 +212,12 @@ def run_study(options: Namespace) -> Exit:
     p = problem_of(options)
     cases = cases_of(options, p)
     settings = {key: getattr(options, key) for key in ("task", "workers", "method", "tol", "time_limit")}
+    settings |= {f"{kind}s": {text: words(text) for text in getattr(options, kind)} for kind in ("total", "peak")}
+    settings["R0"] = number_of(options, p) if options.infected else None
     with _executor(options.scheduler) as executor:
         study = ocp.study(p, cases, executor, options.store, **settings, **accounting_of(options))
+    from ocp.studies.results import SOUND
+
     table = study.table
     if options.json:
         print_json(_records(table))
@@ -216,9 +227,19 @@ def run_study(options: Namespace) -> Exit:
         print_table(shown.rename_axis("case").head(20))
         if len(table) > 20:
             print(f"... and {len(table) - 20} more cases; --csv saves them all.")
-    save_outputs(options, study.plot_bands if (table["status"] == "optimal").any() else None, table, study, p)
+        _print_correlations(study)
+    save_outputs(options, study.plot_bands if table["status"].isin(SOUND).any() else None, table, study, p)
     verdicts = [*table.get("verdict", ()), *study.strategies.get("verdict", ())]
     return _code([*table["status"], *verdicts])
+
+
+def _print_correlations(study: Any) -> None:
+    import pandas as pd
+
+    with contextlib.suppress(ProblemError):  # there may be too few cases
+        found = pd.DataFrame({name: study.prcc(name)["prcc"] for name in ("cost", *study.measures)})
+        print("\nPartial rank correlations with the inputs:")
+        print_table(found.round(3))
 
 
 def run_benchmark(options: Namespace) -> Exit:

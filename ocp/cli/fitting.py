@@ -33,7 +33,7 @@ def run_fit(options: Namespace) -> Exit:
         facts = {key: getattr(result, key) for key in ("status", "objective", "values", "errors", "notes")}
         print_json({"problem": p.name} | facts | {"table": with_index(result.table).to_dict("records")})
     else:
-        print(result)
+        print(result.latex() if options.latex else result)
     save_outputs(options, result.plot, result.table, result, result.problem)
     return Exit.SUCCESS if result.status == "optimal" and not result.undetermined else Exit.UNSURE
 

@@ -31,15 +31,29 @@ def problem_of(options: Namespace, name: str | None = None) -> Problem:
     if is_file and options.inputs != "released":
         raise ProblemError(f"--inputs is for the bundled papers, and {name} is a file. Use --set or --params.")
     p: Problem = _from_file(Path(name)) if is_file else ocp.problems.load(name, inputs=options.inputs)
+    if options.horizon is not None:
+        p = _with_horizon(p, options.horizon)
     if options.params:
         p = p.with_values(**ocp.files.read_parameters(options.params, p, **table_options(options)))
     if options.signals:
         signals = ocp.files.read_signals(options.signals, p, **table_options(options))
         check_start(options, options.signals, signals.start)
         p = p.with_signals(**signals)
-    settings = [part for text in options.set for part in re.split(NEXT_SETTING, text)]
-    p = p.with_values(**{key: _setting(text, f"--set {key}") for key, text in assignments(settings, "--set").items()})
+    p = p.with_values(**settings_of(options.set, "--set"))
     return p if options.only is None else p.only(*(n for n in words(options.only) if n in p.controls or n != "none"))
+
+
+def _with_horizon(p: Problem, text: str) -> Problem:
+    s, ends = statement_of(p), [value_of(word, "--horizon") for word in text.split(":")]
+    if len(ends) > s.time.choose(2, 1):
+        raise ProblemError(f"--horizon takes {s.time.choose('T or T0:T', 'a number of steps')}, got {text!r}.")
+    return p.with_horizon((([s.t0] + ends)[-2], ends[-1]) if s.time.divisible else ends[0])
+
+
+def settings_of(texts: list[str], option: str) -> dict[str, Any]:
+    """NAME=VALUE, any number of times."""
+    settings = [part for text in texts for part in re.split(NEXT_SETTING, text)]
+    return {key: _setting(text, f"{option} {key}") for key, text in assignments(settings, option).items()}
 
 
 def table_options(options: Namespace) -> dict[str, Any]:
@@ -65,13 +79,13 @@ def check_start(options: Namespace, path: str, start: str | None) -> None:
         )
 
 
-def controls_of(options: Namespace, p: Problem) -> Any:
-    """The controls in a table, or a saved solution."""
+def controls_of(options: Namespace, p: Problem, warn: bool = True) -> Any:
+    """The controls in a table, or a saved solution. It can `warn` of those that the table lacks."""
     if options.controls.endswith(".npz"):
         return ocp.load(options.controls)
     controls = ocp.files.read_controls(options.controls, p, **table_options(options))
     check_start(options, options.controls, controls.start)
-    for name in set(p.controls) - set(controls):
+    for name in set(p.controls) - set(controls) if warn else ():
         print(f"warning: {options.controls} has no column for {name!r}, which is taken as off.", file=sys.stderr)
     how = (options.interpolation,) if options.interpolation else ()
     return {name: (*data, *how) if isinstance(data, tuple) else data for name, data in controls.items()}
@@ -183,4 +197,7 @@ def _spread(p: Problem, name: str, text: str) -> Any:
         raise ProblemError(f"{what}: its elements differ, so a percentage has no one value. Vary them one by one.")
     if text.endswith("%") and ":" not in text and isinstance(present := own.pop(), float):
         return tuple(sorted(present * (1 + side * value_of(text.lstrip("±"), what)) for side in (-1, 1)))
+    if text.count(":") != 1:
+        listed = f" For the values {text}, use --grid {name}={text}." if "," in text else ""
+        raise ProblemError(f"--vary takes a range to sample, as in {name}=1:2 or {name}=30%, got {text!r}.{listed}")
     return tuple(value_of(word, what) for word in text.split(":"))

@@ -13,7 +13,7 @@ from ocp.checks.listing import Line, Over, Section
 from ocp.files.spelling import printable
 from ocp.model.names import GREEK, spelled
 
-TEXT_WIDTH = 100
+TEXT_WIDTH = 80
 LATEX_WIDTH = 55  # in characters of the plain form
 COMMANDS = {word for word in GREEK if word.islower() and word != "omicron"}
 COMMANDS |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"}

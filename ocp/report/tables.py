@@ -4,6 +4,7 @@ import math
 import numbers
 from typing import TYPE_CHECKING, Any
 
+from ocp.checks.crosscheck import TRUSTED
 from ocp.errors import ProblemError, whole
 from ocp.files.export import with_index
 from ocp.model.problem import Problem
@@ -44,6 +45,8 @@ def latex_table(item: Any, digits: int = 4) -> str:
         table = item.table[[name for name in STRATEGY_TITLES if name in item.table]].rename(columns=STRATEGY_TITLES)
         if all(str(label) in (controls, "none") for label, controls in table["Controls"].items()):
             table = table.drop(columns="Controls")
+        if table["Cross-check"].iloc[1:].isin(TRUSTED).all():
+            table = table.drop(columns="Cross-check")
         return _tabular(table.rename_axis("Strategy"), digits)
     if isinstance(item, pd.DataFrame):
         return _tabular(item, digits)

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
 
-.PHONY: run test lint mutants hunt bench calibrate figures
+.PHONY: run test lint docs mutants hunt bench calibrate figures
 
 run: .venv/.installed
 	$(BIN)/ocp check hassan2024 --plot out/hassan2024.png
@@ -34,6 +34,11 @@ calibrate: .venv/.installed
 figures: .venv/.installed
 	$(BIN)/python docs/refresh.py
 	$(BIN)/python docs/examples.py
+
+docs: .venv/.installed
+	$(BIN)/python -m pip install --quiet -e ".[docs]"
+	$(BIN)/python -m mkdocs build
+	@echo "Open out/site/index.html"
 
 .venv/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -62,11 +62,19 @@ def solve(
 ) -> Solution:
     """Find a locally optimal control, and confirm its cost by re-simulation.
 
-    `tol` is the relative accuracy wanted of the cost and the constraints of the continuous problem.
-    `guess` is a `Solution`, or a mapping from names to guesses. With `starts` above 1, the others are random
-    (from `seed`), the best answer is returned, and its `.optima` lists the distinct costs found.
-    `time_limit` is in seconds. `verbose=True` prints each step, and `verbose=2` IPOPT's own log too.
     Raises `SolveError` on failure, and warns if `tol` was missed.
+
+    Args:
+        p: The problem.
+        method: "collocation", "multiple_shooting", "indirect" or "textbook"; or a `Collocation`, `MultipleShooting` or
+            `Sweep`.
+        tol: The relative accuracy of the cost and the constraints. The controls are good to about its square root.
+        guess: A `Solution`, or a mapping from names to guesses. By default those that the problem declares.
+        starts: How many starts to try. All but the first are random. The best answer is returned, and its `.optima`
+            lists the distinct costs found.
+        seed: The seed of the random starts.
+        time_limit: Seconds, for all the starts together. By default there is none.
+        verbose: True prints each step, and 2 IPOPT's own log too.
     """
     deadline = Deadline(time_limit)
     model = model_of(p)

@@ -38,9 +38,12 @@ def names() -> list[str]:
 
 
 def load(name: str, *, inputs: str = "released", **variant: object) -> ocp.Problem:
-    """A fresh copy of a bundled problem. Keywords choose a variant, where the problem has any.
+    """A fresh copy of a bundled problem.
 
-    With `inputs="refitted"`, what a paper does not print is fitted to its published figures.
+    Args:
+        name: One of `names()`.
+        inputs: "released", or for a paper "refitted": what it does not print is then fitted to its published figures.
+        **variant: A variant, where the problem has any, as in `groups=10` for "seir_groups".
     """
     if name not in _BUILDERS:
         raise unknown_name(name, "bundled problem", _BUILDERS)
@@ -57,13 +60,13 @@ def papers() -> list[str]:
 
 
 def strategies(name: str) -> dict[str, tuple[str, ...]] | None:
-    """The strategies of the paper that a problem comes from, under its labels; None for other problems."""
+    """The strategies of the paper that the problem `name` comes from, under its labels; None for other problems."""
     paper = _PAPERS.get(name.split("_")[0])
     return dict(paper.STRATEGIES) if paper else None
 
 
 def reference(name: str) -> Reference:
-    """The known optimum of a classic problem, and where that value comes from."""
+    """The known optimum of the classic problem `name`, and where that value comes from."""
     if name not in classic.PROBLEMS:
         raise unknown_name(name, "classic problem", classic.PROBLEMS)
     return classic.PROBLEMS[name][1]
@@ -72,9 +75,13 @@ def reference(name: str) -> Reference:
 def reproduce(
     paper: str, out: str | Path | None = None, progress: bool | None = None, inputs: str = "refitted"
 ) -> "Account":
-    """Redo a paper's results and test its claims. Figures and tables are written to the folder `out`.
+    """Redo a paper's results and test its claims.
 
-    `inputs` is as for `load`, but here the refitted ones are the default.
+    Args:
+        paper: One of `papers()`.
+        out: A folder for the figures and tables. By default none are written.
+        progress: Whether to show progress. By default long work does, in a terminal or a notebook.
+        inputs: As for `load`, but here the refitted ones are the default.
     """
     if paper not in _PAPERS:
         raise unknown_name(paper, "paper", _PAPERS)

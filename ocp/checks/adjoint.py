@@ -32,13 +32,16 @@ UNDECIDED = "neither proved nor refuted: it has branches or terms that the searc
 class AdjointCheck:
     """The findings, by state name.
 
-    `wrong` lists every equation that differs from the true one. `frozen` maps those that are right but for
-    treating some outputs as constants to these outputs; `wrong_beyond` lists the others. `differences` holds
-    the given less the true right side; for `wrong_beyond`, less what that slip accounts for.
-
-    `established` maps each right equation to "proved" or "numerical", and `undecided` lists those that could be
-    shown neither right nor wrong. `jumps` names the thresholds in a state at which the costates jump.
-    `left_out` names the conditions that the problem's own jumps, values at times, peaks and rates add.
+    Attributes:
+        wrong: Every equation that differs from the true one.
+        frozen: For those that are right but for treating some outputs as constants, these outputs.
+        differences: The given less the true right side; for `wrong_beyond`, less what that slip accounts for.
+        unchecked: The states for which no equation was given.
+        notes: Remarks on single equations.
+        established: For each right equation, "proved" or "numerical".
+        undecided: Those that could be shown neither right nor wrong.
+        jumps: The thresholds in a state at which the costates jump.
+        left_out: The conditions that the problem's own jumps, values at times, peaks and rates add.
     """
 
     wrong: list[str]
@@ -88,10 +91,14 @@ class AdjointCheck:
 
 @progress_line("Checking the adjoints")
 def check_adjoint(p: Problem, equations: Mapping[str, Any]) -> AdjointCheck:
-    """Compare each dλ/dt (in discrete time, λ at step k) with automatic differentiation of H = L + λ·f.
+    """Compare your own adjoint equations with automatic differentiation of H = L + λ·f.
 
-    Write the equations with `p.costate(name)`. They must hold as identities: for states, costates and controls of
-    any size, on every branch, and for other values of the parameters. Constraints are taken as inactive.
+    They must hold as identities: for states, costates and controls of any size, on every branch, and for other values
+    of the parameters. Constraints are taken as inactive.
+
+    Args:
+        p: The problem.
+        equations: By the state's name, each dλ/dt; in discrete time, λ at step k. Write costates as `p.costate(name)`.
     """
     model, s = model_of(p, rates=False), statement_of(p)
     _refuse_unwritable(restated(s))

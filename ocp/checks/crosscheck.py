@@ -42,11 +42,21 @@ SHARED_FAULT = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossCheck:
-    """Two answers and a verdict: "agree", "verified", "disagree" or "inconclusive".
+    """Two answers and a verdict, which speaks of local optimality only.
 
-    A method that gave no answer is None, and the gaps are then NaN. All gaps are relative. `cost_gap` spans
-    both methods' own figures for the cost and their re-simulated ones. A verdict speaks of local optimality only.
-    `timed_out` says whether the time limit cut any of the solves short.
+    Attributes:
+        name: The problem's name.
+        verdict: "agree", "verified", "disagree" or "inconclusive".
+        explanation: The reason, in words.
+        direct: The direct answer, or None.
+        indirect: The indirect answer, or None.
+        best: The answer to use.
+        cost_gap: The relative spread of both methods' own and re-simulated costs. Without two answers, each gap is NaN.
+        control_gap: The area between the two answers' controls, over the area under the larger; for the worst control.
+        state_gap: The same for the states.
+        costate_gap: The same for the costates.
+        verification: The test of the direct answer, where one was needed.
+        timed_out: Whether the time limit cut any solve short.
     """
 
     name: str
@@ -110,9 +120,16 @@ def crosscheck(
 ) -> CrossCheck:
     """Solve directly and indirectly, and compare. A failed solve makes the verdict "inconclusive".
 
-    A mapping as `guess` starts both methods; a `Solution` starts only the direct one, so that the other
-    stays independent. `time_limit` is in seconds, for each solve. With `starts` above 1, each method also tries random
-    starts (from `seed`) within its one time limit, and the best answers of the two are compared.
+    Args:
+        p: The problem.
+        direct: The direct method, by name or as options.
+        indirect: The indirect method, by name or as a `Sweep`.
+        tol: The relative accuracy of the cost and the constraints.
+        guess: A mapping from names to guesses, for both methods; or a `Solution`, for the direct one alone, so that the
+            other stays independent.
+        time_limit: Seconds for each method, over all its starts. By default there is none.
+        starts: How many starts each method tries. Their best answers are compared.
+        seed: The seed of the random starts.
     """
     model = model_of(p)
     if isinstance(method_of(direct), Sweep) or not isinstance(method_of(indirect), Sweep):

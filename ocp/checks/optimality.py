@@ -21,14 +21,18 @@ from ocp.progress import progress_line
 class OptimalitySystem:
     """The conditions as text (`print`) and `.latex()`, and as SymPy expressions by name.
 
-    `adjoints` holds each dλ/dt, or λ at step k in discrete time. `control_law` holds None for a control
-    without a closed form. Declared outputs appear by name, and `definitions` holds their formulas.
+    In print, a vector has one equation with an index. The attributes go element by element.
 
-    `costate_jumps` maps each time at which costates jump to their values just before it. `stationarity` holds
-    what is zero for each variable, peak, algebraic state, crossing and free final time.
-
-    These all go element by element. In print a vector has one equation with an index, and `coefficients` holds the
-    arrays of the numbers that differ between its elements.
+    Attributes:
+        hamiltonian: H = L + λ·f, with the terms of any constraints.
+        adjoints: Each dλ/dt, or in discrete time λ at step k.
+        transversality: The final costate of each state that is free at the end.
+        control_law: Each control's formula, or None if it has no closed form.
+        definitions: The formulas of the declared outputs, which appear by name.
+        sections: The same, laid out for printing.
+        costate_jumps: For each time at which costates jump, their values just before it.
+        stationarity: What is zero for each variable, peak, algebraic state, crossing and free final time.
+        coefficients: The arrays of numbers that the printed equations of vectors refer to.
     """
 
     hamiltonian: Any
@@ -60,7 +64,7 @@ class OptimalitySystem:
 
 @progress_line("Deriving")
 def optimality_system(p: Problem) -> OptimalitySystem:
-    """Derive the Hamiltonian, the adjoint equations, transversality and the control law, in the user's names."""
+    """Derive the Hamiltonian, the adjoint equations, transversality and the control law of `p`, in its own names."""
     model = model_of(p)
     system = Symbolic(statement_of(p), model)
     s, events = system.statement, Events(system, model)

@@ -31,7 +31,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification:
-    """How a control fared. `solution` is its simulation, with the costates that were integrated along it."""
+    """How a control fared.
+
+    Attributes:
+        cost: Its cost.
+        conditions: Each test, with its size and its limit.
+        solution: Its simulation, with the costates that were integrated along it.
+        note: Anything else that limits the result.
+    """
 
     cost: float
     conditions: tuple[Condition, ...]

@@ -29,9 +29,12 @@ MOST_NAMED = 5
 @interruptible()
 @progress_line("Verifying")
 def verify(p: Problem, controls: Controls, tol: float = 1e-4) -> Verification:
-    """Integrate states and costates under `controls` (as for `simulate`), and test Pontryagin's conditions.
+    """Integrate the states and the costates under given controls, and test Pontryagin's conditions.
 
-    `tol` is the limit on relative violations of constraints; the other limits follow from it.
+    Args:
+        p: The problem.
+        controls: A `Solution` or a mapping, as for `simulate`.
+        tol: The limit on relative violations of constraints. The other limits follow from it.
     """
     model = model_of(p)
     check = verify_model(model, controls, tolerance_of(tol))

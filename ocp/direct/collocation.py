@@ -22,10 +22,14 @@ from ocp.numerics.trajectory import Trajectory
 
 @dataclass(frozen=True, kw_only=True)
 class Collocation(DirectMethod):
-    """Radau collocation with `degree` points an interval, of order 2 × degree - 1.
+    """Radau collocation, of order 2 × degree - 1.
 
-    `intervals` asks for a first mesh of that many equal intervals, which `refine=False` keeps.
-    `max_intervals` limits refinement, and `max_iterations` each run of IPOPT.
+    Args:
+        degree: The points in an interval.
+        intervals: A first mesh of this many equal intervals. By default one is chosen.
+        refine: Whether the mesh is refined until `tol` is met.
+        max_intervals: Where refinement stops.
+        max_iterations: The most iterations in each run of IPOPT.
     """
 
     name: ClassVar[str] = "collocation"

@@ -27,9 +27,15 @@ INTEGRATORS = {"explicit": steppers.explicit, "implicit": steppers.implicit}
 
 @dataclass(frozen=True, kw_only=True)
 class MultipleShooting(DirectMethod):
-    """Multiple shooting, with `degree` control values an interval. Other options are as for `Collocation`.
+    """Multiple shooting.
 
-    `integrator` is "explicit" (Dormand-Prince), "implicit" (Radau IIA), or "auto" to choose by stiffness.
+    Args:
+        degree: The control values in an interval.
+        intervals: A first mesh of this many equal intervals. By default one is chosen.
+        refine: Whether the mesh is refined until `tol` is met.
+        max_intervals: Where refinement stops.
+        max_iterations: The most iterations in each run of IPOPT.
+        integrator: "explicit" (Dormand-Prince), "implicit" (Radau IIA), or "auto" to choose by stiffness.
     """
 
     name: ClassVar[str] = "multiple_shooting"

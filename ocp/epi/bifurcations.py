@@ -44,7 +44,13 @@ class Threshold:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bifurcation:
-    """Each of `branches` is a DataFrame indexed by the parameter, with the states and a column `stable`."""
+    """The equilibria over a range of one quantity.
+
+    Attributes:
+        parameter: That quantity's name.
+        branches: A DataFrame for each, indexed by the quantity, with the states and a column `stable`.
+        thresholds: The points at which branches meet, fold or change their stability.
+    """
 
     parameter: str
     branches: tuple["pd.DataFrame", ...]
@@ -99,9 +105,16 @@ def bifurcation(
     controls: Mapping[str, float] | None = None,
     at: Mapping[str, float] | None = None,
 ) -> Bifurcation:
-    """Follow the equilibria as a parameter or a constant control runs through `range`.
+    """Follow the equilibria as one quantity runs through a range.
 
     The direction at a threshold is the sign of Castillo-Chavez and Song's (2004) coefficient a.
+
+    Args:
+        p: The problem.
+        parameter: The name of a parameter or a control.
+        range: Its first and last values.
+        controls: Constant values of controls, by name. The others are off.
+        at: Other values of parameters, initial values, time or signals, by name.
     """
     import pandas as pd
 

@@ -151,7 +151,7 @@ class ReproductionNumber(float):
         raise unknown_name(state, "state in a self-sustaining block", [name for names in self.blocks for name in names])
 
     def with_values(self, /, **values: Any) -> "ReproductionNumber":
-        """The same number under other parameters or initial values, which take the place of any given in `at`."""
+        """The same number under other `values` of parameters or initial values. They override those given in `at`."""
         asked, system = self._generations.asked, self._generations.system
         changed = spread(system.vectors, values, "parameter or state", statement_of(asked.p).settable)
         at = spread(system.vectors, asked.at or {}, "quantity", [*system.states, *system.names, "t"])
@@ -265,10 +265,14 @@ def reproduction_number(
     at: Mapping[str, float] | None = None,
     controls: Mapping[str, float] | None = None,
 ) -> ReproductionNumber:
-    """R0, or with `controls` (constant values; the others are off) the controlled number Rc.
+    """R0, or with controls the controlled number Rc, by the next-generation method.
 
-    `new_infections` maps infected states to expressions; by default it is the flow from uninfected into
-    infected states. `at` gives disease-free values, or other values of parameters, time and signals.
+    Args:
+        p: The problem.
+        infected: The names of the infected states.
+        new_infections: The rate of new infections into each, by name. By default the flow from the uninfected states.
+        at: Disease-free values, or other values of parameters, time and signals, by name.
+        controls: Constant values of controls, by name. The others are off.
     """
     system = System(p, at, controls)
     listed = [infected] if isinstance(infected, str) else infected or ()

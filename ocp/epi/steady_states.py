@@ -25,9 +25,13 @@ BESIDE = 1e-8  # of a state's size: far enough from an equilibrium to be past a 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """A steady state. It is `stable` if every small perturbation that keeps the conserved totals dies out.
+    """A steady state.
 
-    One that is not `isolated` lies on a continuum, which it stands for; it is never called stable.
+    Attributes:
+        state: The value of each state, by name.
+        stable: Whether every small perturbation that keeps the conserved totals dies out.
+        isolated: False if it stands for a continuum of equilibria. Such a one is never called stable.
+        eigenvalues: Those of the Jacobian there.
     """
 
     state: dict[str, float]
@@ -195,11 +199,16 @@ def equilibria(
     guesses: Sequence[Mapping[str, float]] = (),
     starts: int = 80,
 ) -> list[Equilibrium]:
-    """The equilibria under constant `controls` (the others are off), those with the most zeros first.
+    """Find the equilibria, those with the most zeros first. The search can miss some.
 
-    The search runs from `starts` seeded points and any `guesses`, so it can miss some. Compartments are
-    never negative, and totals that the dynamics conserve at these values stay as they start. `at` replaces values of
-    parameters, time and signals, or initial values.
+    Compartments are never negative, and totals that the dynamics conserve at these values stay as they start.
+
+    Args:
+        p: The problem.
+        controls: Constant values of controls, by name. The others are off.
+        at: Other values of parameters, initial values, time or signals, by name.
+        guesses: States to search from as well, each a mapping from names.
+        starts: How many seeded points to search from.
     """
     system = System(p, at, controls)
     finder, points = Finder(system, [system.theta]), []

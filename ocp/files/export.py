@@ -21,7 +21,7 @@ MAX_SHEET_COLUMNS = 16_384  # all that a spreadsheet has
 
 
 def write_atomically(path: str | Path, data: bytes) -> None:
-    """Write beside `path` and then rename, so that an interruption leaves any old file as it was."""
+    """Write the bytes `data` beside `path` and then rename, so that an interruption leaves any old file as it was."""
     target = Path(os.path.realpath(path))
     target.parent.mkdir(parents=True, exist_ok=True)
     if target.exists() and not target.is_file():
@@ -44,7 +44,7 @@ def with_index(table: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def write_csv(table: "pd.DataFrame", path: str | Path) -> None:
-    """Write a table at full precision: as CSV, or as TSV or a workbook if the name ends in .tsv or .xlsx.
+    """Write a `table` at full precision: as CSV, or as TSV or a workbook if `path` ends in .tsv or .xlsx.
 
     Text stays text. In CSV and TSV, any that a spreadsheet would run as a formula gets a leading apostrophe.
     """

@@ -22,11 +22,18 @@ if TYPE_CHECKING:
 
 
 def read_observations(data: Any, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]) -> "pd.DataFrame":
-    """Data for `ocp.fit`, from a table's path, a DataFrame, a named Series or a mapping of columns.
+    """Data for `ocp.fit`, indexed by "t" in the rows' own order, with NaN where a cell is blank or NA.
 
-    The result is indexed by "t", in the rows' own order. It has a column for each state, algebraic state or output
-    in the data, with NaN where a cell is blank or NA. Dates become days since `start`, which is by default the
-    earliest. `.attrs` then has that date as "start", and "start_given" says whether it was given.
+    There is a column for each state, algebraic state or output in the data. For dated data, `.attrs["start"]` is the
+    date of the start, and `.attrs["start_given"]` says whether it was given.
+
+    Args:
+        data: A table's path, a DataFrame, a named Series or a mapping of columns.
+        p: The problem.
+        decimal: The decimal mark, "." or ",", for a table that leaves it in doubt.
+        **options: `start` is the date of the first time, by default the earliest. `date_order` is "day-first", "month-
+            first" or "year-first". `columns` names the columns of a table that has no titles. `rename` maps titles to
+            the problem's names. `where` maps titles to values, and keeps the rows that have them.
     """
     import pandas as pd
 

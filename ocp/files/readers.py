@@ -47,7 +47,14 @@ class Dated(dict[str, Any]):
 def read_parameters(
     path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]
 ) -> dict[str, float]:
-    """Values for `p.with_values`: rows of a name and a value, or a header of names over one row."""
+    """Values for `p.with_values`: rows of a name and a value, or a header of names over one row.
+
+    Args:
+        path: A CSV, TSV, text, .xlsx or .mat file.
+        p: The problem.
+        decimal: The decimal mark, "." or ",", for a table that leaves it in doubt.
+        **options: `start`, `date_order`, `columns`, `rename` and `where`, as for `read_observations`.
+    """
     wanted = Wanted(SETTABLE, _names(p, statement_of(p).settable), single=True)
     with opened(path, wanted, Options(decimal, **options), _holds_parameters) as tables:
         found = [(table, _parameters(table, wanted)) for table in tables]
@@ -57,7 +64,14 @@ def read_parameters(
 
 
 def read_cases(path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]) -> "pd.DataFrame":
-    """Values for `ocp.study`: a column for each parameter or initial value, and a row for each case."""
+    """Values for `ocp.study`: a column for each parameter or initial value, and a row for each case.
+
+    Args:
+        path: A CSV, TSV, text, .xlsx or .mat file.
+        p: The problem.
+        decimal: The decimal mark, "." or ",", for a table that leaves it in doubt.
+        **options: `start`, `date_order`, `columns`, `rename` and `where`, as for `read_observations`.
+    """
     import pandas as pd
 
     wanted = Wanted(SETTABLE, _names(p, statement_of(p).settable))
@@ -72,14 +86,28 @@ def read_cases(path: str | Path, p: Problem, decimal: str | None = None, **optio
 
 
 def read_series(path: str | Path, name: str, decimal: str | None = None, **options: Unpack[Keywords]) -> Series:
-    """The (times, values) of one column, for `p.signal`. The file may hold other columns. Dates count from 0."""
+    """The (times, values) of one column, for `p.signal`. The file may hold other columns. Dates count from 0.
+
+    Args:
+        path: A CSV, TSV, text, .xlsx or .mat file.
+        name: The title of the column.
+        decimal: The decimal mark, "." or ",", for a table that leaves it in doubt.
+        **options: `start`, `date_order`, `columns`, `rename` and `where`, as for `read_observations`.
+    """
     wanted = Wanted("series", [name], timed=True, alone=True, layouts=[["t", name]])
     with opened(path, wanted, Options(decimal, **options)) as tables:
         return _series(tables, wanted, 0.0)[name]
 
 
 def read_signals(path: str | Path, p: Problem, decimal: str | None = None, **options: Unpack[Keywords]) -> Dated:
-    """Data for `p.with_signals`: a column of times, and one for each signal."""
+    """Data for `p.with_signals`: a column of times, and one for each signal.
+
+    Args:
+        path: A CSV, TSV, text, .xlsx or .mat file.
+        p: The problem.
+        decimal: The decimal mark, "." or ",", for a table that leaves it in doubt.
+        **options: `start`, `date_order`, `columns`, `rename` and `where`, as for `read_observations`.
+    """
     s = statement_of(p)
     others = _names(p, [*s.states, *s.algebraics, *s.controls, *s.outputs])
     wanted = Wanted("signal", _names(p, s.signals), others, timed=True, layouts=[["t", *s.signals]])
@@ -93,6 +121,12 @@ def read_controls(path: str | Path, p: Problem, decimal: str | None = None, **op
     Columns of states, outputs and costates are passed over, except that they give any free initial values.
     Variables are read from their columns, and a free final time is the last time. The column of an algebraic
     state only chooses among the roots of its equation.
+
+    Args:
+        path: A CSV, TSV, text, .xlsx or .mat file.
+        p: The problem.
+        decimal: The decimal mark, "." or ",", for a table that leaves it in doubt.
+        **options: `start`, `date_order`, `columns`, `rename` and `where`, as for `read_observations`.
     """
     s = statement_of(p)
     constants = [*s.variables, *(name for name, state in s.states.items() if state.initial is None)]

@@ -10,12 +10,16 @@ from ocp.errors import MAX_INTERVALS, ProblemError, finite, positive, whole
 class Sweep:
     """A forward-backward sweep. By default it controls its own step length and grid.
 
-    `start` is a value for every control to start from. `intervals` asks for a first grid of that many equal
-    intervals, which `refine=False` keeps. `newton=False` forbids the boundary-value solver that takes over
-    when the sweep stalls or does not apply.
-
-    `textbook=True` runs the scheme of most papers: RK4 on `intervals` (1000) steps from zero controls, the new
-    control weighted by `relaxation`, until nothing changes by more than `threshold`, relatively.
+    Args:
+        start: A value for every control to start from. By default its guess, or the middle of its range.
+        intervals: A first grid of this many equal intervals. By default one is chosen; for the textbook scheme, 1000.
+        refine: Whether the mesh is refined until `tol` is met.
+        newton: Whether Newton's method may take over where the sweep stalls or does not apply.
+        max_sweeps: The most sweeps, over all grids.
+        max_intervals: Where refinement stops.
+        textbook: Whether to run the scheme of most papers instead: RK4 steps, from controls at zero.
+        relaxation: In that scheme, the weight of the new control.
+        threshold: In that scheme, the relative change below which it stops.
     """
 
     name: ClassVar[str] = "indirect"

@@ -15,7 +15,12 @@ Guess = Any  # a number, (start, end), a function of time or None; for a vector,
 
 @dataclass(frozen=True)
 class Free:
-    """A final time that the solver chooses: `Problem(name, horizon=Free(guess=2, bounds=(1, 5)))`."""
+    """A final time that the solver chooses: `Problem(name, horizon=Free(guess=2, bounds=(1, 5)))`.
+
+    Args:
+        guess: The final time to start from.
+        bounds: The earliest and the latest final time, with None for no limit.
+    """
 
     guess: float | None = None
     bounds: tuple[float | None, float | None] = (None, None)

@@ -41,15 +41,15 @@ if TYPE_CHECKING:
 
 
 class Problem:
-    """An optimal control problem, in continuous time (`horizon`) or discrete time (`steps`).
+    """An optimal control problem. Its declarations return plain CasADi symbols.
 
-    `horizon` is T, (t0, tf) or `ocp.Free(...)`. Declarations return plain CasADi symbols. A `note`, here
-    or on a declaration, says where the inputs came from, and appears in reports.
-
-    `groups`, a count or a list of labels, makes a declaration a vector, and so does an array among its values.
-    `element_names` is the pattern by which its elements are named.
-
-    `time_unit`, such as "days", labels times in plots and reports (default: none). It converts nothing.
+    Args:
+        name: Its name in plots, reports and messages.
+        horizon: For continuous time: T, (t0, tf) or `ocp.Free(...)`.
+        steps: For discrete time, in place of `horizon`: the number of steps.
+        note: Where the inputs came from, for reports.
+        element_names: The pattern by which the elements of vectors are named.
+        time_unit: A word such as "days", for plots and reports. It converts nothing.
     """
 
     def __init__(
@@ -125,7 +125,7 @@ class Problem:
         return self._statement.lookup(name)
 
     def costate(self, name: str) -> ca.SX:
-        """The symbol of a state's costate, for `ocp.check_adjoint`."""
+        """The symbol of the costate of the state `name`, for `ocp.check_adjoint`."""
         s = self._statement
         vector, names = find(s.vectors, name, s.states), expand(s.vectors, [name], "state", s.states)
         return shaped((s.states[name].costate for name in names), vector.shape if vector else ())
@@ -141,7 +141,19 @@ class Problem:
         note: str | None = None,
         groups: Any = None,
     ) -> ca.SX:
-        """Declare a state. An end left as None is free; either may depend on parameters and variables."""
+        """Declare a state.
+
+        Args:
+            name: Its name in `dynamics` and in results.
+            initial: Its value at the start: a number, or an expression in parameters and variables. With None the
+                solver chooses it.
+            final: Its value at the end, in the same way. With None it is free.
+            bounds: The lower and the upper limit at all times: numbers, expressions in parameters, or None.
+            guess: A number, (start, end) or a function of time. By default the guessed controls are simulated.
+            label: Words for it in plots.
+            note: Where its value came from, for reports.
+            groups: A count or a list of labels, to make it a vector. An array among its values implies that.
+        """
         if vector := grouping.vector_of(
             self._statement, name, "state", groups, initial, final, *grouping.sides(bounds)
         ):
@@ -173,9 +185,20 @@ class Problem:
         rate: Expression = None,
         initial: Expression = None,
     ) -> ca.SX:
-        """Declare a control. It is `off` when left out, and changes only every `hold` time units if given.
+        """Declare a control.
 
-        With a `rate` it changes no faster than that, from `initial` if given.
+        Args:
+            name: Its name in results.
+            bounds: The lower and the upper limit: numbers, expressions in parameters, or None.
+            guess: A number, (start, end) or a function of time. By default the middle of its range.
+            off: Its value when it is not in use.
+            hold: The time for which it keeps each value, as 7 for weekly decisions. By default it can change at any
+                time.
+            label: Words for it in plots.
+            note: Where its value came from, for reports.
+            groups: A count or a list of labels, to make it a vector. An array among its values implies that.
+            rate: The fastest that it may change. By default it can jump.
+            initial: With a `rate`, the value that it starts from. By default any.
         """
         s = self._statement
         if vector := grouping.vector_of(s, name, "control", groups, *grouping.sides(bounds), off, rate, initial):
@@ -209,7 +232,15 @@ class Problem:
         label: str | None = None,
         groups: Any = None,
     ) -> ca.SX:
-        """Declare a state that `equation`s determine. Of several roots, `bounds` and `guess` choose one."""
+        """Declare a state that is determined by `equation`, and has no rate of its own.
+
+        Args:
+            name: Its name in results.
+            bounds: The lower and the upper limit. Of several roots, these and the guess choose one.
+            guess: A number, (start, end) or a function of time.
+            label: Words for it in plots.
+            groups: A count or a list of labels, to make it a vector. An array among its values implies that.
+        """
         if vector := grouping.vector_of(self._statement, name, "algebraic state", groups, *grouping.sides(bounds)):
             return self._each(Problem.algebraic, vector, bounds=bounds, guess=guess, label=label)
         symbol = self._statement.claim(name, "algebraic state")
@@ -218,7 +249,14 @@ class Problem:
         return ca.SX(symbol)
 
     def parameter(self, name: str, value: Any, note: str | None = None, groups: Any = None) -> ca.SX:
-        """Declare a constant that can change without a rebuild. `note` can say where it came from."""
+        """Declare a given constant, which `with_values` can change.
+
+        Args:
+            name: Its name.
+            value: A number, or an array for a vector or a matrix.
+            note: Where its value came from, for reports.
+            groups: A count or a list of labels, to make it a vector. An array among its values implies that.
+        """
         if vector := grouping.vector_of(self._statement, name, "parameter", groups, value):
             return self._each(Problem.parameter, vector, value=value, note=note)
         symbol = self._statement.claim(name, "parameter")
@@ -226,7 +264,14 @@ class Problem:
         return ca.SX(symbol)
 
     def variable(self, name: str, bounds: Bounds = (None, None), guess: Any = None, groups: Any = None) -> ca.SX:
-        """Declare a constant that the solver chooses."""
+        """Declare a constant that the solver chooses.
+
+        Args:
+            name: Its name in results.
+            bounds: The lower and the upper limit: numbers or None.
+            guess: A number. By default the middle of its range, or 1.
+            groups: A count or a list of labels, to make it a vector. An array among its values implies that.
+        """
         if vector := grouping.vector_of(self._statement, name, "variable", groups, guess, *grouping.sides(bounds)):
             guesses = list(guess) if isinstance(guess, tuple) else guess  # a constant has no start and end
             return self._each(Problem.variable, vector, bounds=bounds, guess=guesses)
@@ -239,7 +284,15 @@ class Problem:
         return ca.SX(symbol)
 
     def signal(self, name: str, times: Any, values: Any, interpolation: str = "linear", groups: Any = None) -> ca.SX:
-        """Declare data that cover the horizon, joined by lines ("linear") or as steps ("previous")."""
+        """Declare data over time.
+
+        Args:
+            name: Its name.
+            times: Times in order, which cover the horizon. One that comes twice is a jump.
+            values: The value at each time.
+            interpolation: "linear" for lines between them, or "previous" for steps.
+            groups: A count or a list of labels, to make it a vector. An array among its values implies that.
+        """
         s, what = self._statement, f"The signal {name!r}"
         if vector := grouping.signal_vector(s, name, groups, values):
             return self._each(Problem.signal, vector, times=times, values=values, interpolation=interpolation)
@@ -252,10 +305,13 @@ class Problem:
         return ca.SX(symbol)
 
     def delayed(self, symbol: ca.SX, delay: Expression, history: Any = None) -> ca.SX:
-        """A state or a control as it was `delay` ago. The delay is a number or an expression in parameters.
+        """A state or a control as it was some time ago.
 
-        `history` gives it before the start: a number, an expression in `t` and parameters, or a function of time.
-        By default it is the state's initial value, or the control's `off`. A vector is delayed element by element.
+        Args:
+            symbol: The state or the control. A vector is delayed element by element.
+            delay: A number, or an expression in parameters.
+            history: Its value before the start: a number, an expression in `t` and parameters, or a function of time.
+                By default the state's initial value, or the control's `off`.
         """
         trial = self._statement.copy()
         found = declare_delayed(trial, symbol, delay, history)
@@ -263,7 +319,13 @@ class Problem:
         return found
 
     def output(self, name: str, expression: Expression, groups: Any = None) -> ca.SX:
-        """Name a quantity, to have it reported with the solution. Returns the expression."""
+        """Name a quantity, to have it reported with the solution. Returns the expression.
+
+        Args:
+            name: Its name in results.
+            expression: Any expression in this problem's symbols.
+            groups: A count or a list of labels, to make it a vector. An array among its values implies that.
+        """
         if vector := grouping.vector_of(self._statement, name, "output", groups, expression):
             return self._each(Problem.output, vector, expression=expression)
         self._statement.claim(name, "output")
@@ -279,27 +341,36 @@ class Problem:
         interpolation: str = "cubic",
         outside: str = "refuse",
     ) -> ca.SX:
-        """A table of any expression, "cubic" or "linear". Tuples of arguments and of grids give two dimensions.
+        """Read a table at an expression. The value is also reported as an output.
 
-        Its value is reported as an output. An answer that reads it beyond its grid is not called optimal,
-        unless `outside="hold"` says that the values at its ends go on.
+        Args:
+            name: The name of that output.
+            argument: The expression; for two dimensions, a tuple of two.
+            grid: The increasing points of the table; for two dimensions, a tuple of two grids.
+            values: The value at each point; for two dimensions, a row for each point of the first grid.
+            interpolation: "cubic" or "linear".
+            outside: With "refuse", an answer that reads beyond the grid is not called optimal. With "hold", the values
+                at its ends go on.
         """
         return self.output(
             name, lookups.looked_up(self._statement, name, argument, grid, values, interpolation, outside)
         )
 
     def call(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
-        """Call a function that was written for NumPy on this problem's symbols, and return its result for CasADi.
+        """Call a `function` that was written for NumPy on this problem's symbols, and return its result for CasADi.
 
-        Vectors and lists of symbols arrive as arrays, under NumPy's rules. What cannot work is refused with its line.
+        It gets the `arguments` and the `named` ones. Vectors and lists of symbols arrive as arrays, under NumPy's
+        rules. What cannot work is refused with its line.
         """
         return calling.called(self._statement, function, arguments, named)
 
     def dynamics(self, equations: Any = None, /, **by_name: Expression) -> None:
         """Give each state's rate of change, or its next value in discrete time.
 
-        `equations` maps names to them, or lists them all in the order of declaration, or is a function `f(t, y)`
-        that does, as for SciPy's `solve_ivp`.
+        Args:
+            equations: A mapping from the states' names; or a list for all of them, in the order of declaration; or a
+                function `f(t, y)` that gives that list, as for SciPy's `solve_ivp`.
+            **by_name: The same by keyword, as in `S=-beta * S * I`.
         """
         s = self._statement
         new = self._by_state(calling.by_state(s, equations), by_name, "equation")
@@ -308,7 +379,12 @@ class Problem:
         self._edit().dynamics.update({name: s.expression(f, f"The equation for {name!r}") for name, f in new.items()})
 
     def equation(self, condition: Expression, name: str | None = None) -> str:
-        """Add an algebraic equation such as `q**2 == h`, one for each algebraic state. Returns its name."""
+        """Add an algebraic equation, one for each algebraic state. Returns its name.
+
+        Args:
+            condition: An equality, such as `q**2 == h`.
+            name: Its name in results. By default it is named as written.
+        """
         if vector_constraints.is_vector(condition):
             return self._each_row(Problem.equation, *vector_constraints.comparisons(self._statement, condition, name))
         condition = self._statement.native(condition, "An algebraic equation")
@@ -317,7 +393,13 @@ class Problem:
         return self._relate(condition, name, "algebraic", EVERYTHING)
 
     def jump(self, time: Expression, after: Mapping[Any, Expression] | None = None, /, **by_name: Expression) -> None:
-        """Give the named states' values just after `time`, from the values just before."""
+        """Make some states jump.
+
+        Args:
+            time: A number, or an expression in parameters and variables.
+            after: A mapping from the states' names to their values just after, in terms of the values just before.
+            **by_name: The same by keyword, as in `S=0.8 * S`.
+        """
         new = timing.jumps(self._statement, time, self._by_state(after, by_name, "jump"))
         self._edit().jumps.extend(new)
 
@@ -326,11 +408,11 @@ class Problem:
         return timing.piecewise(self._edit(), times, values)
 
     def at(self, time: Expression, expression: Expression) -> ca.SX:
-        """An expression's value at `time`, just before any jump. For the terminal cost and `constrain_final`."""
+        """The value of an `expression` at `time`, just before any jump. For the terminal cost and `constrain_final`."""
         return timing.elementwise(partial(timing.reading, self._edit(), time), expression)
 
     def peak(self, expression: Expression) -> ca.SX:
-        """An expression's largest value. For the terminal cost and `constrain_final`, where lower is better."""
+        """The largest value of an `expression`. For the terminal cost and `constrain_final`, where lower is better."""
         return timing.elementwise(partial(timing.peak, self._edit()), expression)
 
     def minimize(self, running: Expression = 0, terminal: Expression = 0) -> None:
@@ -342,21 +424,38 @@ class Problem:
         self._set_objective(running, terminal, -1)
 
     def constrain(self, condition: Expression, name: str | None = None, during: Any = None) -> str:
-        """Require a comparison such as `I <= 0.1` at all times, or `during` (start, end). Returns its name."""
+        """Add a path constraint. Returns its name.
+
+        Args:
+            condition: A comparison, such as `I <= 0.1`.
+            name: Its name in results. By default it is named as written.
+            during: The (start, end) between which it holds. By default it always does.
+        """
         if vector_constraints.is_vector(condition):
             rows = vector_constraints.comparisons(self._statement, condition, name)
             return self._each_row(Problem.constrain, *rows, during=during)
         return self._relate(condition, name, "path", EVERYTHING, timing.window(self._statement, during))
 
     def constrain_final(self, condition: Expression, name: str | None = None) -> str:
-        """Require a comparison such as `x + y == 1` at the final time. Returns the constraint's name."""
+        """Add a constraint at the final time. Returns its name.
+
+        Args:
+            condition: A comparison, such as `x + y == 1`.
+            name: Its name in results. By default it is named as written.
+        """
         if vector_constraints.is_vector(condition):
             rows = vector_constraints.comparisons(self._statement, condition, name, "final ")
             return self._each_row(Problem.constrain_final, *rows)
         return self._relate(condition, name, "final", AT_THE_END)
 
     def constrain_integral(self, expression: Expression, bounds: Bounds, name: str | None = None) -> str:
-        """Bound the integral (or sum) of `expression`; equal bounds fix it. Returns the constraint's name."""
+        """Bound an integral over the horizon, or in discrete time a sum. Returns the constraint's name.
+
+        Args:
+            expression: What is integrated.
+            bounds: The lower and the upper limit, with None for none. Equal ones fix it.
+            name: Its name in results. By default it is named as written.
+        """
         if vector_constraints.is_vector(expression):
             rows = vector_constraints.integrals(self._statement, expression, bounds, name)
             return self._each_row(Problem.constrain_integral, *rows)
@@ -377,7 +476,7 @@ class Problem:
         return name
 
     def with_values(self, /, **values: Any) -> "Problem":
-        """A copy with other parameter values, or other initial values of states."""
+        """A copy with other `values` of parameters, or other initial values of states, by name."""
         new = self._copy()
         s = new._statement
         for name, value in shapes.spread(s.vectors, values, "parameter or state", s.settable).items():
@@ -393,7 +492,7 @@ class Problem:
         return new
 
     def with_horizon(self, horizon: float | Free | tuple[float, float | Free]) -> "Problem":
-        """A copy over another horizon, or in discrete time with another number of steps."""
+        """A copy over another `horizon`, or in discrete time with that number of steps."""
         new = self._copy()
         s = new._edit()
         s.t0, s.end = s.time.horizon(horizon)
@@ -402,7 +501,7 @@ class Problem:
         return new
 
     def with_signals(self, /, **data: tuple[Any, Any]) -> "Problem":
-        """A copy with other data, as (times, values), for some signals."""
+        """A copy with other `data` for some signals: (times, values) under each one's name."""
         new = self._copy()
         s = new._edit()
         pairs = {name: tuple(pair) if isinstance(pair, list) else pair for name, pair in data.items()}
@@ -416,7 +515,7 @@ class Problem:
         return new
 
     def only(self, *names: str) -> "Problem":
-        """A copy that uses just these controls, with every other held at its `off` value."""
+        """A copy that uses just the controls in `names`, with every other held at its `off` value."""
         used = expand(self._statement.vectors, names, "control", self.controls)
         new = self._copy()
         for name, control in self._statement.controls.items():

@@ -30,9 +30,11 @@ LONG = 30  # characters: a column with more is set as a paragraph
 
 
 def latex_table(item: Any, digits: int = 4) -> str:
-    """A `tabular` of a problem's inputs, a comparison's strategies, a fit's estimates, or any DataFrame.
+    """A LaTeX `tabular`, which needs no package. The names of a model's quantities are set as mathematics.
 
-    Numbers have `digits` significant digits. The names of a model's quantities are set as mathematics.
+    Args:
+        item: A Problem, for its inputs; a Comparison; a Fit; or any DataFrame.
+        digits: The significant digits of the numbers.
     """
     import pandas as pd
 

@@ -33,11 +33,15 @@ STEP = 1e-4  # of its size: a control with a rate that changes by more at once h
 
 @interruptible()
 def simulate(p: Problem, controls: Controls = None) -> Solution:
-    """Integrate a problem under given controls; those not named are off.
+    """Integrate a problem under given controls.
 
-    `controls` is a `Solution`, or a mapping from names to numbers, functions of time or (times, values).
-    The mapping may also give variables, free initial values and a free "tf"; their guesses are the default.
     Bounds and constraints are not enforced: `ocp.verify` checks them.
+
+    Args:
+        p: The problem.
+        controls: A `Solution`, or a mapping from names to numbers, functions of time, (times, values) or (times,
+            values, "previous"). Controls that are not named are off. The mapping may also give variables, free initial
+            values and a free "tf", which default to their guesses.
     """
     clock = Deadline()
     model = model_of(p, needs_objective=False, rates=False)

@@ -30,8 +30,16 @@ JUST_BEFORE = 1e-12  # of the horizon
 class Solution:
     """States, controls and costates over time, with the cost and how far it can be trusted.
 
-    `status` is "optimal", "inaccurate", "simulated" or "failed". `error` is the estimated relative error
-    of the cost, or the largest relative violation of a constraint if that is greater.
+    `solution["I"]` is a quantity on the times `solution.t`.
+
+    Attributes:
+        name: The problem's name.
+        method: What produced it.
+        status: "optimal", "inaccurate", "simulated" or "failed".
+        cost: The objective, from a simulation of the controls.
+        error: The estimated relative error of the cost, or the largest relative violation of a constraint if that is
+            greater.
+        stats: `intervals`, `iterations`, `seconds`, `steps` (what was tried) and more.
     """
 
     name: str
@@ -116,9 +124,11 @@ class Solution:
         return np.array(columns[name])
 
     def at(self, t: Any, before: bool = False) -> dict[str, Any]:
-        """Every state, control, output, signal and variable at a time, or at an array of times.
+        """Every state, control, output, signal and variable, by name.
 
-        At a jump these are the values just after it, or with `before` those just before.
+        Args:
+            t: A time, or an array of times.
+            before: Whether to give the values just before a jump, and not those just after.
         """
         times = self._times(t, before)
         columns = self._columns(times, self._derived(times))
@@ -126,7 +136,13 @@ class Solution:
         return by_name(found, self._details.vectors)
 
     def costate(self, name: str, t: Any = None, before: bool = False) -> Any:
-        """The costate of a state on `.t`, or at `t`. At the start it is d cost / d initial value."""
+        """A costate. At the start it is the derivative of the optimal cost to the initial value.
+
+        Args:
+            name: The state's name.
+            t: A time, or an array of times. By default `.t`.
+            before: Whether to give the value just before a jump, and not that just after.
+        """
         if vector := find(self._details.vectors, name, self.states):
             return vector.gathered(self.costate(element, t, before) for element in vector.elements)
         if name not in self.states:
@@ -136,7 +152,12 @@ class Solution:
         return values if times.ndim else float(values)
 
     def hamiltonian(self, t: Any = None, before: bool = False) -> Any:
-        """H = L + λ·f, with the terms of any constraints, on `.t` or at `t`."""
+        """H = L + λ·f, with the terms of any constraints.
+
+        Args:
+            t: A time, or an array of times. By default `.t`.
+            before: Whether to give the value just before a jump, and not that just after.
+        """
         self._duals()
         times = self._times(t, before)
         return self._derived(times)[..., -1] if times.ndim else float(self._derived(times)[-1])
@@ -152,8 +173,12 @@ class Solution:
     def multiplier(self, name: str, t: Any = None) -> Any:
         """A constraint's shadow price: the improvement in the objective for each unit that it is loosened.
 
-        An equality is loosened by raising its right side. A path constraint has a price per unit of time,
-        returned on `.t` or at `t`; in discrete time, a price at each step.
+        An equality is loosened by raising its right side. A path constraint has a price per unit of time; in discrete
+        time, a price at each step.
+
+        Args:
+            name: The constraint's name, as `multipliers` lists it.
+            t: For a path constraint, a time or an array of times. By default `.t`.
         """
         _, mu, nu = self._duals()
         ends, paths = (self._details.facts[key] for key in ("end_constraints", "path_constraints"))
@@ -186,7 +211,7 @@ class Solution:
         return np.where(times == edges[-1], last, prices) if self._details.time.step else prices
 
     def arcs(self, name: str) -> Any:
-        """When a control is at its lower bound, interior, singular, at its upper bound, or undetermined.
+        """When the control `name` is at its lower bound, interior, singular, at its upper bound, or undetermined.
 
         The result is a list of (kind, start, end); for a vector, one such list for each element.
         """
@@ -221,7 +246,7 @@ class Solution:
         return by_name(slopes, self._details.vectors)
 
     def to_dataframe(self, costates: bool = False) -> "pd.DataFrame":
-        """A table indexed by time, with a column for each quantity."""
+        """A table indexed by time, with a column for each quantity, and with `costates` one for each of those."""
         import pandas as pd
 
         columns = self._columns(self._details.times, self._details.sampled)
@@ -230,7 +255,7 @@ class Solution:
         return pd.DataFrame(columns, index=pd.Index(self.t, name="t"), copy=True)
 
     def to_csv(self, path: str | Path) -> None:
-        """Write `to_dataframe()` at full precision, safely for spreadsheets. The name may end in .tsv or .xlsx."""
+        """Write `to_dataframe()` at full precision, safely for spreadsheets. `path` may also end in .tsv or .xlsx."""
         from ocp.files.export import write_csv
 
         write_csv(self.to_dataframe(), path)
@@ -249,7 +274,7 @@ class Solution:
         return plot_solution(self, names, baseline, costates, given_axes(ax, axes))
 
     def save(self, path: str | Path) -> None:
-        """Write an `.npz` file, atomically. `ocp.load` reads it back."""
+        """Write an `.npz` file at `path`, atomically. `ocp.load` reads it back."""
         storage.write(path, {key: getattr(self, key) for key in storage.HEADLINE}, self._details)
 
     def __repr__(self) -> str:
@@ -297,7 +322,7 @@ class Solution:
 
 
 def load(path: str | Path) -> Solution:
-    """Read a solution that `Solution.save` wrote. Nothing in the file is run."""
+    """Read the solution that `Solution.save` wrote at `path`. Nothing in the file is run."""
     headline, details = storage.read(path)
     return Solution(**frozen(headline), _details=details)
 

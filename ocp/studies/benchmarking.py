@@ -74,7 +74,16 @@ def benchmark(
     time_limit: float | None = 60,
     progress: bool | None = None,
 ) -> Benchmark:
-    """Time each method on each problem (or bundled name) at each `tol`, and measure its true error."""
+    """Time some methods on some problems, and measure their true errors.
+
+    Args:
+        problems: Problems, or names of bundled ones.
+        methods: Methods, by name or as options.
+        tol: One tolerance, or several.
+        repeats: How many runs each median time is taken over.
+        time_limit: Seconds for each solve.
+        progress: Whether to show progress. By default long work does, in a terminal or a notebook.
+    """
     import pandas as pd
 
     import ocp

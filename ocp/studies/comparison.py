@@ -136,12 +136,23 @@ def compare(
     time_limit: float | None = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """Solve and cross-check each set of controls (default: every subset), against doing nothing.
+    """Solve and cross-check some sets of controls, and rank them against doing nothing.
 
-    `strategies` is a list of sets of controls, such as ("u1", "u3") or "u1+u3", or a mapping from labels to
-    them. `burden`, `control_cost` and `recovered` are rates: each an expression, a name, or a list to add up.
-    By default the burden is the objective with the controls off, and the controls' cost is the rest of it.
-    Totals are integrals, or with `grid=1000` plain sums over that many equal steps.
+    Args:
+        p: The problem.
+        strategies: Sets of controls, such as ("u1", "u3") or "u1+u3", in a list or under labels. By default every
+            subset.
+        burden: The rate whose total is to be averted: an expression, a name, or a list to add up. By default the
+            objective with the controls off.
+        control_cost: The rate at which the controls cost, in the same forms. By default the rest of the objective.
+        recovered: The rate of recovery, for the infection averted ratio (IAR). By default there is none.
+        grid: A number of equal steps, to total by plain sums over them as some papers do. By default totals are
+            integrals.
+        direct: The direct method, by name or as options.
+        indirect: The indirect method, by name or as a `Sweep`.
+        tol: The relative accuracy of the cost and the constraints.
+        time_limit: Seconds for each solve. By default there is none.
+        progress: Whether to show progress. By default long work does, in a terminal or a notebook.
     """
     tol = tolerance_of(tol)
     method_of(direct), method_of(indirect)

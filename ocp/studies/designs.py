@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 
 
 def grid(axes: Mapping[str, Iterable[Any]] | None = None, /, **named: Iterable[Any]) -> "pd.DataFrame":
-    """Every combination of the values listed for each name. The last name varies fastest."""
+    """Every combination of the values listed for each name. The last name varies fastest.
+
+    Args:
+        axes: A mapping from names to their values.
+        **named: The same by keyword, as in `beta=[0.2, 0.3]`.
+    """
     import pandas as pd
 
     listed = {
@@ -38,7 +43,14 @@ def _value(value: Any, what: str) -> Any:
 def latin_hypercube(
     cases: int, ranges: Mapping[str, Any] | None = None, /, seed: int = 0, **named: Any
 ) -> "pd.DataFrame":
-    """A seeded Latin hypercube. Each name has a (low, high) range or a frozen SciPy distribution."""
+    """Draw cases by Latin hypercube sampling.
+
+    Args:
+        cases: How many.
+        ranges: A mapping from names to a (low, high) range or a frozen SciPy distribution.
+        seed: The seed of the draw.
+        **named: More ranges by keyword, as in `beta=(0.2, 0.6)`.
+    """
     import pandas as pd
     from scipy.stats import qmc
 

@@ -17,6 +17,10 @@ def cost_effectiveness(costs: Mapping[Any, float], effects: Mapping[Any, float])
     "extended" if a mixture of two others is; and otherwise on the "frontier". An ICER is taken against the
     next cheaper strategy on the frontier, so the cheapest has none. Exact ties share their status and ICER.
     Doing nothing counts only if it is one of the strategies.
+
+    Args:
+        costs: Each strategy's cost, by its label.
+        effects: What each achieves, such as the infections averted, by the same labels.
     """
     import pandas as pd
 

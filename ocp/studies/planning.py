@@ -16,12 +16,16 @@ RISKS = ("mean", "worst")
 
 
 def scenarios(p: Problem, values: Any, weights: Any = None, risk: str = "mean") -> Problem:
-    """A problem in which one control serves every row of `values`, and the constraints hold in each.
+    """A problem in which one control serves several scenarios, and the constraints hold in each.
 
-    `values` is as for `study`: rows of parameters and initial values. A DataFrame's index labels the scenarios.
-    With `risk="mean"` the objective is the mean of their costs under `weights`, which are equal by default and need
-    not add up to 1. With "worst" it is the worst cost, whatever the weights.
     Each state becomes a vector with a group for each scenario. `Solution.scenario_costs` has their costs.
+
+    Args:
+        p: The problem.
+        values: A row of parameters and initial values for each scenario, as for `study`. A DataFrame's index labels
+            them.
+        weights: One for each scenario, which need not add up to 1. By default they are equal.
+        risk: "mean" for the weighted mean of the costs, or "worst" for the worst of them.
     """
     own = statement_of(p)
     model_of(p, needs_objective=False)

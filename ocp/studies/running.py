@@ -44,15 +44,27 @@ def study(
     peaks: Any = None,
     R0: Any = None,
 ) -> Study:
-    """Run `task` ("solve", "crosscheck", "compare" or "simulate") once for each row of parameter or initial values.
+    """Run one task for each row of parameter or initial values. A case that fails is a row with its reason.
 
-    `values` is a DataFrame, a list of mappings, a mapping of columns, or the path of a table. Cases run in
-    `workers` local processes (default: one a core) or on any `executor`. A case that fails is a row with its
-    reason. With `store`, a folder, finished cases are kept, and a later run does only what is missing.
-    `strategies`, `burden`, `control_cost`, `recovered` and `grid` are those of `compare`.
-
-    `totals` and `peaks` add columns such as "total I" and "peak I": each is a list of names or expressions, or a
-    mapping from labels to them. `R0`, a result of `ocp.epi.reproduction_number`, adds that number in each case.
+    Args:
+        p: The problem.
+        values: A DataFrame, a list of mappings, a mapping of columns, or the path of a table.
+        executor: A `concurrent.futures.Executor` or a Dask client to run the cases on. By default local processes.
+        store: A folder in which finished cases are kept, so that a later run does only what is missing.
+        task: "solve", "crosscheck", "compare", or "simulate" for the dynamics with the controls off.
+        workers: How many local processes. By default one for each core; 1 means this process.
+        method: As for `solve`.
+        tol: The relative accuracy of the cost and the constraints.
+        time_limit: Seconds for each solve. By default there is none.
+        progress: Whether to show progress. By default long work does, in a terminal or a notebook.
+        strategies: For the task "compare", as for `compare`.
+        burden: The same.
+        control_cost: The same.
+        recovered: The same.
+        grid: The same.
+        totals: Names or expressions whose integrals become columns such as "total I": a list, or a mapping from labels.
+        peaks: The same for their largest values, as in "peak I".
+        R0: A result of `ocp.epi.reproduction_number`, to add that number in each case as the column "R0".
     """
     model_of(p, needs_objective=task != "simulate"), Deadline(time_limit)
     check_number(R0)

@@ -9,7 +9,7 @@ Builder = Callable[[], ocp.Problem]
 
 
 class Reference(NamedTuple):
-    """An optimal cost known from outside this package, and where it comes from."""
+    """An optimal `cost` that is known from outside this package, and its `source`."""
 
     cost: float
     source: str

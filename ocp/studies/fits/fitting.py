@@ -52,14 +52,22 @@ def fit(
 ) -> Fit:
     """Estimate parameters and initial values from observations of states or outputs.
 
-    `data` is a DataFrame, a mapping of columns or a table's path: times or dates, and columns named after states or
-    outputs. Blank cells are missing. `decimal` and the `options` are those of `ocp.files.read_observations`.
-    `estimate` lists parameters and states, or maps them to bounds. The problem's own values are the guesses.
-    `controls` are those under which the data arose, as for `simulate`; by default they are off.
-    `loss` is "squares" or "poisson". A column in `increments` holds the change since the row before.
-    `weights` maps columns to a number, or to one for each row, by which their terms are multiplied.
-    `starts` counts the guess, a start by collocation and random ones from `seed`. By default there are 6 to 24.
     Raises `SolveError` if no values can be simulated. Warns if the fit is not confirmed, or leaves something open.
+
+    Args:
+        p: The problem, whose own values are the guesses. Its objective and constraints play no part.
+        data: A DataFrame, a mapping of columns or a table's path: times or dates, and columns named after states or
+            outputs. Blank cells are missing.
+        estimate: A list of parameters and states, or a mapping from them to bounds.
+        controls: Those under which the data arose, as for `simulate`. By default they are off.
+        loss: "squares", or "poisson" for counts.
+        increments: The columns that hold the change since the row before.
+        weights: A mapping from columns to a number, or to one for each row, that multiplies their terms. By default 1.
+        starts: How many starts: the guess, one by collocation, and random ones. By default 6 to 24.
+        seed: The seed of the random starts.
+        time_limit: Seconds. By default there is none.
+        decimal: The decimal mark, "." or ",", for a table that leaves it in doubt.
+        **options: `start`, `date_order`, `columns`, `rename` and `where`, as for `read_observations`.
     """
     table = read_observations(data, p, decimal, **options)
     ours, theirs = table.attrs.get("start"), controls.start if isinstance(controls, Dated) else None

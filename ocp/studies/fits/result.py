@@ -113,7 +113,7 @@ class Fit:
         return pd.DataFrame(gaps, pd.Index(data.times, name="t"), list(data.names))
 
     def sample(self, n: int, seed: int = 0) -> "pd.DataFrame":
-        """`n` sets of values, for `ocp.study` or `ocp.scenarios`: normal around the estimates, within their bounds."""
+        """Draw `n` sets of values from `seed`, for `ocp.study` or `ocp.scenarios`: normal, and within the bounds."""
         import pandas as pd
 
         count, rng = whole(n, "The number of cases", MAX_CASES), np.random.default_rng(whole(seed, "seed", 2**53, 0))

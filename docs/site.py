@@ -1,0 +1,84 @@
+"""MkDocs hooks: the README as the home page, a reference from the docstrings, and mathematics that needs no script."""
+
+import html
+import importlib
+import re
+from pathlib import Path
+from typing import Any
+
+from latex2mathml.converter import convert
+from mkdocs.structure.files import File, Files
+
+ROOT = Path(__file__).resolve().parent.parent
+FOLDERS = {"Gallery": "gallery", "The five papers": "papers"}
+MODULES = ("ocp", "ocp.epi", "ocp.studies", "ocp.files", "ocp.report", "ocp.problems")
+# Users meet these as results, and never import them.
+RESULTS = (
+    "ocp.checks.crosscheck.CrossCheck",
+    "ocp.checks.pontryagin.Verification",
+    "ocp.checks.optimality.OptimalitySystem",
+    "ocp.checks.adjoint.AdjointCheck",
+    "ocp.studies.comparison.Comparison",
+    "ocp.studies.results.Study",
+    "ocp.studies.fits.result.Fit",
+    "ocp.studies.benchmarking.Benchmark",
+    "ocp.epi.reproduction.ReproductionNumber",
+    "ocp.epi.steady_states.Equilibrium",
+    "ocp.epi.bifurcations.Bifurcation",
+)
+
+
+def _entry(path: str, heading: str) -> str:
+    inherited = "true" if heading.endswith(("Page", "Collocation", "MultipleShooting")) else "false"
+    options = {"heading": heading, "toc_label": heading, "inherited_members": inherited}
+    return "\n".join([f"::: {path}", "    options:", *(f"      {key}: {value}" for key, value in options.items())])
+
+
+def reference_pages() -> dict[str, str]:
+    """The text of each page of the reference, by its path."""
+    pages = {}
+    for name in MODULES:
+        module = importlib.import_module(name)
+        source = "problems" if name == "ocp.problems" else name
+        public = (one for one in module.__all__ if callable(getattr(module, one)))
+        pages[f"api/{name}.md"] = "\n\n".join(
+            [f"# {name}", *(_entry(f"{source}.{one}", f"{name}.{one}") for one in public)]
+        )
+    pages["api/results.md"] = "\n\n".join(["# Results", *(_entry(path, path.rpartition(".")[2]) for path in RESULTS)])
+    return pages
+
+
+def on_config(config: Any) -> None:
+    """List the pages of the folders, in the order in which each one's index names them, and those of the reference."""
+    sections = {title: pages for section in config.nav for title, pages in section.items()}
+    for title, folder in FOLDERS.items():
+        index = (ROOT / "docs" / folder / "README.md").read_text(encoding="utf-8")
+        pages = dict.fromkeys(["README.md", *re.findall(r"\]\((\w+\.md)", index)])
+        sections[title][:] = [f"{folder}/{page}" for page in pages]
+    sections["Reference"][1:] = reference_pages()
+
+
+def on_files(files: Files, config: Any) -> Files:
+    """Add the pages that are made."""
+    home = (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](").replace('src="docs/', 'src="')
+    made = {"index.md": home.replace("](LICENSE)", "](licence.txt)"), "licence.txt": (ROOT / "LICENSE").read_text()}
+    for path, text in (made | reference_pages()).items():
+        files.append(File.generated(config, path, content=text))
+    return files
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    """A block that stands for a file is titled with its name."""
+    return re.sub(r"^```(\w+) (\S+)$", r'```\1 title="\2"', markdown, flags=re.M).replace("```csv", "```text")
+
+
+def on_page_content(content: str, **_: Any) -> str:
+    """Typeset the mathematics as MathML."""
+
+    def typeset(found: re.Match[str]) -> str:
+        formula = convert(
+            html.unescape(found[2]).replace("{aligned}", "{align*}"), display="block" if found[1] == "div" else "inline"
+        )
+        return f'<div style="overflow-x: auto">{formula}</div>' if found[1] == "div" else str(formula)
+
+    return re.sub(r'<(div|span) class="arithmatex">\\[\[(](.*?)\\[\])]</\1>', typeset, content, flags=re.S)

@@ -4,7 +4,7 @@ site_dir: out/site
 strict: true
 use_directory_urls: false # so that the pages also work as plain files
 exclude_docs: "*.py"
-hooks: [docs/site.py]
+hooks: [docs/hooks.py]
 
 theme:
   name: material

@@ -49,6 +49,7 @@ for paper in ocp.problems.papers():
     written = page.read_text("utf-8").partition(ABOVE)[2].partition(BELOW)[0]
     blocks += [ABOVE + written + BELOW, "## Refitted values", markdown(refitted([p.name for p in account.problems]))]
     for title, claims in account.grouped_claims.items():
+        status = claims["status"].replace("differs", "**differs**")
         short = {key: claims[key].map("{:.2g}".format).replace("nan", "") for key in ("difference", "tolerance")}
-        blocks += [f"## {title}", markdown(claims.assign(**short))]
+        blocks += [f"## {title}", markdown(claims.assign(**short, status=status))]
     page.write_text("\n\n".join(blocks) + "\n", "utf-8")

@@ -3,12 +3,15 @@
 import base64
 import io
 import numbers
+from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+from ocp.errors import ProblemError
 from ocp.files.export import with_index, write_atomically
 from ocp.files.formats import extension_for
+from ocp.report.digits import USUAL, rounded
 from ocp.solution.packaging import versions
 
 if TYPE_CHECKING:
@@ -16,6 +19,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DPI = 130
+MOST_ACROSS = 5  # columns that fit a phone. Each row of a wider table is stacked there
+WIDEST_FIGURE = 710  # pixels: a wider one would be illegible if it shrank to fit a phone, so it scrolls
+LONG = 24  # letters: a longer cell may wrap
 COLUMN_WORDS = {"control_cost", "cost_gap", "control_gap", "cost_error", "build_seconds", "solve_seconds", "p_value"}
 TONES = dict.fromkeys(("agree", "verified", "optimal", "passes"), "good") | dict.fromkeys(
     ("disagree", "failed", "fails"), "bad"
@@ -45,6 +51,17 @@ def flattened(table: "pd.DataFrame") -> "pd.DataFrame":
     return flat.loc[:, (flat.map(cell_text) != "").any() | flat.empty]
 
 
+class _Cell(NamedTuple):
+    column: str
+    text: str
+    kind: str
+    marked: bool
+
+
+def _kind(value: Any) -> str:
+    return "number" if isinstance(value, numbers.Real) else "long" if len(str(value)) > LONG else ""
+
+
 class Document:
     """Blocks of text, tables and figures. Each method returns the document."""
 
@@ -63,32 +80,50 @@ class Document:
     def image(self, png: bytes, caption: str) -> Self:
         """Embed a PNG image."""
         width = int.from_bytes(png[16:20]) * 96 // DPI
-        return self._with("figure", {"data": base64.b64encode(png).decode(), "caption": caption, "width": width})
+        data = base64.b64encode(png).decode()
+        return self._with(
+            "figure", {"data": data, "caption": caption, "width": width, "scrolls": width > WIDEST_FIGURE}
+        )
 
-    def verdict(self, word: str, text: str) -> Self:
-        """Add a highlighted finding."""
-        return self._with("verdict", {"word": word.capitalize(), "text": text, "tone": TONES.get(word, "")})
+    def verdict(self, word: str, text: str, tone: str | None = None) -> Self:
+        """Add a highlighted finding. Its `tone` is "good", "bad", "unsure" or "plain"; by default it suits `word`."""
+        return self._with("verdict", {"word": word.capitalize(), "text": text, "tone": tone or TONES.get(word, "")})
 
-    def table(self, table: "pd.DataFrame", most: int = 200) -> Self:
-        """Add a table, cut off after `most` rows."""
+    def terms(self, meanings: Mapping[str, str]) -> Self:
+        """Add a list of terms, each with its meaning."""
+        return self._with("terms", dict(meanings))
+
+    def table(
+        self,
+        table: "pd.DataFrame",
+        most: int = 200,
+        *,
+        digits: int | Mapping[str, int] = 7,
+        marked: Mapping[str, Iterable[bool]] | None = None,
+    ) -> Self:
+        """Add a table, cut off after `most` rows.
+
+        `digits` is the number of significant digits: one for all, or by column with 4 for the others. `marked` maps
+        columns to a truth value for each row. Those cells are emphasised, and their rows shaded; by default none is.
+        """
         flat = flattened(table.head(most))
+        names = [str(name).replace("_", " ") if name in COLUMN_WORDS else str(name) for name in flat.columns]
+        places = [digits.get(name, USUAL) if isinstance(digits, Mapping) else digits for name in flat.columns]
+        marks = {name: list(flags) for name, flags in (marked or {}).items()}
+        for name in marks:
+            if name not in table or len(marks[name]) != len(table):
+                raise ProblemError(f"marked needs a column of the table and a truth value for each row: see {name!r}.")
         rows = [
             [
-                (
-                    "number" if isinstance(v, numbers.Real) else "long" if len(str(v)) > 24 else "",
-                    cell_text(v),
-                )
-                for v in row
+                _Cell(name, rounded(value, count), _kind(value), column in marks and bool(marks[column][k]))
+                for column, name, count, value in zip(flat.columns, names, places, row, strict=True)
             ]
-            for row in flat.itertuples(index=False)
+            for k, row in enumerate(flat.itertuples(index=False))
         ]
-        self._with(
-            "table",
-            {
-                "columns": [str(name).replace("_", " ") if name in COLUMN_WORDS else name for name in flat.columns],
-                "rows": rows,
-            },
-        )
+        # A heading stands on the same side as what is under it.
+        sides = ["number" * (dtype.kind in "fiu") for dtype in flat.dtypes]
+        wide = len(names) + any(cell.kind == "long" for row in rows for cell in row) > MOST_ACROSS
+        self._with("table", {"columns": list(zip(names, sides, strict=True)), "rows": rows, "stacks": wide})
         return self._with("aside", f"The first {most} of {len(table)} rows.") if len(table) > most else self
 
     def figure(self, figure: "Figure", caption: str) -> Self:

@@ -152,7 +152,8 @@ def _one_line(expression: Any) -> str:
     return str(_Text().doprint(expression)).replace("**", "^")
 
 
-def _latex(expression: Any) -> str:
+def latex(expression: Any) -> str:
+    """An expression for mathematics mode."""
     return str(_Latex({"mul_symbol": r"\,"}).doprint(expression))
 
 
@@ -165,16 +166,16 @@ def _pieces(term: Any, width: int) -> list[Any]:
     return [piece for part in longest.as_ordered_terms() for piece in _pieces(term / longest * part, width)]
 
 
-def _rows(line: Line, latex: bool) -> tuple[str, list[str]]:
-    """The left side, and the right side broken into rows."""
-    show: Callable[[Any], str] = _latex if latex else _one_line
-    width = LATEX_WIDTH if latex else TEXT_WIDTH - 20
-    left = LEFT_SIDES[line.form][latex].format(show(line.subject))
+def rows_of(line: Line, in_latex: bool, width: int | None = None) -> tuple[str, list[str]]:
+    """The left side, and the right side broken into rows of about `width` characters."""
+    show: Callable[[Any], str] = latex if in_latex else _one_line
+    width = width or (LATEX_WIDTH if in_latex else TEXT_WIDTH - 20)
+    left = LEFT_SIDES[line.form][in_latex].format(show(line.subject))
     if line.form == "optimal":
         law = show(line.terms[0])
         for word, limit in zip(("max", "min"), line.limits, strict=True):
             if limit is not None:
-                law = rf"\{word}\left({show(limit)}, {law}\right)" if latex else f"{word}({show(limit)}, {law})"
+                law = rf"\{word}\left({show(limit)}, {law}\right)" if in_latex else f"{word}({show(limit)}, {law})"
         return left, [law]
     rows, used = [""], 0
     for piece in (piece for term in line.terms if term != 0 for piece in _pieces(term, width)):
@@ -185,7 +186,7 @@ def _rows(line: Line, latex: bool) -> tuple[str, list[str]]:
             rows, used = [*rows, ""], 0
         rows[-1], used = rows[-1] + written, used + size
     if line.integrand != 0:
-        integral = rf"\int \left({show(line.integrand)}\right) dt" if latex else f"∫({show(line.integrand)}) dt"
+        integral = rf"\int \left({show(line.integrand)}\right) dt" if in_latex else f"∫({show(line.integrand)}) dt"
         rows = [*rows, f" + {integral}"] if rows[0] else [integral]
     return left, rows if rows[0] else ["0"]
 
@@ -200,7 +201,7 @@ def text_of(sections: Sequence[Section], for_printing: bool = False) -> str:
     blocks = []
     for section in sections:
         lines = [section.title]
-        for left, rows in (_rows(line, latex=False) for line in section.lines):
+        for left, rows in (rows_of(line, in_latex=False) for line in section.lines):
             lines += [f"  {left} = {rows[0]}", *(f"  {' ' * len(fitted(left))}  {row}" for row in rows[1:])]
         blocks.append("\n".join(lines + [f"  {_remark(remark, repr, _one_line)}" for remark in section.remarks]))
     return fitted("\n\n".join(blocks))
@@ -208,7 +209,7 @@ def text_of(sections: Sequence[Section], for_printing: bool = False) -> str:
 
 def _aligned(section: Section) -> str:
     rows = []
-    for left, right in (_rows(line, latex=True) for line in section.lines):
+    for left, right in (rows_of(line, in_latex=True) for line in section.lines):
         rows += [f"{left} &= {right[0]}", *(rf"&\quad {{}}{row}" for row in right[1:])]
     return " \\\\\n".join(rows)
 
@@ -221,7 +222,7 @@ def latex_of(sections: Sequence[Section], document: bool) -> str:
         if section.lines:
             blocks[-1] += f"\n\\begin{{align*}}\n{_aligned(section)}\n\\end{{align*}}"
         for remark in section.remarks:
-            blocks[-1] += "\n" + _remark(remark, lambda text: rf"\texttt{{{escape(text)}}}", lambda e: f"${_latex(e)}$")
+            blocks[-1] += "\n" + _remark(remark, lambda text: rf"\texttt{{{escape(text)}}}", lambda e: f"${latex(e)}$")
     body = "\n\n".join(blocks)
     preamble = "\\documentclass{article}\n\\usepackage{amsmath}\n\\allowdisplaybreaks\n\\begin{document}\n"
     return f"{preamble}{body}\n\\end{{document}}\n" if document else body
@@ -229,7 +230,7 @@ def latex_of(sections: Sequence[Section], document: bool) -> str:
 
 def latex_equations(formulas: Mapping[str, Any], left: str) -> str:
     """Equations side by side, for mathematics mode. `left` is the pattern of each left side, around its name."""
-    return r", \quad ".join(f"{left.format(latex_name(name))} = {_latex(value)}" for name, value in formulas.items())
+    return r", \quad ".join(f"{left.format(latex_name(name))} = {latex(value)}" for name, value in formulas.items())
 
 
 def notebook_of(sections: Sequence[Section]) -> str:
@@ -240,6 +241,6 @@ def notebook_of(sections: Sequence[Section]) -> str:
         if section.lines:
             rows.append(_aligned(section))
         for remark in section.remarks:
-            said = _remark(remark, lambda text: re.sub(r"[\\{}$]", " ", text), lambda e: f"}}{_latex(e)}\\text{{")
+            said = _remark(remark, lambda text: re.sub(r"[\\{}$]", " ", text), lambda e: f"}}{latex(e)}\\text{{")
             rows.append(rf"&\text{{{said}}}")
     return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"

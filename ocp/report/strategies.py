@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ocp.errors import unknown_name
 from ocp.model.problem import statement_of
+from ocp.report.glossary import TITLES
 from ocp.report.style import COLOURS, GREY, line, literal, panels, titled
 from ocp.report.ticks import name_ticks
 from ocp.report.trajectories import draw, trace
@@ -18,15 +19,6 @@ UNLIKE = 10  # a control this many times smaller than another would lie flat alo
 NOISE = 1e-6  # of 1, or of a control's bound if that is less: the solvers leave this much of a control that is off
 TITLE_WIDTH = 36  # letters, over one panel
 BAR_WIDTH = 0.2  # inches: room for a line of text
-HEADINGS = {
-    "cost": "objective",
-    "averted": "burden averted",
-    "control_cost": "cost of the controls",
-    "efficiency": "efficiency index (%)",
-    "iar": "IAR",
-    "acer": "ACER",
-    "icer": "ICER",
-}
 MARKS = {
     "frontier": ("o", COLOURS[0], "on the frontier"),
     "extended": ("s", COLOURS[4], "extendedly dominated"),
@@ -93,7 +85,7 @@ def plot_bars(table: pd.DataFrame, columns: Sequence[str], given: list[Axes] | N
     for axis, column in zip(sheet.axes, columns, strict=True):
         axis.bar(range(len(rows)), rows[column], color=COLOURS[0])
         name_ticks(axis, [literal(label) for label in rows.index])
-        axis.set(xlabel="strategy", ylabel=HEADINGS.get(column, column), xlim=(-0.6, len(rows) - 0.4))
+        axis.set(xlabel="strategy", ylabel=TITLES.get(column, column), xlim=(-0.6, len(rows) - 0.4))
     return sheet.finished()
 
 

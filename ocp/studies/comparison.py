@@ -47,6 +47,7 @@ class Comparison:
     strategies: dict[Any, tuple[str, ...]]
     timed_out: bool
     _problem: Problem
+    _accounting: dict[str, Any] = field(default_factory=dict)
 
     def retotalled(
         self, burden: Any = None, *, control_cost: Any = None, recovered: Any = None, grid: int | None = None
@@ -56,7 +57,7 @@ class Comparison:
         rows = {label: row.to_dict() for label, row in self.table.iterrows()}
         for label, solution in self.solutions.items():
             rows[label] |= ledger.totals(model_of(self._problem.only(*self.strategies.get(label, ()))), solution)
-        return replace(self, table=_table(rows))
+        return replace(self, table=_table(rows), _accounting=ledger.words)
 
     def title(self, label: Any) -> str:
         """The strategy with this `label` in words, with the controls that it uses: "strategy 5: u1 + u3"."""
@@ -167,7 +168,9 @@ def compare(
     solutions = {label: field_.solutions[label] for label in order if label in field_.solutions}
     rows = {label: field_.row(label, ledger) for label in order}
     checks = {label: field_.checks[label] for label in chosen}
-    return Comparison(p.name, _table(rows), solutions, checks, chosen, bool(field_.cut_short), copy.copy(p))
+    return Comparison(
+        p.name, _table(rows), solutions, checks, chosen, bool(field_.cut_short), copy.copy(p), ledger.words
+    )
 
 
 def strategies_of(p: Problem, strategies: Strategies) -> dict[Any, tuple[str, ...]]:

@@ -10,6 +10,7 @@ from ocp.errors import MAX_STEPS, ProblemError, whole
 from ocp.model.kernel import Kernel
 from ocp.model.lowering import own_controls
 from ocp.model.model import Model
+from ocp.model.printing import written
 from ocp.model.problem import Problem, statement_of
 from ocp.model.shapes import entries
 from ocp.model.statement import Statement
@@ -31,6 +32,7 @@ class Ledger:
     control_cost: ca.SX | None
     recovered: ca.SX | None
     grid: int | None
+    words: dict[str, Any]  # the rates that were given, and the grid, for a report
 
     @classmethod
     def of(cls, p: Problem, burden: Any, control_cost: Any, recovered: Any, grid: int | None) -> "Ledger":
@@ -47,7 +49,9 @@ class Ledger:
                 )
         given = {"burden": burden, "control_cost": control_cost, "recovered": recovered}
         rates = {what: None if rate is None else quantity(s, rate, what) for what, rate in given.items()}
-        return cls(**rates, grid=None if grid is None else whole(grid, "grid", MAX_STEPS))
+        grid = None if grid is None else whole(grid, "grid", MAX_STEPS)
+        words = {what: _in_words(s, rate, what) for what, rate in given.items() if rate is not None}
+        return cls(**rates, grid=grid, words=words | {"grid": grid})
 
     def totals(self, model: Model, solution: Solution) -> dict[str, float]:
         """The burden, the cost of the controls and the recovered, for a solution of this very model."""
@@ -78,6 +82,15 @@ class Ledger:
             default if given is None else eq.delays.with_histories(given)
             for given, default in zip((self.burden, self.control_cost, self.recovered), defaults, strict=True)
         )
+
+
+def _in_words(s: Statement, given: Any, what: str) -> str:
+    if isinstance(given, list | tuple):
+        return " + ".join(_in_words(s, part, what) for part in given)
+    if not isinstance(given, str):
+        return written(quantity(s, given, what), named=s.outputs)
+    label = s.states[given].label if given in s.states else None
+    return f"{given} ({label})" if label else given
 
 
 def _off_values(model: Model) -> dict[str, float]:

@@ -41,6 +41,7 @@ class Study:
     _labels: dict[str, str]
     _vectors: Vectors = field(default_factory=dict)
     _time_unit: str | None = None
+    _accounting: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, p: Problem, task: str, inputs: "pd.DataFrame", results: list[Result], reused: int) -> "Study":

@@ -2,6 +2,7 @@
 
 import copy
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -77,9 +78,9 @@ def study(
     rates = {"burden": burden, "control_cost": control_cost, "recovered": recovered}
     if task != "compare" and any(option is not None for option in (strategies, grid, *rates.values())):
         raise ProblemError("strategies, burden, control_cost, recovered and grid need task='compare'.")
-    chosen = {}
+    chosen, words = {}, {}
     if task == "compare":
-        Ledger.of(p, burden, control_cost, recovered, grid)
+        words = Ledger.of(p, burden, control_cost, recovered, grid).words
         chosen = strategies_of(p, strategies)
 
     # As outputs, the rates travel to the workers with the problem that they are written in.
@@ -102,7 +103,7 @@ def study(
             for k, row in enumerate(rows):
                 found[k] = found[k] | {"row": found[k]["row"] | {"R0": number_in(R0, row)}}
                 advance()
-    return Study.of(p, task, inputs, found, reused)
+    return replace(Study.of(p, task, inputs, found, reused), _accounting=words)
 
 
 def _gather(

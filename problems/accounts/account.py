@@ -11,7 +11,7 @@ import pandas as pd
 
 import ocp
 
-from .claims import DIFFERS, FITTED, HELD_OUT, REPRODUCED, Claim
+from .claims import DIFFERS, FITTED, HELD_OUT, REPRODUCED, UNCHECKABLE, Claim
 from .overview import overview
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ class Account:
     inputs: str = "released"
     _remarks: list[str] = field(default_factory=list)
     _verdicts: Counter[str] = field(default_factory=Counter)
+    _comparisons: list["Comparison"] = field(default_factory=list)
 
     @property
     def claims(self) -> pd.DataFrame:
@@ -99,6 +100,7 @@ class Account:
     def add_strategies(self, p: ocp.Problem, comparison: "Comparison", suffix: str = "") -> None:
         """Add the figures and tables that every paper has for its strategies."""
         self.problems.append(p)
+        self._comparisons.append(comparison)
         self._verdicts.update(check.verdict for check in comparison.checks.values())
         self.tables[f"inputs{suffix}"], self.tables[f"strategies{suffix}"] = p.inputs(), comparison.table
         profiles = {label: solution.to_dataframe() for label, solution in comparison.solutions.items()}
@@ -133,6 +135,7 @@ class Account:
 
     def describe(self, page: "ocp.report.Page") -> None:
         """Add the account to a report."""
+        page.verdict("conclusion", self._conclusion, "unsure" if self._count(DIFFERS) else "good")
         page.heading(f"{self.paper}: findings").text(self.citation)
         for finding in self.findings:
             page.text(finding)
@@ -141,18 +144,34 @@ class Account:
                 page.image(image, caption)
         page.heading(f"{self.paper}: the claims").text(f"{self._tally}. {RULE}")
         for title, group in self.grouped_claims.items():
-            page.text(f"{title}:").table(group)
+            digits = {"published": 7, "ours": 7, "difference": 2, "tolerance": 2}
+            shown = group.assign(ours=[_like(*row) for row in zip(group["ours"], group["tolerance"], strict=True)])
+            page.text(f"{title}:").table(shown, digits=digits, marked={"status": group["status"] == DIFFERS})
         if not page.figures:
             return
-        for name, table in self.tables.items():
-            if name.startswith("strategies"):
-                page.heading(f"{self.paper}: {name.replace('_', ' in ')}").table(table)
+        for comparison in self._comparisons:
+            page.heading(f"{comparison.name}: which strategy").add(comparison, figures=False)
         page.heading(f"{self.paper}: more figures")
         for name, (caption, image) in self.figures.items():
             if name not in self.overviews:
                 page.image(image, caption)
         for p in self.problems:
             page.add(p)
+
+    def _count(self, status: str) -> int:
+        return sum(claim.status == status for claim in self._claims)
+
+    @property
+    def _conclusion(self) -> str:
+        differing, unchecked = self._count(DIFFERS), self._count(UNCHECKABLE)
+        said = (
+            f"Of {len(self._claims)} claims of {self.paper}, {self._count(REPRODUCED)} are reproduced from its printed "
+            f"inputs, {len(self._claims) - self._count(REPRODUCED) - differing - unchecked} hold on weaker evidence, "
+            f"{differing} {'differs' if differing == 1 else 'differ'} and {unchecked} cannot be checked."
+        )
+        if len(self._comparisons) != 1:
+            return said
+        return f"{said} With the {self.inputs} inputs: {ocp.report.conclusion(self._comparisons[0])}"
 
     @property
     def _tally(self) -> str:
@@ -173,6 +192,13 @@ class Account:
         page = ocp.report.Page(self.paper, figures=False)
         self.describe(page)
         return page.html(whole=False)
+
+
+def _like(ours: float | str, tolerance: float) -> float | str:
+    """Our number, to one digit beyond the tolerance that it is judged by."""
+    if isinstance(ours, str) or not tolerance > 0:
+        return ours
+    return round(ours, 1 - int(np.floor(np.log10(tolerance))))
 
 
 def random_values(p: ocp.Problem, count: int = 20) -> Iterator[dict[str, float]]:

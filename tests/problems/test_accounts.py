@@ -29,6 +29,8 @@ def redo(tmp_path, monkeypatch):
         assert sum(map(len, account.grouped_claims.values())) == len(table)
         html = page_of(account)
         assert html.index(": findings") < html.index("<img") < html.index("<table")
+        assert html.index(f"Of {len(account.claims)} claims of") < html.index(": findings")
+        assert html.count("<strong>differs</strong>") == (account.claims["status"] == "differs").sum()
         if inputs == "refitted":
             for p in account.problems:
                 check_against_the_calibration(p.name, table)

@@ -154,7 +154,10 @@ class Fit:
         return latex_table(self, digits)
 
     def __repr__(self) -> str:
-        table = self.table.rename_axis(None).to_string(float_format="{:.6g}".format, na_rep="")
+        with np.errstate(all="ignore"):  # a year, say, needs more digits to show its error
+            ratios = np.nan_to_num(np.abs(self._values) / self._errors, posinf=0)
+        digits = int(np.clip(np.log10(max(ratios.max(), 1)) + 3, 6, 9))
+        table = self.table.rename_axis(None).to_string(float_format=f"{{:.{digits}g}}".format, na_rep="")
         return printable("\n".join([f"{self.summary[:-1]} ({self.status})", table, *map(textwrap.fill, self.notes)]))
 
     def _repr_html_(self) -> str:

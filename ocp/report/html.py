@@ -121,7 +121,7 @@ class Document:
             for k, row in enumerate(flat.itertuples(index=False))
         ]
         # A heading stands on the same side as what is under it.
-        sides = ["number" * (dtype.kind in "fiu") for dtype in flat.dtypes]
+        sides = ["number" if rows and rows[0][k].kind == "number" else "" for k in range(len(names))]
         wide = len(names) + any(cell.kind == "long" for row in rows for cell in row) > MOST_ACROSS
         self._with("table", {"columns": list(zip(names, sides, strict=True)), "rows": rows, "stacks": wide})
         return self._with("aside", f"The first {most} of {len(table)} rows.") if len(table) > most else self

@@ -11,7 +11,7 @@ import pandas as pd
 
 import ocp
 
-from .claims import DIFFERS, FITTED, HELD_OUT, REPRODUCED, UNCHECKABLE, Claim
+from .claims import CONSISTENT, DIFFERS, FITTED, HELD_OUT, MATCHED, PREDICTED, REPRODUCED, UNCHECKABLE, Claim
 from .overview import overview
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ class Account:
         if page.figures:
             for caption, image in self.overviews.values():
                 page.image(image, caption)
-        page.heading(f"{self.paper}: the claims").text(f"{self._tally}. {RULE}")
+        page.heading(f"{self.paper}: the claims").text(RULE)
         for title, group in self.grouped_claims.items():
             digits = {"published": 7, "ours": 7, "difference": 2, "tolerance": 2}
             shown = group.assign(ours=[_like(*row) for row in zip(group["ours"], group["tolerance"], strict=True)])
@@ -163,15 +163,14 @@ class Account:
 
     @property
     def _conclusion(self) -> str:
-        differing, unchecked = self._count(DIFFERS), self._count(UNCHECKABLE)
+        differing, calibrated = self._count(DIFFERS), self._count(MATCHED)
         said = (
-            f"Of {len(self._claims)} claims of {self.paper}, {self._count(REPRODUCED)} are reproduced from its printed "
-            f"inputs, {len(self._claims) - self._count(REPRODUCED) - differing - unchecked} hold on weaker evidence, "
-            f"{differing} {'differs' if differing == 1 else 'differ'} and {unchecked} cannot be checked."
+            f"Of {len(self._claims)} claims of {self.paper}, {differing} {'differs' if differing == 1 else 'differ'} "
+            f"with the {self.inputs} inputs. Reproduced from printed inputs: {self._count(REPRODUCED)}; "
+            f"matched though held out, or consistent in kind: {self._count(PREDICTED) + self._count(CONSISTENT)}; "
+            f"matched by calibration, which is no evidence: {calibrated}; not checkable: {self._count(UNCHECKABLE)}."
         )
-        if len(self._comparisons) != 1:
-            return said
-        return f"{said} With the {self.inputs} inputs: {ocp.report.conclusion(self._comparisons[0])}"
+        return f"{said} {ocp.report.conclusion(self._comparisons[0])}" if len(self._comparisons) == 1 else said
 
     @property
     def _tally(self) -> str:

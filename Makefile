@@ -30,7 +30,7 @@ bench: .venv/.installed .venv-peers/.installed
 calibrate: .venv/.installed
 	$(BIN)/python -m ocp.problems.calibration $(NAMES)
 
-# Rewrites the manual's figures and output, and the tables of claims on the papers' pages.
+# Rewrites the manual's figures and output, the tutorial's notebook, and the tables of claims on the papers' pages.
 figures: .venv/.installed
 	$(BIN)/python docs/refresh.py
 	$(BIN)/python docs/examples.py

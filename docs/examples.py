@@ -69,7 +69,9 @@ def renewed(
 def notebook(page: Path) -> str:
     """A page as a Jupyter notebook that has not been run: its prose and its Python, without what that shows."""
     cells = []
-    for number, piece in enumerate(re.split(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), flags=re.M | re.S)):
+    for number, piece in enumerate(
+        re.split(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+    ):
         if number % 2:
             cell = {"cell_type": "code", "execution_count": None, "outputs": []}
         else:

@@ -28,6 +28,7 @@ UNPRICED = 1e-9  # of the cost: a multiplier that is worth less is rounding
 STEP = 1e-6  # of its size: a bound holds if its slope outweighs the curvature over a step of this length
 SLIGHT = 1e-3  # of a move: a part of it that is no larger may cross a bound
 FLAT = 1e-4  # a relative curvature below which the terms of third order may decide
+ROUNDING = 4e-15  # of a pivot: across a constraint it is so large that its rounding outweighs a short interval
 ENTRIES = 2_000_000  # in the dense matrices that are worked on at once
 
 
@@ -261,7 +262,8 @@ class SecondVariation:
             pivot, cross = form[ny:, ny:] * np.outer(u_free[k], u_free[k]), form[ny:, :ny] * u_free[k, :, None]
             if not np.isfinite(form).all():
                 return None
-            values, vectors = np.linalg.eigh(pivot + np.diag(on_diagonal[k]))
+            rounding = np.sign(shifts[1]) * ROUNDING * np.abs(np.diag(pivot))  # it counts against what is to be shown
+            values, vectors = np.linalg.eigh(pivot + np.diag(on_diagonal[k] + rounding))
             if values.size and values[0] <= 0:
                 return self._followed(gains, k, vectors[:, 0], np.zeros(len(v_free)))
             gains[k] = -(vectors / values) @ (vectors.T @ cross)

@@ -6,7 +6,7 @@ after that, the seeds go through every pair of the kinds in `parts.py`.
 
 import sys
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -19,6 +19,8 @@ import ocp
 from tests.referee.delayed_kinds import delayed_problem
 from tests.referee.parts import PARTS
 
+SETTLED = ("agree", "verified", "refused", "two optima")
+
 
 @dataclass
 class Known:
@@ -28,6 +30,7 @@ class Known:
     size: float = 0.0  # of the cost, if that is more than its value
     offset: float = 0.0
     sign: int = 1
+    mirrored: bool = False  # it has two optima, and rounding may decide which of them a method finds
 
 
 def stated(rng, p, running, terminal, cost, control=None, size=0.0):
@@ -79,7 +82,8 @@ def pair(rng):
     a, b = (p.control(name, bounds=(0, 1), guess=guess) for name in "ab")
     p.dynamics(x=a / T + discrete * x, y=b / T + discrete * y)
     cost = -(pull**2) / min(4, 2 + coupling)
-    return stated(rng, p, (a**2 + b**2) / T, coupling * x * y - pull * (x + y), cost, size=-3 * cost)
+    known = stated(rng, p, (a**2 + b**2) / T, coupling * x * y - pull * (x + y), cost, size=-3 * cost)
+    return replace(known, mirrored=coupling > 2)
 
 
 def steps(rng):
@@ -150,6 +154,8 @@ def hunt(seed, *parts):
         audit = ocp.verify(known.problem, wrong)
         if audit.ok and gap > 0.05 * max(np.abs(u).max(), 5 * (kind is manufactured), 0.5) and not audit.note:
             faults.append("verify passed a wrong control")
+    if known.mirrored and check.verdict == "disagree" and "not unique" in check.explanation:
+        return known.problem.name, "two optima", faults
     return known.problem.name, check.verdict, faults
 
 
@@ -159,7 +165,7 @@ if __name__ == "__main__":
     hunts = (delayed(hunt)(seed, *pairs[seed % len(pairs)]) for seed in seeds)
     for seed, (kind, verdict, faults) in zip(seeds, Parallel(-1, return_as="generator")(hunts), strict=True):
         tally["FALSE" if faults else verdict] += 1
-        if faults or verdict not in ("agree", "verified", "refused"):
+        if faults or verdict not in SETTLED:
             print(seed, kind, verdict, *faults, flush=True)
     print(*(f"{verdict:14}{count}" for verdict, count in sorted(tally.items())), sep="\n")
     sys.exit("FALSE" in tally)

@@ -7,7 +7,8 @@ import pytest
 import ocp
 from ocp.model.problem import model_of
 from ocp.numerics.scales import scales_of
-from ocp.referee.curvature import SecondVariation
+from ocp.numerics.trajectory import Piecewise, Trajectory
+from ocp.referee.curvature import CERTAIN, SecondVariation
 from tests.models import METHODS, scalar
 from tests.referee import cases
 
@@ -160,3 +161,20 @@ def test_a_needless_bang_arc_is_removed(method):
     solution = ocp.solve(p, method)
     assert solution.cost == pytest.approx(2 * np.log(2), rel=1e-7)
     assert [arc.kind for arc in solution.arcs("u")] == ["lower"]
+
+
+@pytest.mark.parametrize("slope", np.linspace(0.3, 3, 8))
+def test_rounding_on_a_sliver_is_not_negative_curvature(slope):
+    p, x, u = scalar()
+    w = p.control("w")
+    p.dynamics(x=u)
+    p.constrain(w >= slope * u)
+    p.minimize(running=w - slope * u + (x - 1) ** 2 + 1)  # no curvature along the constraint, but for that in x
+    model = model_of(p)
+    edges = np.union1d(np.linspace(0, 1, 5), 0.5 + 1e-7 * np.arange(6))
+
+    def constant(*values):
+        return Piecewise(edges, (0.5,), np.tile(values, (len(edges) - 1, 1, 1)) * 1.0)
+
+    path = Trajectory(constant(1), constant(0, 0), np.zeros(0), 1.0, constant(0), constant(1), np.ones(1))
+    assert SecondVariation(model, path, scales_of(model, path), CERTAIN).way_down(1e-6) is None

@@ -30,7 +30,6 @@ plugins:
             separate_signature: true
             merge_init_into_class: true
             members_order: source
-            filters: ["!^_", "!^(adapt|transcribe|sturdier|of)$"]
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
 
 nav:

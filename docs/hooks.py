@@ -6,9 +6,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-from latex2mathml.converter import convert
-from mkdocs.structure.files import File, Files
-
 ROOT = Path(__file__).resolve().parent.parent
 FOLDERS = {"Gallery": "gallery", "The five papers": "papers"}
 MODULES = ("ocp", "ocp.epi", "ocp.studies", "ocp.files", "ocp.report", "ocp.problems")
@@ -25,27 +22,39 @@ RESULTS = (
     "ocp.epi.reproduction.ReproductionNumber",
     "ocp.epi.steady_states.Equilibrium",
     "ocp.epi.bifurcations.Bifurcation",
+    "problems.accounts.account.Account",
 )
+HIDDEN = ("adapt", "transcribe", "sturdier", "of")  # methods that only the package itself calls
 
 
-def _entry(path: str, heading: str) -> str:
-    inherited = "true" if heading.endswith(("Page", "Collocation", "MultipleShooting")) else "false"
-    options = {"heading": heading, "toc_label": heading, "inherited_members": inherited}
+def public_names() -> dict[str, list[str]]:
+    """The dotted paths of the functions and classes in the reference, by the title of their page."""
+    names = {}
+    for name in MODULES:
+        module = importlib.import_module(name)
+        source = "problems" if name == "ocp.problems" else name
+        names[name] = [f"{source}.{one}" for one in module.__all__ if callable(getattr(module, one))]
+    return names | {"Results": list(RESULTS)}
+
+
+def _entry(title: str, path: str) -> str:
+    name = path.rpartition(".")[2]
+    heading = name if path in RESULTS else f"{title}.{name}"
+    options = {
+        "heading": heading,
+        "toc_label": heading,
+        "inherited_members": name in ("Page", "Collocation", "MultipleShooting"),
+        "filters": ["!^_", f"!^({'|'.join(HIDDEN)})$"],
+    }
     return "\n".join([f"::: {path}", "    options:", *(f"      {key}: {value}" for key, value in options.items())])
 
 
 def reference_pages() -> dict[str, str]:
     """The text of each page of the reference, by its path."""
-    pages = {}
-    for name in MODULES:
-        module = importlib.import_module(name)
-        source = "problems" if name == "ocp.problems" else name
-        public = (one for one in module.__all__ if callable(getattr(module, one)))
-        pages[f"api/{name}.md"] = "\n\n".join(
-            [f"# {name}", *(_entry(f"{source}.{one}", f"{name}.{one}") for one in public)]
-        )
-    pages["api/results.md"] = "\n\n".join(["# Results", *(_entry(path, path.rpartition(".")[2]) for path in RESULTS)])
-    return pages
+    return {
+        f"api/{title.lower()}.md": "\n\n".join([f"# {title}", *(_entry(title, path) for path in paths)])
+        for title, paths in public_names().items()
+    }
 
 
 def on_config(config: Any) -> None:
@@ -58,8 +67,10 @@ def on_config(config: Any) -> None:
     sections["Reference"][1:] = reference_pages()
 
 
-def on_files(files: Files, config: Any) -> Files:
+def on_files(files: Any, config: Any) -> Any:
     """Add the pages that are made."""
+    from mkdocs.structure.files import File  # the tests read this module without the site's tools
+
     home = (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](").replace('src="docs/', 'src="')
     made = {"index.md": home.replace("](LICENSE)", "](licence.txt)"), "licence.txt": (ROOT / "LICENSE").read_text()}
     for path, text in (made | reference_pages()).items():
@@ -74,6 +85,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 def on_page_content(content: str, **_: Any) -> str:
     """Typeset the mathematics as MathML."""
+    from latex2mathml.converter import convert
 
     def typeset(found: re.Match[str]) -> str:
         formula = convert(

@@ -36,7 +36,7 @@ class ProblemError(ValueError):
 
 
 class SolveError(RuntimeError):
-    """A solve failed. `.solution` holds the last iterate, with status "failed"."""
+    """A solve failed. The `message` says why, and `solution` holds the last iterate, with status "failed", or None."""
 
     def __init__(self, message: str, solution: Any = None) -> None:
         super().__init__(message)

@@ -73,9 +73,13 @@ class CrossCheck:
     timed_out: bool = False
 
     def plot(self, *names: str, costates: bool = False, ax: Any = None, axes: Any = None) -> "Figure":
-        """The two answers overlaid: the controls, or the quantities in `names`, or the costates.
+        """The two answers, one over the other.
 
-        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        Args:
+            *names: The quantities to draw, a panel for each. By default the controls.
+            costates: Whether to draw the costates of the states instead.
+            ax: Another spelling of `axes`.
+            axes: Matplotlib axes to draw in, one for each panel. By default those of a new figure.
         """
         from ocp.report.style import given_axes
         from ocp.report.trajectories import plot_crosscheck

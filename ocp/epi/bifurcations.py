@@ -79,9 +79,12 @@ class Bifurcation:
         return pd.concat(dict(enumerate(self.branches)), names=["branch"])
 
     def plot(self, state: str | None = None, *, ax: Any = None, axes: Any = None) -> "Figure":
-        """The diagram for one state or vector; by default the one that invades most.
+        """The equilibria against the parameter: stable ones solid, unstable ones dashed.
 
-        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        Args:
+            state: The state or vector to draw. By default the one that invades most.
+            ax: The Matplotlib axes to draw in. By default those of a new figure.
+            axes: Another spelling of `ax`.
         """
         from ocp.report.epidemics import plot_bifurcation
         from ocp.report.style import given_axes

@@ -8,9 +8,12 @@ if TYPE_CHECKING:
 
 
 def plot_frontier(table: "pd.DataFrame", *, ax: Any = None, axes: Any = None) -> "Figure":
-    """Draw a table from `cost_effectiveness`: every strategy, and the frontier through the efficient ones.
+    """Draw every strategy's cost against its effect, and the frontier through the efficient ones.
 
-    It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+    Args:
+        table: A result of `cost_effectiveness`.
+        ax: The Matplotlib axes to draw in. By default those of a new figure.
+        axes: Another spelling of `ax`.
     """
     from ocp.report import strategies
     from ocp.report.style import given_axes

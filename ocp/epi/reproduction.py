@@ -181,7 +181,9 @@ class ReproductionNumber(float):
     def plot(self, *, ax: Any = None, axes: Any = None) -> "Figure":
         """A bar chart of the elasticities that are not zero.
 
-        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        Args:
+            ax: The Matplotlib axes to draw in. By default those of a new figure.
+            axes: Another spelling of `ax`.
         """
         from ocp.report.style import given_axes, signed_bars
 
@@ -191,9 +193,15 @@ class ReproductionNumber(float):
     def contour(
         self, x: str, y: str, x_range: Any = None, y_range: Any = None, *, ax: Any = None, axes: Any = None
     ) -> "Figure":
-        """Contours over two parameters or controls: by default a control's bounds, or a tenth to twice a parameter.
+        """Contours of the number over two parameters or constant controls, with the level 1 drawn.
 
-        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        Args:
+            x: The name of the one along the bottom.
+            y: The name of the one up the side.
+            x_range: The (low, high) of `x`. By default a control's bounds, or a tenth to twice a parameter's value.
+            y_range: The same for `y`.
+            ax: The Matplotlib axes to draw in. By default those of a new figure.
+            axes: Another spelling of `ax`.
         """
         from ocp.report.epidemics import plot_contour
         from ocp.report.style import given_axes

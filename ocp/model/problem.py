@@ -404,7 +404,7 @@ class Problem:
         self._edit().jumps.extend(new)
 
     def piecewise(self, times: Any, values: Any) -> ca.SX:
-        """`values[0]` before `times[0]`, `values[1]` until `times[1]`, and so on. The times are kept in order."""
+        """One of the `values` before each of the `times`, and the last after them all. The times are kept in order."""
         return timing.piecewise(self._edit(), times, values)
 
     def at(self, time: Expression, expression: Expression) -> ca.SX:

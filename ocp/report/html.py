@@ -29,7 +29,12 @@ TONES = dict.fromkeys(("agree", "verified", "optimal", "passes"), "good") | dict
 
 
 def rendered(figure: "Figure", kind: str = "png") -> bytes:
-    """A figure as the bytes of a file. The figure is closed."""
+    """A figure as the bytes of a file.
+
+    Args:
+        figure: A Matplotlib figure, which is then closed.
+        kind: A format that Matplotlib writes, such as "png", "pdf" or "svg".
+    """
     import matplotlib.pyplot as plt
 
     image = io.BytesIO()
@@ -70,15 +75,20 @@ class Document:
         self._blocks: list[tuple[str, Any]] = []
 
     def heading(self, text: str) -> Self:
-        """Start a section."""
+        """Start a section, with this `text` as its title."""
         return self._with("heading", text)
 
     def text(self, text: str) -> Self:
-        """Add a paragraph."""
+        """Add a paragraph. Its `text` is shown as it is, and is never read as markup."""
         return self._with("text", text)
 
     def image(self, png: bytes, caption: str) -> Self:
-        """Embed a PNG image."""
+        """Embed an image.
+
+        Args:
+            png: The bytes of a PNG file.
+            caption: The words beneath it.
+        """
         width = int.from_bytes(png[16:20]) * 96 // DPI
         data = base64.b64encode(png).decode()
         return self._with(
@@ -86,11 +96,17 @@ class Document:
         )
 
     def verdict(self, word: str, text: str, tone: str | None = None) -> Self:
-        """Add a highlighted finding. Its `tone` is "good", "bad", "unsure" or "plain"; by default it suits `word`."""
+        """Add a highlighted finding.
+
+        Args:
+            word: What it opens with, in bold.
+            text: The rest.
+            tone: "good", "bad", "unsure" or "plain", which sets the colour. By default it suits `word`.
+        """
         return self._with("verdict", {"word": word.capitalize(), "text": text, "tone": tone or TONES.get(word, "")})
 
     def terms(self, meanings: Mapping[str, str]) -> Self:
-        """Add a list of terms, each with its meaning."""
+        """Add a list of terms. `meanings` maps each to what it means."""
         return self._with("terms", dict(meanings))
 
     def table(
@@ -101,10 +117,14 @@ class Document:
         digits: int | Mapping[str, int] = 7,
         marked: Mapping[str, Iterable[bool]] | None = None,
     ) -> Self:
-        """Add a table, cut off after `most` rows.
+        """Add a table.
 
-        `digits` is the number of significant digits: one for all, or by column with 4 for the others. `marked` maps
-        columns to a truth value for each row. Those cells are emphasised, and their rows shaded; by default none is.
+        Args:
+            table: A DataFrame. Its index is shown if that has a name, and empty columns are left out.
+            most: The number of rows after which it is cut off.
+            digits: Significant digits: one number for all, or a mapping by column, with 4 for the others.
+            marked: A mapping from columns to a truth value for each row. Those cells are emphasised, and their rows
+                shaded. By default none is.
         """
         flat = flattened(table.head(most))
         names = [str(name).replace("_", " ") if name in COLUMN_WORDS else str(name) for name in flat.columns]
@@ -127,7 +147,12 @@ class Document:
         return self._with("aside", f"The first {most} of {len(table)} rows.") if len(table) > most else self
 
     def figure(self, figure: "Figure", caption: str) -> Self:
-        """Embed a Matplotlib figure, and close it."""
+        """Embed a figure.
+
+        Args:
+            figure: A Matplotlib figure, which is then closed.
+            caption: The words beneath it.
+        """
         return self.image(rendered(figure), caption)
 
     def html(self, whole: bool = True) -> str:
@@ -143,7 +168,7 @@ class Document:
         return template.render(title=self.title, blocks=[*self._blocks, made] if whole else self._blocks, whole=whole)
 
     def save(self, path: str | Path) -> None:
-        """Write the page, atomically."""
+        """Write the page to `path`, an HTML file, whole or not at all."""
         extension_for("report", path)
         write_atomically(path, self.html().encode())
 

@@ -12,12 +12,20 @@ if TYPE_CHECKING:
 
 
 class Page(Document):
-    """A report: `Page("Title").add(result).add(problem).save("report.html")`. Each method returns the page."""
+    """A report: `Page("Title").add(result).add(problem).save("report.html")`. What adds to it returns the page.
+
+    Args:
+        title: The heading at the top.
+        figures: Whether results are added with their figures.
+    """
 
     def add(self, item: Any, *, figures: bool = True) -> "Page":
-        """Add the conclusion and the sections of `item`, and unless `figures` is False its figures.
+        """Add the conclusion of a problem or a result, and its details.
 
-        It is a Problem, Solution, CrossCheck, Verification, Comparison, Study, Fit, Benchmark or OptimalitySystem.
+        Args:
+            item: A problem, or a solution, cross-check, verification, comparison, study, fit, benchmark,
+                reproduction number or optimality system.
+            figures: Whether to draw its figures.
         """
         if isinstance(item, Problem):
             return self._model(item)

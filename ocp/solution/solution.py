@@ -263,10 +263,14 @@ class Solution:
     def plot(
         self, *names: str, baseline: "Solution | None" = None, costates: bool = False, ax: Any = None, axes: Any = None
     ) -> "Figure":
-        """One panel for each quantity in `names` (default: states and controls), over a `baseline` if given.
+        """A panel for each of some quantities, against time.
 
-        With `costates` (default False) the panels show the costates of the states.
-        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        Args:
+            *names: States, controls or outputs. By default the states and the controls.
+            baseline: Another solution to draw beneath, such as `ocp.simulate(p)`.
+            costates: Whether to draw the costates of the states instead.
+            ax: Another spelling of `axes`.
+            axes: Matplotlib axes to draw in, one for each panel. By default those of a new figure.
         """
         from ocp.report.style import given_axes
         from ocp.report.trajectories import plot_solution

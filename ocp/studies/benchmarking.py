@@ -31,11 +31,13 @@ COLUMNS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Benchmark:
-    """A row for each problem, method and tolerance, failures included.
+    """Methods side by side.
 
-    `solve_seconds` is the median time with the problem's functions compiled, and `build_seconds` the median
-    extra time of a first solve. `cost_error` and `control_gap` compare the re-simulated answer with the best
-    that any method finds at a hundredth of the tightest tolerance, or failing that a tenth.
+    Attributes:
+        table: A row for each problem, method and tolerance, failures included. `solve_seconds` is the median time with
+            the problem's functions compiled, and `build_seconds` the median extra time of a first solve. `cost_error`
+            and `control_gap` compare the re-simulated answer with the best that any method finds at a hundredth of
+            the tightest tolerance, or failing that a tenth.
     """
 
     table: "pd.DataFrame"
@@ -47,7 +49,9 @@ class Benchmark:
     def plot(self, *, ax: Any = None, axes: Any = None) -> "Figure":
         """Work against precision: a panel for each problem, a line for each method.
 
-        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        Args:
+            ax: Another spelling of `axes`.
+            axes: Matplotlib axes to draw in, one for each panel. By default those of a new figure.
         """
         from ocp.report.performance import plot_work_precision
         from ocp.report.style import given_axes

@@ -34,10 +34,15 @@ Strategies = Mapping[Any, Any] | Iterable[Any] | None
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Strategies side by side. `table` has a row for each, and first one for doing nothing, labelled "none".
+    """Strategies side by side.
 
-    `solutions` holds the best answer for each row that has one, and `checks` each strategy's cross-check.
-    `timed_out` says whether the time limit cut any solve short, so that the ranking may be wrong.
+    Attributes:
+        name: The problem's name.
+        table: A row for each strategy, and first one for doing nothing, labelled "none".
+        solutions: The best answer for each row that has one, by label.
+        checks: Each strategy's cross-check, by label.
+        strategies: The names of each strategy's controls, by label.
+        timed_out: Whether the time limit cut any solve short, so that the ranking may be wrong.
     """
 
     name: str
@@ -52,7 +57,15 @@ class Comparison:
     def retotalled(
         self, burden: Any = None, *, control_cost: Any = None, recovered: Any = None, grid: int | None = None
     ) -> "Comparison":
-        """The same answers, totalled as `compare` would with these arguments. Nothing is solved again."""
+        """The same answers with other totals. Nothing is solved again, and no argument of `compare` is carried over.
+
+        Args:
+            burden: The rate whose total is to be averted: an expression, a name, or a list to add up. By default the
+                objective with the controls off.
+            control_cost: The rate at which the controls cost, in the same forms. By default the rest of the objective.
+            recovered: The rate of recovery, for the infection averted ratio (IAR). By default there is none.
+            grid: A number of equal steps, to total by plain sums over them. By default totals are integrals.
+        """
         ledger = Ledger.of(self._problem, burden, control_cost, recovered, grid)
         rows = {label: row.to_dict() for label, row in self.table.iterrows()}
         for label, solution in self.solutions.items():
@@ -72,10 +85,14 @@ class Comparison:
         return f"strategy {label}: {' + '.join(used)}"
 
     def plot(self, *names: str, ax: Any = None, axes: Any = None) -> "Figure":
-        """Each strategy's control profiles; or, given `names`, those quantities under every strategy.
+        """Each strategy's controls, or some quantities under every strategy.
 
         Controls that differ over tenfold in size are each drawn as a share of their largest value.
-        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+
+        Args:
+            *names: States, controls or outputs, a panel for each. By default there is a panel for each strategy.
+            ax: Another spelling of `axes`.
+            axes: Matplotlib axes to draw in, one for each panel. By default those of a new figure.
         """
         from ocp.report.strategies import plot_profiles, plot_quantities
         from ocp.report.style import given_axes
@@ -84,9 +101,12 @@ class Comparison:
         return plot_quantities(self, names, given) if names else plot_profiles(self, given)
 
     def plot_bars(self, *columns: str, ax: Any = None, axes: Any = None) -> "Figure":
-        """Bar charts of columns of the table: by default the burden averted, the controls' cost and the ACER.
+        """Bar charts of columns of the table.
 
-        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        Args:
+            *columns: Numeric columns, a panel for each. By default "averted", "control_cost" and "acer".
+            ax: Another spelling of `axes`.
+            axes: Matplotlib axes to draw in, one for each panel. By default those of a new figure.
         """
         from ocp.report.strategies import plot_bars
         from ocp.report.style import given_axes
@@ -94,9 +114,11 @@ class Comparison:
         return plot_bars(self.table, columns or ("averted", "control_cost", "acer"), given_axes(ax, axes))
 
     def plot_frontier(self, *, ax: Any = None, axes: Any = None) -> "Figure":
-        """The cost-effectiveness plane.
+        """The cost-effectiveness plane: the cost of each strategy's controls against the burden that it averts.
 
-        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        Args:
+            ax: The Matplotlib axes to draw in. By default those of a new figure.
+            axes: Another spelling of `ax`.
         """
         from ocp.report.strategies import plot_frontier
         from ocp.report.style import given_axes

@@ -23,11 +23,16 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """The cases, in the order given.
+    """The cases of a study, in the order given.
 
-    `table` has the `inputs`, then `cost`, `status`, `error`, `reason`, `tf` and each final state. For the task
-    "compare" those describe the strategy with the best objective, and `strategies` has a row for each case
-    and strategy. `reused` counts the cases that came from the store.
+    Attributes:
+        name: The problem's name.
+        task: What was done in each case: "solve", "crosscheck", "compare" or "simulate".
+        table: The inputs, then `cost`, `status`, `error`, `reason`, `tf`, each final state and the `measures`. For the
+            task "compare" those describe the strategy with the best objective.
+        inputs: The values that were given, a row for each case.
+        strategies: For the task "compare", a row for each case and strategy.
+        reused: How many cases came from the store.
     """
 
     name: str
@@ -75,10 +80,13 @@ class Study:
         return np.asarray(solved)
 
     def bands(self, name: str, quantiles: Sequence[float] = QUANTILES) -> "pd.DataFrame":
-        """Quantiles over the solved cases of a state or control, indexed by time.
+        """Quantiles over the solved cases, indexed by time.
 
         If the final time varies, the index is the fraction of each case's own horizon.
-        A vector has two levels of columns: the group, and the quantile.
+
+        Args:
+            name: A state or a control. A vector has two levels of columns: the group, and the quantile.
+            quantiles: Shares from 0 to 1, a column for each.
         """
         import pandas as pd
 
@@ -94,7 +102,11 @@ class Study:
         return pd.DataFrame(np.quantile([curve[name] for curve in curves], quantiles, axis=0).T, index, list(quantiles))
 
     def prcc(self, column: str = "cost") -> "pd.DataFrame":
-        """The partial rank correlation of each varied input with a column of the table, and its p-value."""
+        """The partial rank correlation coefficient of each varied input with a result, and its p-value.
+
+        Args:
+            column: A numeric column of the table, such as "cost" or one of the `measures`.
+        """
         import pandas as pd
         from scipy import stats
 
@@ -120,10 +132,13 @@ class Study:
         return pd.DataFrame(found, pd.Index(varied, name="input"), ["prcc", "p_value"])
 
     def acceptability(self, willingness: Any = None) -> "pd.DataFrame":
-        """For each willingness to pay for a unit of burden averted, each strategy's chance of being the best buy.
+        """For each willingness to pay, each strategy's chance of being the best buy.
 
         The best has the largest willingness × averted - control_cost. Only cases in which every strategy was
-        solved count. By default the willingness spans the ICERs that occur.
+        solved count.
+
+        Args:
+            willingness: One price or several, for a unit of burden averted. By default they span the ICERs that occur.
         """
         import pandas as pd
 
@@ -150,9 +165,12 @@ class Study:
         return pd.DataFrame(shares, pd.Index(prices, name="willingness to pay"), labels)
 
     def plot(self, column: str = "cost", *, ax: Any = None, axes: Any = None) -> "Figure":
-        """A column of the table against each input.
+        """A result against each input, a panel for each.
 
-        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        Args:
+            column: A column of the table.
+            ax: Another spelling of `axes`.
+            axes: Matplotlib axes to draw in, one for each panel. By default those of a new figure.
         """
         from ocp.report.style import given_axes
         from ocp.report.uncertainty import plot_scatter
@@ -160,9 +178,12 @@ class Study:
         return plot_scatter(self, column, given_axes(ax, axes))
 
     def plot_bands(self, *names: str, ax: Any = None, axes: Any = None) -> "Figure":
-        """Quantile bands of states or controls; by default of the controls, or of the states if there is none.
+        """The median over time, within the middle 50% and 90% of the solved cases.
 
-        The panels are `axes` (or `ax`), one for each, and by default those of a new figure.
+        Args:
+            *names: States or controls, a panel for each. By default the controls, or the states if there is none.
+            ax: Another spelling of `axes`.
+            axes: Matplotlib axes to draw in, one for each panel. By default those of a new figure.
         """
         from ocp.report.style import given_axes
         from ocp.report.uncertainty import plot_bands
@@ -176,7 +197,10 @@ class Study:
     def plot_prcc(self, column: str = "cost", *, ax: Any = None, axes: Any = None) -> "Figure":
         """A bar chart of `prcc`.
 
-        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        Args:
+            column: A numeric column of the table.
+            ax: The Matplotlib axes to draw in. By default those of a new figure.
+            axes: Another spelling of `ax`.
         """
         from ocp.report.style import given_axes, signed_bars
 
@@ -187,7 +211,10 @@ class Study:
     def plot_acceptability(self, willingness: Any = None, *, ax: Any = None, axes: Any = None) -> "Figure":
         """The curves of `acceptability`.
 
-        It is drawn in `ax` (or `axes`) if given, and by default in a new figure.
+        Args:
+            willingness: One price or several, for a unit of burden averted. By default they span the ICERs that occur.
+            ax: The Matplotlib axes to draw in. By default those of a new figure.
+            axes: Another spelling of `ax`.
         """
         from ocp.report.style import given_axes
         from ocp.report.uncertainty import plot_acceptability

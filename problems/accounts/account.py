@@ -32,9 +32,15 @@ GROUPS = {
 
 @dataclass(eq=False, repr=False)
 class Account:
-    """A paper redone: its `claims`, its `tables` by name, and its `figures` by name as (caption, PNG bytes).
+    """A paper redone. `findings` sums it up in a few sentences, and `claims` has the details.
 
-    `findings` sums it up in a few sentences. `inputs` is "refitted" or "released".
+    Attributes:
+        paper: Its name, as in `ocp.problems.papers()`.
+        citation: Its authors, title and journal.
+        problems: The problems that were solved.
+        tables: DataFrames, by name.
+        figures: Pairs of a caption and the bytes of a PNG file, by name.
+        inputs: "refitted" or "released".
     """
 
     paper: str
@@ -82,23 +88,35 @@ class Account:
         return {name: figure for name, figure in self.figures.items() if name.startswith("overview")}
 
     def role(self, fitted: bool) -> str:
-        """The `fit` of a claim that rests on unprinted inputs. With the released inputs it has none."""
+        """The `fit` of a claim on unprinted inputs: `fitted` or held out. With the released inputs it has none."""
         return "" if self.inputs == "released" else FITTED if fitted else HELD_OUT
 
     def remark(self, *findings: str) -> None:
-        """Add findings."""
+        """Add `findings`, a sentence or two each."""
         self._remarks += findings
 
     def claim(self, *claims: Claim) -> None:
-        """Add claims."""
+        """Add `claims`, each with its published value and ours."""
         self._claims += claims
 
     def draw(self, name: str, caption: str, figure: "Figure") -> None:
-        """Add a figure."""
+        """Add a figure.
+
+        Args:
+            name: Its key in `figures`, and the name of its file.
+            caption: The words beneath it.
+            figure: A Matplotlib figure, which is then closed.
+        """
         self.figures[name] = caption, ocp.report.rendered(figure)
 
     def add_strategies(self, p: ocp.Problem, comparison: "Comparison", suffix: str = "") -> None:
-        """Add the figures and tables that every paper has for its strategies."""
+        """Add the figures and tables that every paper has for its strategies.
+
+        Args:
+            p: The problem.
+            comparison: Its strategies, from `ocp.compare`.
+            suffix: What follows each name, where a paper has several problems.
+        """
         self.problems.append(p)
         self._comparisons.append(comparison)
         self._verdicts.update(check.verdict for check in comparison.checks.values())
@@ -117,24 +135,37 @@ class Account:
     def add_overview(
         self, comparison: "Comparison", states: Sequence[str], suffix: str = "", discrete: bool = False
     ) -> None:
-        """Add the figure of some states with and without control, beside the controls."""
+        """Add the figure of some states with and without control, beside the controls.
+
+        Args:
+            comparison: The strategies, a row of panels for each.
+            states: The names of the states, a column for each.
+            suffix: What follows each name, where a paper has several problems.
+            discrete: Whether to draw the controls as steps.
+        """
         caption = f"{comparison.name}: each strategy's states, with and without control, and its optimal controls."
         self.draw(f"overview{suffix}", caption, overview(comparison, states, discrete))
 
     def add_elasticities(self, number: Any, name: str, caption: str) -> None:
-        """Add the table and the bar chart of a reproduction number's elasticities."""
+        """Add the table and the bar chart of a reproduction number's elasticities.
+
+        Args:
+            number: A result of `ocp.epi.reproduction_number`.
+            name: The key of both in `tables` and `figures`.
+            caption: The words beneath the chart.
+        """
         self.tables[name] = pd.Series(number.elasticities(), name="elasticity").rename_axis("name").to_frame()
         self.draw(name, caption, number.plot())
 
     def save(self, folder: str | Path) -> None:
-        """Write the figures as PNG, and the tables and the claims as CSV."""
+        """Write to a `folder` the figures as PNG, and the tables and the claims as CSV."""
         for name, table in {"claims": self.claims, **self.tables}.items():
             ocp.files.write_csv(table, Path(folder) / f"{name}.csv")
         for name, (_, image) in self.figures.items():
             ocp.files.write_atomically(Path(folder) / f"{name}.png", image)
 
     def describe(self, page: "ocp.report.Page") -> None:
-        """Add the account to a report."""
+        """Add the account to a `page`."""
         page.verdict("conclusion", self._conclusion, "unsure" if self._count(DIFFERS) else "good")
         page.heading(f"{self.paper}: findings").text(self.citation)
         for finding in self.findings:

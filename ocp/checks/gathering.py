@@ -50,13 +50,15 @@ class _Gatherer:
                 self._renamed |= {prices[row]: symbol(name) for row, name in zip(vector.elements, names, strict=True)}
                 elements |= _elements(vector, whole, names)
         taken = {*s.vectors, *s.outputs, *(name for group in s.groups.values() for name in group)}
+        taken |= {name.replace("_", "") for name in taken}  # a_1 is typeset as a1 is
+        taken |= {str(label) for vector in s.vectors.values() for axis in vector.axes for label in axis}
         self.indexer, self._indexed = Indexer(elements, taken), False
 
     def section(self, section: Section) -> Section:
         lines = [self._line_parts(line) for line in section.lines]
         remarks = [tuple(map(self._with_new_names, remark)) for remark in section.remarks]
         found = (
-            Line(form, subject, self._terms(terms), (low, high), integrand)
+            Line(form, subject, self._terms(form, terms), (low, high), integrand)
             for form, subject, terms, low, high, integrand in self._rows(lines)
         )
         return Section(section.title, tuple(found), tuple(self._rows(remarks)))
@@ -70,8 +72,10 @@ class _Gatherer:
         return self._with_new_names((line.form, line.subject, line.terms, *line.limits, line.integrand))  # type: ignore[no-any-return]
 
     @staticmethod
-    def _terms(terms: Any) -> tuple[Any, ...]:
-        return terms if isinstance(terms, tuple) else tuple(terms.as_ordered_terms())
+    def _terms(form: str, terms: Any) -> tuple[Any, ...]:
+        if isinstance(terms, tuple):
+            return terms
+        return (terms,) if form == "optimal" else tuple(terms.as_ordered_terms())
 
     def _rows(self, rows: list[Remark]) -> list[Remark]:
         """Rows that begin with the same text and are about the elements of one vector become one."""

@@ -6,7 +6,7 @@ element's own. Numbers that differ become a table.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import count
+from itertools import count, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,13 @@ Family = Mapping[Binding, Any]
 
 class Irregular(Exception):
     """The expressions have no common form."""
+
+
+def _places(element: Element, bound: Binding) -> list[int]:
+    """Which of the bound indices an element has, or -1 for another. One on a diagonal is still X[i,j] to itself."""
+    if element.indices == bound[: len(element.indices)]:
+        return list(range(len(element.indices)))
+    return [bound.index(index) if index in bound else -1 for index in element.indices]
 
 
 class Indexer:
@@ -83,7 +90,7 @@ class Indexer:
             return "sum", *sorted({repr(self._shape(term.as_coeff_Mul()[1], bound)) for term in expression.args})
         name = getattr(expression, "name", type(expression).__name__)
         if element := self.elements.get(name):
-            name = element.whole, *(bound.index(index) if index in bound else -1 for index in element.indices)
+            name = element.whole, *_places(element, bound)
         parts = [self._shape(part, bound) for part in expression.args]
         return name, *(sorted(parts, key=repr) if expression.is_Mul else parts)
 
@@ -118,9 +125,9 @@ class Indexer:
         if len(same) == 1 and (own := plain.pop(self._renamed(form, letter, letters[same[0]]), None)):
             numbers |= {(*bound, bound[same[0]]): value for bound, value in own.items()}
             same = []
-        outside, inside = (self._table(numbers, [*letters, letter]) * form).as_independent(
-            *(atom for atom in self._with(form * self._table(numbers, [*letters, letter]), letter)), as_Add=False
-        )
+        term = self._table(numbers, [*letters, letter]) * form
+        # An inner sum can depend on the letter just by leaving its group out.
+        outside, inside = term.as_independent(symbol(letter), *self._with(term, letter), as_Add=False)
         return outside * Over(inside, symbol(letter), *(symbol(letters[k]) for k in same))
 
     def _with(self, form: Any, letter: str) -> Iterator[Any]:
@@ -155,13 +162,23 @@ class Indexer:
         parts = [
             self.general({b: one.args[k] for b, one in family.items()}, letters, used) for k in range(len(first.args))
         ]
+        if (first.func is sp.log or (first.is_Pow and not parts[1].is_positive)) and self._may_vanish(parts[0], family):
+            raise Irregular
         element = self.elements.get(getattr(first, "name", ""))
         if element is None:
             return first.func(*parts) if parts else first
         if not set(element.indices) <= set(bound):
             raise Irregular
-        name = f"{element.whole}[{','.join(letters[bound.index(index)] for index in element.indices)}]"
+        name = f"{element.whole}[{','.join(letters[k] for k in _places(element, bound))}]"
         return sp.Function(name)(*parts) if parts else symbol(name)
+
+    def _may_vanish(self, form: Any, family: Family) -> bool:
+        """Whether the zeros of a table could make a form 0 for the groups that lack it, and so their term 0/0."""
+        tables = (self.tables.get(atom.name.partition("[")[0]) for atom in form.free_symbols)
+        if all(table is None or table.all() for table in tables):
+            return False
+        axes = ([Index(index.axis, k) for k in range(len(index.axis))] for index in next(iter(family)))
+        return any(bound not in family for bound in product(*axes))
 
     def _table(self, numbers: Family, letters: Sequence[str]) -> Any:
         """One number if they are all the same, and otherwise an entry of a table over the indices that matter."""

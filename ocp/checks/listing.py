@@ -25,7 +25,7 @@ class Line:
     """An equation. `form` says what its left side makes of `subject`; the right side is the sum of `terms`.
 
     The forms are "plain", "rate", "current" (at step k), "next" (at step k + 1), "initial", "final",
-    "optimal" and "zero".
+    "optimal" and "zero". An optimal control has just one term, which `limits` clip.
     """
 
     form: str

@@ -72,6 +72,49 @@ def test_indexed_equations_are_those_of_the_elements(contacts):
     assert "Subject to 'beds'." in str(system)
 
 
+def driven(rate, groups=GROUPS):
+    p = ocp.Problem("driven", horizon=1)
+    x, y = (p.state(name, initial=1, groups=groups) for name in "xy")
+    u = p.control("u", groups=groups)
+    p.dynamics(x=rate(x, y) + u, y=u)
+    p.minimize(running=ca.sumsqr(u))
+    return ocp.optimality_system(p)
+
+
+def test_a_control_law_is_printed_whole():
+    assert "u[i]* = -λ_x[i]/2 - λ_y[i]/2" in str(driven(lambda x, y: -x))
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        lambda x, y: x * (ca.sum1(y) - y[0]) + y * ((1 - ca.DM.eye(3)) @ x),
+        lambda x, y: x * ca.sum1(x * ((1 - ca.DM.eye(3)) @ y)),
+        lambda x, y: x * y + ca.vertcat(x[0] / (2 * y[0] + 3 * x[0]), x[1] / (5 * y[1] + x[1]), 0),
+    ],
+    ids=["the other groups", "a sum within a sum", "a fraction that one group lacks"],
+)
+def test_the_printed_hamiltonian_is_the_true_one(rate):
+    system, rng = driven(rate), np.random.default_rng(0)
+    numbers = {z: sp.Float(rng.uniform(0.5, 2)) for z in sorted(system.hamiltonian.free_symbols, key=str)}
+    values, (H,) = {z.name: value for z, value in numbers.items()}, system.sections[1].lines
+    printed = value_of(sp.Add(*H.terms), {}, values, system.coefficients)
+    assert float(printed) == pytest.approx(float(system.hamiltonian.xreplace(numbers)))
+
+
+def test_an_index_is_no_label_of_a_group():
+    assert "dx[i]/dt = u[i] + Σ_l(x[l])" in str(driven(lambda x, y: ca.sum1(x), groups=["j", "a", "o"]))
+
+
+def test_a_matrix_of_states_has_two_indices():
+    p = ocp.Problem("matrix", horizon=1)
+    X, u = p.state("X", initial=np.ones((2, 2))), p.control("u")
+    p.dynamics(X=u * X)
+    p.minimize(running=u**2)
+    text = str(ocp.optimality_system(p))
+    assert "dX[i,j]/dt = X[i,j]*u" in text and "dλ_X[i,j]/dt = -λ_X[i,j]*u" in text
+
+
 def test_many_groups_print_as_few_equations():
     system = ocp.optimality_system(ocp.problems.load("seir_groups", groups=6))
     assert [len(section.lines) for section in system.sections] == [4, 1, 4, 4, 1]

@@ -5,8 +5,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 import sympy as sp
-from scipy.sparse.csgraph import connected_components
 
+from ocp.epi.blocks import blocks_of, with_their_blocks
 from ocp.epi.exact import MOST_UNKNOWNS, SAME, Exact, NoClosedForm, tidied
 from ocp.model.declarations import Array
 
@@ -15,23 +15,28 @@ MOST_KINDS = 4  # of new infections in one block, unless they all come in fixed 
 
 def radius_formula(exact: Exact, state: dict[Any, Any], F: ca.SX, V: ca.SX) -> Any:
     """The spectral radius of F V⁻¹ at a state: the largest of those of its irreducible blocks."""
-    new, moves = (exact.converted(matrix).xreplace(state).applyfunc(tidied) for matrix in (F, V))
-    blocks = _blocks(*(np.array(matrix) != 0 for matrix in (new, moves)))
+    new, moves = (_at(exact, state, matrix) for matrix in (F, V))
+    blocks = blocks_of(*(np.array(matrix) != 0 for matrix in (new, moves)))
     radii = [_positively(_of_a_block(exact, new[rows, rows], moves[rows, rows]), exact) for rows in blocks]
     radii = list(dict.fromkeys(radii)) or [sp.S.Zero]
     return radii[0] if len(radii) == 1 else sp.Max(*radii, evaluate=False)
 
 
-def _blocks(F: Array, V: Array) -> list[list[int]]:
-    """The rows of each irreducible block that has new infections."""
-    labels = connected_components((F != 0) | (V != 0), connection="strong")[1]
-    blocks = (np.flatnonzero(labels == label) for label in dict.fromkeys(labels))
-    return [rows.tolist() for rows in blocks if F[np.ix_(rows, rows)].any()]
+def _at(exact: Exact, state: dict[Any, Any], matrix: ca.SX) -> Any:
+    return exact.converted(matrix).xreplace(state).applyfunc(tidied)
+
+
+def require_apart(exact: Exact, state: dict[Any, Any], F: ca.SX, V: ca.SX, rows: list[int]) -> None:
+    """Raise NoClosedForm if at other values these rows would be only part of a block."""
+    if len(rows) < F.size1():
+        new, moves = (np.array(_at(exact, state, matrix)) != 0 for matrix in (F, V))
+        if len(with_their_blocks(new, moves, rows)) > len(rows):
+            raise NoClosedForm("these states are a block only at the present values")
 
 
 def require_small(F: Array, V: Array) -> None:
     """Raise NoClosedForm at once if these numbers show that the algebra would be long and lead nowhere."""
-    for block in (np.ix_(rows, rows) for rows in _blocks(F, V)):
+    for block in (np.ix_(rows, rows) for rows in blocks_of(F, V)):
         kinds, in_fixed_shares = F[block].any(axis=1).sum(), np.linalg.matrix_rank(F[block], rtol=SAME) == 1
         if kinds > (MOST_UNKNOWNS // 2 if in_fixed_shares else MOST_KINDS):
             raise NoClosedForm(f"it is the largest eigenvalue of a matrix with {kinds} rows")

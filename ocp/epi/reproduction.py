@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import casadi as ca
 import numpy as np
 from scipy import linalg
-from scipy.sparse.csgraph import connected_components
 
+from ocp.epi.blocks import blocks_of, with_their_blocks
 from ocp.epi.disease_free import DiseaseFree
 from ocp.epi.flows import Flows, Infections
 from ocp.epi.system import System
@@ -26,6 +26,8 @@ from ocp.model.vectors import by_name, expand, find
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ocp.epi.formulas import Derived
 
 CONTOUR_POINTS = 25
 
@@ -76,7 +78,12 @@ class ReproductionNumber(float):
         return super().__new__(cls, _radius(*_generations.matrices(x, _generations.system.theta, _rows)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ReproductionNumber, (self.infected, self.disease_free, self.controls, self._generations, self._rows)
+        """It is worked out anew. Expressions can be pickled only within their problem, so they travel as outputs."""
+        asked = self._generations.asked
+        p, new = copy.copy(asked.p), {name: f"(new infections of {name})" for name in asked.new_infections or ()}
+        for name, rate in (asked.new_infections or {}).items():
+            p.output(new[name], rate)
+        return _restored, (asked._replace(p=p, new_infections=new), self._rows)
 
     def __format__(self, spec: str) -> str:
         return format(float(self), spec)
@@ -100,31 +107,48 @@ class ReproductionNumber(float):
     def formula(self) -> Any:
         """The number as a SymPy expression in the parameters, and in the controls that were given.
 
-        Raises a ProblemError that says why, if no closed form is found.
+        It is for the present disease-free state where there are several, and for the present side of any kink in
+        the states. See also `assumed_zero`. Raises a ProblemError that says why, if no closed form is found.
         """
-        return self._formula
+        return self._derived.formula
+
+    @property
+    def assumed_zero(self) -> tuple[str, ...]:
+        """The parameters and controls that must stay at 0, as they are now, for `formula` to hold. Usually none."""
+        return self._derived.zeros
 
     @property
     def disease_free_formula(self) -> dict[str, Any]:
         """The disease-free state as SymPy expressions, by name. Raises a ProblemError as `formula` does."""
-        from ocp.epi.formulas import state_formulas
-
-        return by_name(state_formulas(self._generations.disease_free, self._state), self._generations.system.vectors)
+        return by_name(self._derived_state.formula, self._generations.system.vectors)
 
     def latex(self, disease_free: bool = False) -> str:
-        """The formula as an equation in LaTeX; or with `disease_free`, the equations of that state."""
-        from ocp.report.mathematics import latex_equations
+        """The formula as an equation in LaTeX; or with `disease_free`, the equations of that state.
+
+        If it holds only while some parameters are 0, it ends by naming them.
+        """
+        from ocp.report.mathematics import latex_equations, latex_name
 
         if disease_free:
-            return latex_equations(self.disease_free_formula, r"{{{}}}^*")
-        return latex_equations({"": self.formula}, rf"\mathcal{{{{R}}}}_{'c' if self._generations.system.given else 0}")
+            text, zeros = latex_equations(self.disease_free_formula, r"{{{}}}^*"), self._derived_state.zeros
+        else:
+            left = rf"\mathcal{{{{R}}}}_{'c' if self._generations.system.given else 0}"
+            text, zeros = latex_equations({"": self.formula}, left), self.assumed_zero
+        return rf"{text} \quad \text{{for }} {' = '.join(map(latex_name, zeros))} = 0" if zeros else text
 
     @cached_property
-    def _formula(self) -> Any:
+    def _derived_state(self) -> "Derived":
+        from ocp.epi.formulas import state_formulas
+
+        return state_formulas(self._generations.disease_free, self._state)
+
+    @cached_property
+    def _derived(self) -> "Derived":
         from ocp.epi.formulas import reproduction_formula
 
-        F, V = (matrix[list(self._rows), list(self._rows)] for matrix in (self._generations.F, self._generations.V))
-        return reproduction_formula(self._generations.disease_free, self._state, (F, V), self._matrices(), float(self))
+        generations, rows = self._generations, list(self._rows)
+        stated = generations.F, generations.V
+        return reproduction_formula(generations.disease_free, self._state, stated, rows, self._matrices(), float(self))
 
     @property
     def _state(self) -> Array:
@@ -134,12 +158,9 @@ class ReproductionNumber(float):
     def blocks(self) -> dict[tuple[str, ...], float]:
         """The number of each irreducible block: each set of infected states that sustains itself, as one host does."""
         F, V = self._matrices()
-        _, labels = connected_components((F != 0) | (V != 0), connection="strong")
-        members = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]
         return {
             tuple(self.infected[k] for k in rows): _radius(F[np.ix_(rows, rows)], V[np.ix_(rows, rows)])
-            for rows in members
-            if F[np.ix_(rows, rows)].any()
+            for rows in blocks_of(F, V)
         }
 
     def block(self, state: str) -> "ReproductionNumber":
@@ -147,17 +168,28 @@ class ReproductionNumber(float):
         vector = find(self._generations.system.vectors, state)
         for names in self.blocks:
             if set(vector.elements if vector else [state]) <= set(names):
-                return replace(self, infected=names, _rows=tuple(self._rows[self.infected.index(n)] for n in names))
+                return self._part([self._rows[self.infected.index(name)] for name in names])
         raise unknown_name(state, "state in a self-sustaining block", [name for names in self.blocks for name in names])
 
     def with_values(self, /, **values: Any) -> "ReproductionNumber":
-        """The same number under other `values` of parameters or initial values. They override those given in `at`."""
+        """The same number under other `values` of parameters or initial values.
+
+        They override parameters given in `at`, but a state given there stays fixed. A block takes in any states that
+        the new values join to it.
+        """
+        return self._for(self._generations.asked.p, values)
+
+    def _for(self, p: Problem, values: Mapping[str, Any]) -> "ReproductionNumber":
+        """The same question, put to another problem under other values."""
         asked, system = self._generations.asked, self._generations.system
-        changed = spread(system.vectors, values, "parameter or state", statement_of(asked.p).settable)
+        changed = spread(statement_of(p).vectors, values, "parameter or state", statement_of(p).settable)
         at = spread(system.vectors, asked.at or {}, "quantity", [*system.states, *system.names, "t"])
         kept = {name: value for name, value in at.items() if name not in changed or name in system.states}
-        whole = reproduction_number(*asked._replace(p=asked.p.with_values(**changed), at=kept))
-        return replace(whole, infected=self.infected, _rows=self._rows)
+        whole = reproduction_number(*asked._replace(p=p.with_values(**changed), at=kept))
+        return whole._part(with_their_blocks(*whole._matrices(), list(self._rows)))
+
+    def _part(self, rows: Sequence[int]) -> "ReproductionNumber":
+        return replace(self, infected=tuple(self._generations.asked.infected[k] for k in rows), _rows=tuple(rows))
 
     def elasticities(self) -> dict[str, float]:
         """(dR/dθ) θ/R for every parameter and control, exactly, with the disease-free state moving too."""
@@ -262,6 +294,11 @@ class ReproductionNumber(float):
         return np.linspace(*(finite(end, what) for end in validation.pair(given, what)), CONTOUR_POINTS)  # type: ignore[call-overload,no-any-return]
 
 
+def _restored(asked: _Request, rows: tuple[int, ...]) -> ReproductionNumber:
+    new = {name: asked.p[output] for name, output in (asked.new_infections or {}).items()}
+    return reproduction_number(*asked._replace(new_infections=new or None))._part(rows)
+
+
 def _radius(F: Array, V: Array) -> float:
     return float(np.abs(np.linalg.eigvals(np.linalg.solve(V, F))).max())
 
@@ -299,7 +336,9 @@ def reproduction_number(
     x = disease_free.at(system.theta)
     F = _default_F(flows.at(x), places, names) if given is None else ca.jacobian(given, system.x[places])
     values = {name: float(system.theta[system.index(name)]) for name in p.controls}
-    asked = _Request(copy.copy(p), names, new_infections, at, controls)
+    asked = _Request(
+        copy.copy(p), names, *(None if one is None else dict(one) for one in (new_infections, at, controls))
+    )
     generations, rows = _Generations(places, F, disease_free, asked), tuple(range(len(names)))
     _check(names, *generations.matrices(x, system.theta, rows), disease_free, x)
     return ReproductionNumber(names, system.by_name(x), by_name(values, system.vectors), generations, rows)

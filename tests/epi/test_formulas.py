@@ -2,6 +2,7 @@
 
 import copy
 import json
+import pickle
 import re
 
 import casadi as ca
@@ -130,6 +131,30 @@ def test_a_formula_holds_at_other_values(kind):
 def test_births_and_deaths_that_are_switched_off():
     p = model({"S": "L - m*S - b*S*I", "I": "b*S*I - (g + m)*I", "R": "g*I - m*R"}, S=0.9, I=0.1).with_values(L=0, m=0)
     assert reproduction_number(p, "I").formula == written("b/g")
+
+
+def test_a_formula_names_the_parameters_that_must_stay_zero():
+    rates = {"S": "g*I - b*(1 - q)*S*I - v*S", "I": "b*(1 - q)*S*I - g*I", "V": "v*S"}
+    R0 = reproduction_number(model(rates, S=0.9, I=0.1).with_values(q=0, v=0), "I")
+    assert sp.cancel(R0.formula - written("b*(1 - q)/g")) == 0 and R0.assumed_zero == ("v",)
+    assert R0.latex().endswith(r"\text{for } v = 0") and R0.latex(disease_free=True).endswith(r"\text{for } v = 0")
+
+
+def test_a_block_that_other_values_join_to_another():
+    rates = {"S": "1 - S - a*S*I - b*S*J", "I": "a*S*I - I + m*(J - I)", "J": "b*S*J - J + m*(I - J)"}
+    first = reproduction_number(model(rates, S=1, I=0.1).with_values(a=2, b=2, m=0), ["I", "J"]).block("I")
+    assert (first.formula, first.assumed_zero) == (written("a"), ("m",))
+    joined = first.with_values(m=1)
+    assert joined.infected == ("I", "J") and joined == pytest.approx(2)
+    assert first.with_values(b=5) == pytest.approx(2)
+
+
+def test_it_keeps_what_it_was_asked_and_can_be_pickled():
+    p, at = MODELS["closed"][0].with_values(g=0.5), {"b": 0.002}
+    R0 = reproduction_number(p, "I", {"I": p["b"] * p["S"] * p["I"]}, at)
+    at["b"] = 1
+    for one in (R0, pickle.loads(pickle.dumps(R0))):
+        assert [one, one.with_values(g=1)] == pytest.approx([4, 2])
 
 
 def test_it_says_where_there_is_no_closed_form():

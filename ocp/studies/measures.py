@@ -8,12 +8,13 @@ import casadi as ca
 import numpy as np
 
 from ocp.errors import ProblemError
+from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.model.printing import written
 from ocp.model.problem import Problem, statement_of
 from ocp.model.symbols import column
 from ocp.numerics.peaks import largest_values
-from ocp.numerics.quantities import Quantities
+from ocp.numerics.quantities import ACCURACY, Quantities
 from ocp.solution.solution import Solution
 from ocp.studies.ledger import quantity
 
@@ -48,10 +49,29 @@ def measured(model: Model, solution: Solution, columns: Sequence[str]) -> dict[s
     return found
 
 
-def check_number(number: Any) -> None:
-    """Refuse what is no reproduction number."""
-    if number is not None and not (isinstance(number, float) and hasattr(number, "with_values")):
+def extremes(model: Model, solution: Solution, names: Sequence[str]) -> tuple[Array, Array]:
+    """The least and the largest values of states and outputs, which mostly lie between a solution's times."""
+    expressions = model.eq.delays.with_histories(column(map(model.statement.lookup, names)))
+    quantities = Quantities(model, ca.vertcat(-expressions, expressions))
+    between = largest_values(model, solution._details.trajectory, quantities)
+    samples = np.array([solution[name] for name in names])
+    samples = np.vstack([-samples, samples])
+    seen = samples.max(axis=1)
+    # A smaller gain is only the error of interpolation, which would turn a least value of 0 into noise.
+    below, above = np.split(np.where(between > seen + ACCURACY * np.abs(samples).max(axis=1), between, seen), 2)
+    return 0.0 - below, above
+
+
+def number_for(p: Problem, number: Any) -> Any:
+    """A reproduction number worked out anew for `p`, since it may have come from other values or equations."""
+    if number is None:
+        return None
+    if not (isinstance(number, float) and hasattr(number, "_for")):
         raise ProblemError(f"R0 must be a result of ocp.epi.reproduction_number, got {number!r}.")
+    try:
+        return number._for(p, {})
+    except ProblemError as error:
+        raise ProblemError(f"The R0 that was given does not apply to {p.name!r}. {error}") from None
 
 
 def number_in(number: Any, values: Mapping[str, Any]) -> float:

@@ -16,7 +16,7 @@ from ocp.studies.comparison import Strategies, strategies_of
 from ocp.studies.dispatch import dispatch
 from ocp.studies.job import Job, Result
 from ocp.studies.ledger import Ledger, quantity
-from ocp.studies.measures import check_number, declare_measures, number_in
+from ocp.studies.measures import declare_measures, number_for, number_in
 from ocp.studies.results import Study
 from ocp.studies.store import Store, key_of
 
@@ -68,7 +68,7 @@ def study(
         R0: A result of `ocp.epi.reproduction_number`, to add that number in each case as the column "R0".
     """
     model_of(p, needs_objective=task != "simulate"), Deadline(time_limit)
-    check_number(R0)
+    R0 = number_for(p, R0)
     if task not in TASKS:
         raise unknown_name(task, "task", TASKS)
     if executor is not None and not hasattr(executor, "submit"):

@@ -46,6 +46,11 @@ def test_simulate(run):
     assert "number of steps" in run("simulate elmansouri2023 --horizon 0:3", 2)
 
 
+def test_simulate_finds_a_peak_between_its_times(run):
+    found = json.loads(run("simulate sir.py --set beta=10 --json"))
+    assert found["most"]["I"] == pytest.approx(1 - 0.025 * (1 + np.log(0.99 / 0.025)), rel=1e-6)
+
+
 def test_r0(run):
     assert "R0 = 2\n   = β/γ" in run("r0 sir.py --infected I")
     found = json.loads(run(f"r0 sir.py --infected I --control {U}=0.25 --at S=0.5 --json"))

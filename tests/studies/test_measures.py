@@ -48,5 +48,9 @@ def test_the_reproduction_number_of_each_case():
     cases = {"beta": [1, 2, 1], "S": [0.9, 0.4, 0.9], "gamma": [0.25, 0.1, -1]}
     study = ocp.study(p, cases, task="simulate", workers=1, R0=Rc)
     assert study.table["R0"].tolist() == pytest.approx([2, 5, np.nan], nan_ok=True)
+    slower = ocp.study(p.with_values(gamma=0.1), {"beta": [1]}, task="simulate", R0=Rc)
+    assert slower.table["R0"].tolist() == pytest.approx([5])
+    with pytest.raises(ocp.ProblemError, match="does not apply to 'chain'"):
+        ocp.study(chain(), {"k": [2]}, task="simulate", R0=Rc)
     with pytest.raises(ocp.ProblemError, match="must be a result of ocp.epi.reproduction_number"):
         ocp.study(p, cases, task="simulate", R0=2.0)

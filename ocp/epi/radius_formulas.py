@@ -86,6 +86,8 @@ def _of_a_block(exact: Exact, F: Any, V: Any) -> Any:
     K = (F[kinds, :] * V.LUsolve(sp.eye(V.rows)[:, kinds])).applyfunc(sp.factor)
     if all(sp.cancel(K[0, 0] * K[i, j] - K[i, 0] * K[0, j]) == 0 for i, j in np.ndindex(K.shape)) and K[0, 0] != 0:
         return sp.Add(*(brackets.opened(K[k, k]) for k in range(K.rows)))
+    if K.rows > MOST_KINDS:  # the shares were fixed only at the present values
+        raise NoClosedForm(f"it is the largest eigenvalue of a matrix with {K.rows} rows")
     wanted = np.abs(np.linalg.eigvals(new @ np.linalg.pinv(moves))).max()
     for root in _largest_roots(K):
         if abs(exact.value(brackets.opened(root)) - wanted) <= SAME * wanted:

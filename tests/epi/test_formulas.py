@@ -165,6 +165,15 @@ def test_it_says_where_there_is_no_closed_form():
         reproduction_number(p, "I").latex()
 
 
+def test_contacts_that_just_happen_to_be_equal_have_no_closed_form():
+    p = ocp.Problem("even", horizon=1)
+    S, I = p.state("S", initial=1, groups=6), p.state("I", initial=0.1, groups=6)
+    new = S * (p.parameter("C", np.ones((6, 6))) @ I)
+    p.dynamics(S=1 - S - new, I=new - I)
+    with pytest.raises(ocp.ProblemError, match="largest eigenvalue of a matrix with 6 rows"):
+        reproduction_number(p, "I").latex()
+
+
 def test_a_formula_is_confirmed_by_the_number(monkeypatch):
     monkeypatch.setattr(formulas, "radius_formula", lambda *_: sp.Symbol("b"))
     with pytest.raises(ocp.ProblemError, match="does not give this number"):

@@ -5,6 +5,7 @@ strict: true
 use_directory_urls: false # so that the pages also work as plain files
 exclude_docs: "*.py"
 hooks: [docs/hooks.py]
+extra_css: [site.css]
 
 theme:
   name: material
@@ -28,7 +29,6 @@ plugins:
             show_source: false
             show_bases: false
             separate_signature: true
-            merge_init_into_class: true
             members_order: source
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
 

@@ -24,6 +24,7 @@ RESULTS = (
     "ocp.epi.bifurcations.Bifurcation",
     "problems.accounts.account.Account",
 )
+ACCENTED = '<mover accent="true">'  # otherwise the dot of a rate is set too small to see
 HIDDEN = ("adapt", "transcribe", "sturdier", "of")  # methods that only the package itself calls
 
 
@@ -44,6 +45,7 @@ def _entry(title: str, path: str) -> str:
         "heading": heading,
         "toc_label": heading,
         "inherited_members": name in ("Page", "Collocation", "MultipleShooting"),
+        "merge_init_into_class": path not in RESULTS,
         "filters": ["!^_", f"!^({'|'.join(HIDDEN)})$"],
     }
     return "\n".join([f"::: {path}", "    options:", *(f"      {key}: {value}" for key, value in options.items())])
@@ -88,9 +90,12 @@ def on_page_content(content: str, **_: Any) -> str:
     from latex2mathml.converter import convert
 
     def typeset(found: re.Match[str]) -> str:
-        formula = convert(
-            html.unescape(found[2]).replace("{aligned}", "{align*}"), display="block" if found[1] == "div" else "inline"
-        )
-        return f'<div style="overflow-x: auto">{formula}</div>' if found[1] == "div" else str(formula)
+        source = html.unescape(found[2])
+        if found[1] == "span":
+            return str(convert(source))
+        # A browser never breaks a formula, so each part that is set off by a space is a formula of its own.
+        parts = re.split(r"\\q?quad\b", re.sub(r"\\(min|max)_", r"\\\1\\limits_", source))
+        formulas = "".join(convert(part, display="block") for part in parts)
+        return f'<div class="formulas">{formulas.replace("<mover>", ACCENTED)}</div>'
 
     return re.sub(r'<(div|span) class="arithmatex">\\[\[(](.*?)\\[\])]</\1>', typeset, content, flags=re.S)

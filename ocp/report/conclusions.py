@@ -1,6 +1,5 @@
 """What each kind of result comes to, in a sentence or two."""
 
-import contextlib
 from functools import singledispatch
 from typing import Any, NamedTuple
 
@@ -8,10 +7,12 @@ import numpy as np
 
 from ocp.checks.crosscheck import TRUSTED, CrossCheck
 from ocp.checks.verify import Verification
+from ocp.epi.reproduction import ReproductionNumber
 from ocp.errors import ProblemError
 from ocp.model.declarations import Free
 from ocp.model.problem import Problem, statement_of
 from ocp.report.digits import COST, ROUGH, counted, resolving, rounded
+from ocp.report.outcomes import correlations, outcomes, solved_cases, sound_cases
 from ocp.solution.solution import Solution
 from ocp.studies.benchmarking import Benchmark
 from ocp.studies.comparison import NOTHING, TIED, Comparison
@@ -19,7 +20,8 @@ from ocp.studies.fits.result import Fit
 from ocp.studies.results import Study
 
 MOST_NAMED = 3  # in one sentence; the table has the rest
-SIGNIFICANT = 0.05  # the p value below which an input is said to drive the cost
+MOST_OUTCOMES = 2  # of a study, a sentence for each
+SIGNIFICANT = 0.05  # the p value below which an input is said to drive a result
 ENOUGH_CASES = 20  # with fewer, the middle 90% says no more than the range, and a rank correlation little
 
 
@@ -56,7 +58,8 @@ def _problem(p: Problem) -> Conclusion:
     s = statement_of(p)
     end = "a final time that is free" if isinstance(s.end, Free) else f"{s.end:g}"
     span = f"from t = {s.t0:g} to {end}" + (f" ({s.time_unit})" if s.time_unit else "")
-    used = counted(sum(u.in_use for u in s.controls.values()), "control")
+    count = sum(u.in_use for u in s.controls.values())
+    used = counted(count, "control") if count else "no control"
     goal = f", and seeks the {_best(s.objective.sign)} objective" if s.objective else ""
     origins = p.inputs()["origin"]
     stated = f"The origin of {(origins != 'not stated').sum()} of its {counted(len(origins), 'input')} is stated."
@@ -69,7 +72,9 @@ def _problem(p: Problem) -> Conclusion:
 def _solution(solution: Solution) -> Conclusion:
     name, cost, error = solution.name, rounded(solution.cost, COST), rounded(solution.error, 1)
     if solution.status == "simulated":
-        return Conclusion("simulated", f"Under the given controls {name} costs {cost}. Nothing was optimised.", "plain")
+        outcome = f"costs {cost}" if solution.cost else "was simulated"  # with no objective the cost is 0
+        said = f"Under the given controls {name} {outcome}" if solution.controls else f"The model {name} {outcome}"
+        return Conclusion("simulated", f"{said}. Nothing was optimised.", "plain")
     if solution.status == "optimal":
         said = (
             f"The {_best(solution._details.facts['sign'])} cost found for {name} is {cost}, with an estimated "
@@ -156,31 +161,55 @@ def _comparison(comparison: Comparison) -> Conclusion:
     return Conclusion("conclusion", f"{said}. {sure}", "unsure" if doubted or comparison.timed_out else "good")
 
 
-def sound_cases(study: Study) -> Any:
-    """Which cases were solved with nothing to remark."""
-    return (study.table["status"] == "optimal") & (study.table["reason"] == "")
-
-
 @concluded.register
 def _study(study: Study) -> Conclusion:
-    solved, doubted = study.table[study.table["status"] == "optimal"], int((~sound_cases(study)).sum())
+    solved, doubted = solved_cases(study), int((~sound_cases(study)).sum())
+    simulated = study.task == "simulate"
     if solved.empty:
-        return Conclusion("failed", f"No case of {study.name} was solved to the tolerance, of {len(study.table)}.")
-    many = len(solved) >= ENOUGH_CASES
-    low, middle, high = map(rounded, solved["cost"].quantile([0.05, 0.5, 0.95] if many else [0, 0.5, 1]))
-    said = f"Over {counted(len(solved), 'solved case')} of {study.name}, "
+        done = "could be simulated" if simulated else "was solved to the tolerance"
+        return Conclusion("failed", f"No case of {study.name} {done}, of {len(study.table)}.")
+    said = f"Over {counted(len(solved), 'simulated case' if simulated else 'solved case')} of {study.name}"
+    said += " with the controls off, " if simulated and study._controls else ", "
     if study.task == "compare":
         wins = solved["best"].value_counts()
         said += f"strategy {wins.index[0]} has the best objective of those compared in {wins.iloc[0]}, and "
-    said += f"the median optimal cost is {middle} ({'90% of cases' if many else 'all'} from {low} to {high})."
-    with contextlib.suppress(ProblemError):  # too few cases
-        found = study.prcc().query(f"p_value < {SIGNIFICANT}")["prcc"]
-        if many and len(found):
-            name = found.abs().idxmax()
-            said += f" The cost follows the input {name} most closely (partial rank correlation {found[name]:.2f})."
+    first, *others = (_spread(study, *outcome) for outcome in list(outcomes(study).items())[:MOST_OUTCOMES])
+    said += " ".join([f"the {first}", *(f"The {other}" for other in others)])
     if doubted:
         return Conclusion("attention", f"{said} Cases that failed or carry a remark: {doubted} of {len(study.table)}.")
     return Conclusion("conclusion", said, "good")
+
+
+def _spread(study: Study, column: str, values: Any) -> str:
+    """The median and the range of one result, and the input that it follows most closely."""
+    many = len(values) >= ENOUGH_CASES
+    low, middle, high = map(rounded, values.quantile([0.05, 0.5, 0.95] if many else [0, 0.5, 1]))
+    what = "optimal cost" if column == "cost" and study.task != "simulate" else column
+    said = f"median {what} is {middle} ({'90% of cases' if many else 'all'} from {low} to {high})"
+    table = correlations(study, column) if many else None
+    if table is not None and len(found := table["prcc"][table["p_value"] < SIGNIFICANT]):
+        name = found.abs().idxmax()
+        way = "rises" if found[name] > 0 else "falls"
+        said += f"; it {way} most steadily with {name} (partial rank correlation {found[name]:.2f})"
+    return f"{said}."
+
+
+@concluded.register
+def _reproduction_number(number: ReproductionNumber) -> Conclusion:
+    system, value = number._generations.system, float(number)
+    # As many digits as tell it from 1, which is all that the conclusion hangs on.
+    shown = rounded(value, resolving(value, abs(value - 1)))
+    if shown == "1":
+        meaning = "That is the threshold between a small outbreak growing and dying out."
+    elif value > 1:
+        meaning = "That is above 1, so a small outbreak grows."
+    else:
+        meaning = "That is below 1, so a small outbreak dies out."
+    what = "reproduction number under the given controls" if system.given else "basic reproduction number"
+    if len(number.infected) < number._generations.count:  # one block of several
+        what += f", of {', '.join(number.infected)} alone,"
+    said = f"For {number._generations.asked.p.name} the {what} is {shown}. {meaning}"
+    return Conclusion("conclusion", said, "plain")
 
 
 @concluded.register
@@ -212,7 +241,9 @@ def _benchmark(benchmark: Benchmark) -> Conclusion:
     trials = counted(
         len(table.groupby(["problem", "tol"])), "pair of problem and tolerance", "pairs of problem and tolerance"
     )
-    said = f"By the time to build and solve, {winners.index[0]} is the fastest on {winners.iloc[0]} of {trials}. "
+    leaders = list(winners.index[winners == winners.iloc[0]])
+    who = f"{leaders[0]} is" if len(leaders) == 1 else f"{' and '.join(leaders)} are each"
+    said = f"By the time to build and solve, {who} the fastest on {winners.iloc[0]} of {trials}. "
     said += f"{len(good)} of {counted(len(table), 'run')} ended optimal"
     if good["cost_error"].notna().any():
         said += f", with a true relative error of the cost of at most {rounded(good['cost_error'].max(), ROUGH)}"

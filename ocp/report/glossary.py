@@ -23,9 +23,11 @@ MEANINGS = {
     "of two others does. The rest are on the frontier.",
 }
 PRCC = (
-    "PRCC is the partial rank correlation coefficient: from -1 to 1, how steadily the cost rises with one input "
-    "once the other inputs are allowed for. A small p value means that chance is unlikely to explain it."
+    "PRCC is the partial rank correlation coefficient: from -1 to 1, how steadily a result rises with one input "
+    "once the other inputs are allowed for."
 )
+P_VALUE = "A small p value means that chance is unlikely to explain it."
+ELASTICITY = "An elasticity is the percentage by which the number changes when one value rises by 1%."
 
 
 def totals(accounting: Mapping[str, Any]) -> dict[str, str]:

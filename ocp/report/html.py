@@ -140,8 +140,13 @@ class Document:
             ]
             for k, row in enumerate(flat.itertuples(index=False))
         ]
-        # A heading stands on the same side as what is under it.
-        sides = ["number" if rows and rows[0][k].kind == "number" else "" for k in range(len(names))]
+        # A column stands to one side, heading and all: to the right if it holds a number and no sentence.
+        kinds = [{row[k].kind for row in rows if row[k].text} for k in range(len(names))]
+        sides = ["number" if "number" in found and "long" not in found else "" for found in kinds]
+        rows = [
+            [cell if cell.kind == "long" else cell._replace(kind=side) for cell, side in zip(row, sides, strict=True)]
+            for row in rows
+        ]
         wide = len(names) + any(cell.kind == "long" for row in rows for cell in row) > MOST_ACROSS
         self._with("table", {"columns": list(zip(names, sides, strict=True)), "rows": rows, "stacks": wide})
         return self._with("aside", f"The first {most} of {len(table)} rows.") if len(table) > most else self

@@ -45,6 +45,12 @@ def typeset(section: Section) -> dict[str, Any]:
     return {"lines": lines, "remarks": [_remark(remark) for remark in section.remarks]}
 
 
+def typeset_formula(equation: str) -> dict[str, Any]:
+    """One equation in LaTeX from `mathematics`, in the form that `typeset` gives."""
+    left, _, right = equation.partition(" = ")
+    return {"lines": [(mathml(f"{left} ="), [mathml(right)])], "remarks": []}
+
+
 def _remark(remark: Remark) -> Markup:
     parts = (Markup("<code>{}</code>").format(a) if isinstance(a, str) else _in_words(a) for a in remark[1:])
     return Markup.escape(remark[0]).format(*parts)

@@ -8,12 +8,14 @@ import pandas as pd
 
 from ocp.checks.crosscheck import TRUSTED, CrossCheck
 from ocp.checks.verify import Verification
+from ocp.epi.reproduction import ReproductionNumber
 from ocp.errors import ProblemError
 from ocp.model.vectors import collapse
-from ocp.report.conclusions import sound_cases
+from ocp.report.conclusions import ENOUGH_CASES
 from ocp.report.digits import COST, ROUGH, USUAL, resolving, rounded
-from ocp.report.glossary import PRCC, TITLES, terms
+from ocp.report.glossary import ELASTICITY, P_VALUE, PRCC, TITLES, terms
 from ocp.report.html import Document
+from ocp.report.outcomes import correlations, has_cost, outcomes, solved_cases, sound_cases
 from ocp.report.trajectories import wholes
 from ocp.solution.solution import Solution
 from ocp.studies.benchmarking import Benchmark
@@ -22,8 +24,11 @@ from ocp.studies.fits.result import Fit
 from ocp.studies.results import Study
 
 MOST_PANELS = 24
-QUANTILES = [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]
+LEAST_P = 0.001  # smaller p values rest on the tail of an approximation
+MOST_RESULTS = 6  # of a study, with figures of their own
+QUANTILES = {"least": 0, "5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95, "most": 1}
 NOISE = 1e-12  # of a quantity's largest value: less than this is rounding error, and is shown as 0
+CONTROL_NOISE = 1e-4  # the same for a control, which the solvers hold a little way off its bound
 
 
 @singledispatch
@@ -40,7 +45,8 @@ def _solution(solution: Solution, page: Document) -> None:
         page.text(f"The states jump at t = {', '.join(f'{t:.6g}' for t in solution.jump_times)}.")
     _scenario_costs(solution, page)
     values = solution.to_dataframe()
-    values = values.mask(values.abs() < NOISE * values.abs().max(), 0.0)
+    noise = [CONTROL_NOISE if name in solution.controls else NOISE for name in values]
+    values = values.mask(values.abs() < values.abs().max() * noise, 0.0)
     page.table(
         pd.DataFrame(
             {"start": values.iloc[0], "end": values.iloc[-1], "least": values.min(), "most": values.max()}
@@ -49,7 +55,7 @@ def _solution(solution: Solution, page: Document) -> None:
     )
     if page.figures:
         shown = wholes(solution, (*solution.states, *solution.algebraics, *solution.controls))
-        page.figure(solution.plot(*shown[-MOST_PANELS:]), "States and controls.")
+        page.figure(solution.plot(*shown[-MOST_PANELS:]), "States and controls." if solution.controls else "States.")
 
 
 def _scenario_costs(solution: Solution, page: Document) -> None:
@@ -145,34 +151,78 @@ def _study(study: Study, page: Document) -> None:
     page.text(f"{study!r}.")
     if study.task == "compare":
         page.terms(terms(study._accounting, ("burden", "control_cost")))
-    if (solved := table["status"] == "optimal").any():
-        page.table(table[solved][["cost"]].quantile(QUANTILES).rename_axis("quantile"), digits=USUAL)
-    with contextlib.suppress(ProblemError):  # too few cases
-        correlations = study.prcc().rename(columns={"prcc": "PRCC"})
-        page.heading("Which inputs drive the cost").text(PRCC).table(correlations, digits=ROUGH)
-    if page.figures and (table["status"] == "optimal").any():
-        page.heading("Figures")
-        finals = (name.removeprefix("final ") for name in table if name.startswith("final "))
-        states = collapse(study._vectors, finals)[:MOST_PANELS]
-        for make, caption in (
-            (study.plot, "The cost against each input."),
-            *([(study.plot_bands, "The controls, over all solved cases.")] if study._controls else []),
-            (lambda: study.plot_bands(*states), "The states, over all solved cases."),
-            (study.plot_prcc, "The partial rank correlation (PRCC) of each input with the cost."),
-            (study.plot_acceptability, "Which strategy is the best buy."),
-        ):
-            # Each figure needs something that a study may lack: enough cases, or a comparison.
-            with contextlib.suppress(ProblemError):
-                page.figure(make(), caption)  # type: ignore[operator]
+    values = dict(list(outcomes(study).items())[:MOST_PANELS])
+    if values:
+        spreads = pd.DataFrame([column.quantile(list(QUANTILES.values())) for column in values.values()])
+        page.table(spreads.set_axis(list(QUANTILES), axis=1).rename_axis("result"), digits=USUAL)
+    ranked = {name: found for name in values if (found := correlations(study, name)) is not None}
+    if ranked:
+        _rank_correlations(ranked, len(solved_cases(study)), page.heading("Which inputs matter"))
+    if page.figures and len(solved_cases(study)):
+        _study_figures(study, list(values), list(ranked), page.heading("Figures"))
+    if not has_cost(study):
+        table = table.drop(columns="cost")
     if not sound.all():
-        _cases(table[~sound], ~sound[~sound], 50, page.heading("Cases that need attention"))
-    _cases(table, ~sound, 30 if page.figures else 10, page.heading("Cases"))
+        _cases(study, table[~sound], ~sound[~sound], 50, page.heading("Cases that need attention"))
+    _cases(study, table, ~sound, 30 if page.figures else 10, page.heading("Cases"))
 
 
-def _cases(table: pd.DataFrame, unsound: pd.Series, most: int, page: Document) -> None:
-    digits = dict.fromkeys(table.columns[: table.columns.get_loc("cost") + 1], COST)  # the inputs, then the cost
+def _rank_correlations(ranked: dict[str, pd.DataFrame], cases: int, page: Document) -> None:
+    few = cases < ENOUGH_CASES
+    page.text(f"{PRCC} With only {cases} cases it is a rough guide at best." if few else f"{PRCC} {P_VALUE}")
+    for name, found in ranked.items():
+        shown = found["prcc"].round(3).to_frame(f"PRCC with {name}")
+        if not few:
+            shown["p_value"] = [f"< {LEAST_P}" if p < LEAST_P else p for p in found["p_value"]]
+        page.table(shown, digits={"p_value": ROUGH})
+
+
+def _study_figures(study: Study, results: list[str], ranked: list[str], page: Document) -> None:
+    for name in results[:MOST_RESULTS]:
+        with contextlib.suppress(ProblemError):  # there may be no input
+            page.figure(study.plot(name), f"How {name} varies with each input.")
+        if name in ranked:
+            page.figure(study.plot_prcc(name), f"The partial rank correlation (PRCC) of each input with {name}.")
+    if study._controls and study.task != "simulate":
+        page.figure(study.plot_bands(), "The controls, over all solved cases.")
+    finals = (name.removeprefix("final ") for name in study.table if name.startswith("final "))
+    page.figure(study.plot_bands(*collapse(study._vectors, finals)[:MOST_PANELS]), "The states, over all solved cases.")
+    with contextlib.suppress(ProblemError):  # it needs a case in which every strategy was compared
+        page.figure(study.plot_acceptability(), "Which strategy is the best buy.")
+
+
+def _cases(study: Study, table: pd.DataFrame, unsound: pd.Series, most: int, page: Document) -> None:
+    digits = dict.fromkeys([*study.inputs, "cost"], COST)
     digits |= {"error": 1, "cost_gap": 1, "control_gap": 1}
     page.table(table.rename_axis("case"), most, digits=digits, marked={"reason": unsound, "status": unsound})
+
+
+@describe.register
+def _reproduction_number(number: ReproductionNumber, page: Document) -> None:
+    from ocp.report.mathml import typeset_formula
+
+    try:
+        page._with("equations", typeset_formula(number.latex()))._with("code", str(number.formula))
+    except ProblemError as error:  # it has no closed form
+        page.text(str(error))
+    page.text(f"It comes from the next-generation matrix of the infected states {', '.join(number.infected)}.")
+    if len(number.blocks) > 1:
+        blocks = pd.Series({", ".join(names): value for names, value in number.blocks.items()}, name="number")
+        page.text("It is the largest of the numbers of the sets of states that sustain themselves:")
+        page.table(blocks.rename_axis("states").to_frame(), digits=USUAL)
+    page.heading("The disease-free state, and the controls" if number.controls else "The disease-free state")
+    values = pd.Series(number.disease_free | number.controls, name="value")
+    page.table(values.rename_axis("name").to_frame(), digits=COST)
+    try:
+        slopes = pd.Series(number.elasticities(), name="elasticity", dtype=float)
+    except ProblemError as error:  # at 0, or where two blocks tie
+        page.text(str(error))
+        return
+    slopes = slopes[slopes.abs() > NOISE].sort_values(key=abs, ascending=False)
+    if len(slopes):
+        page.heading("What moves it").text(ELASTICITY).table(slopes.rename_axis("name").to_frame(), digits=3)
+        if page.figures:
+            page.figure(number.plot(), "The elasticities that are not zero.")
 
 
 @describe.register

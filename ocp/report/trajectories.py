@@ -84,7 +84,9 @@ def plot_solution(
     shown = list(names) or wholes(solution, [*solution.states, *others])
     for name in shown:
         solution.costate(name) if costates else solution[name]
-    sheet = panels(shown, given, f"{solution.name}: cost {solution.cost:.7g} ({solution.status})")
+    costless = solution.status == "simulated" and not solution.cost  # as a model with no objective is
+    outcome = "simulated" if costless else f"cost {solution.cost:.7g} ({solution.status})"
+    sheet = panels(shown, given, f"{solution.name}: {outcome}")
     for axis, name in zip(sheet.axes, shown, strict=True):
         if baseline is not None and not costates and not _is_control(solution, name):
             idle = not any(baseline[control].any() for control in baseline.controls)

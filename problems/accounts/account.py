@@ -11,7 +11,7 @@ import pandas as pd
 
 import ocp
 
-from .claims import CONSISTENT, DIFFERS, FITTED, HELD_OUT, MATCHED, PREDICTED, REPRODUCED, UNCHECKABLE, Claim
+from .claims import DIFFERS, FITTED, HELD_OUT, MATCHED, REPRODUCED, UNCHECKABLE, Claim
 from .overview import overview
 
 if TYPE_CHECKING:
@@ -23,6 +23,11 @@ RULE = (
     "A number from printed inputs must match to half a unit of its last digit (or to 1e-5); any other, to 5%. "
     "A match with a figure that the inputs were calibrated or fitted to is no evidence."
 )
+RATIOS = {
+    "IAR": "Infection averted ratio: the infections averted, divided by the recovered.",
+    "ACER": "Average cost-effectiveness ratio: the cost for each infection averted.",
+    "ICER": "Incremental cost-effectiveness ratio: the extra cost for each extra infection averted.",
+}
 GROUPS = {
     HELD_OUT: "Held out of the fit",
     FITTED: "Fitted, and so no evidence",
@@ -170,13 +175,16 @@ class Account:
         page.heading(f"{self.paper}: findings").text(self.citation)
         for finding in self.findings:
             page.text(finding)
+        page.terms({name: said for name, said in RATIOS.items() if any(name in one.claim for one in self._claims)})
         if page.figures:
             for caption, image in self.overviews.values():
                 page.image(image, caption)
         page.heading(f"{self.paper}: the claims").text(RULE)
         for title, group in self.grouped_claims.items():
             digits = {"published": 7, "ours": 7, "difference": 2, "tolerance": 2}
-            shown = group.assign(ours=[_like(*row) for row in zip(group["ours"], group["tolerance"], strict=True)])
+            shown = group.assign(
+                **{key: list(map(_like, group[key], group["tolerance"])) for key in ("ours", "difference")}
+            )
             page.text(f"{title}:").table(shown, digits=digits, marked={"status": group["status"] == DIFFERS})
         if not page.figures:
             return
@@ -194,13 +202,16 @@ class Account:
 
     @property
     def _conclusion(self) -> str:
-        differing, calibrated = self._count(DIFFERS), self._count(MATCHED)
-        said = (
-            f"Of {len(self._claims)} claims of {self.paper}, {differing} {'differs' if differing == 1 else 'differ'} "
-            f"with the {self.inputs} inputs. Reproduced from printed inputs: {self._count(REPRODUCED)}; "
-            f"matched though held out, or consistent in kind: {self._count(PREDICTED) + self._count(CONSISTENT)}; "
-            f"matched by calibration, which is no evidence: {calibrated}; not checkable: {self._count(UNCHECKABLE)}."
+        checked = [claim for claim in self._claims if claim.status not in (DIFFERS, UNCHECKABLE)]
+        fitted = sum(claim.status == MATCHED or claim.fit == FITTED for claim in checked)
+        counts = (
+            (len(checked) - fitted, "holds", "hold"),
+            (fitted, "matches by calibration (which is no evidence)", "match by calibration (which is no evidence)"),
+            (self._count(DIFFERS), "differs", "differ"),
+            (self._count(UNCHECKABLE), "cannot be checked", "cannot be checked"),
         )
+        listed = ", ".join(f"{count} {one if count == 1 else many}" for count, one, many in counts if count)
+        said = f"Of {len(self._claims)} claims of {self.paper}, with the {self.inputs} inputs, {listed}."
         return f"{said} {ocp.report.conclusion(self._comparisons[0])}" if len(self._comparisons) == 1 else said
 
     @property

@@ -1,3 +1,5 @@
+import re
+
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
@@ -30,6 +32,8 @@ def redo(tmp_path, monkeypatch):
         html = page_of(account)
         assert html.index(": findings") < html.index("<img") < html.index("<table")
         assert html.index(f"Of {len(account.claims)} claims of") < html.index(": findings")
+        assert sum(map(int, re.findall(r" (\d+) ", re.search(r"inputs,.*?\.", html)[0]))) == len(table)
+        assert ("Infection averted ratio" in html.partition("<table")[0]) == table.index.str.contains("IAR").any()
         assert html.count("<strong>differs</strong>") == (account.claims["status"] == "differs").sum()
         if inputs == "refitted":
             for p in account.problems:

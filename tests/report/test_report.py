@@ -37,6 +37,15 @@ def test_pages_are_self_contained_and_escape_users_text(make):
     assert "data:image/png" in page and f"ocp {ocp.__version__}" in page and "<table" in result._repr_html_()
 
 
+def test_users_text_stays_text_in_the_report_of_a_reproduction_number():
+    p = ocp.Problem(HOSTILE, horizon=1)
+    S, I = p.state("S", initial=0.9), p.state(f"I{HOSTILE}", initial=0.1)
+    flow = p.parameter(f"b = {HOSTILE}", 2) * S * I - I
+    p.dynamics([-flow, flow])
+    page = ocp.report.Page("").add(ocp.epi.reproduction_number(p, [p.states[1]])).html()
+    assert "<script" not in page and re.search("<mtext>[^<]*&lt;script&gt;", page)
+
+
 def test_plots_show_the_data_on_labelled_axes():
     p = sir(people=1e8)
     solution, baseline = ocp.solve(p), ocp.simulate(p)

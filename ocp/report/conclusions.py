@@ -1,13 +1,12 @@
 """What each kind of result comes to, in a sentence or two."""
 
 from functools import singledispatch
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ocp.checks.crosscheck import TRUSTED, CrossCheck
 from ocp.checks.verify import Verification
-from ocp.epi.reproduction import ReproductionNumber
 from ocp.errors import ProblemError
 from ocp.model.declarations import Free
 from ocp.model.problem import Problem, statement_of
@@ -18,6 +17,9 @@ from ocp.studies.benchmarking import Benchmark
 from ocp.studies.comparison import NOTHING, TIED, Comparison
 from ocp.studies.fits.result import Fit
 from ocp.studies.results import Study
+
+if TYPE_CHECKING:
+    from ocp.epi.reproduction import ReproductionNumber
 
 MOST_NAMED = 3  # in one sentence; the table has the rest
 MOST_OUTCOMES = 2  # of a study, a sentence for each
@@ -194,8 +196,10 @@ def _spread(study: Study, column: str, values: Any) -> str:
     return f"{said}."
 
 
-@concluded.register
-def _reproduction_number(number: ReproductionNumber) -> Conclusion:
+@concluded.register(float)  # naming its own class would load ocp.epi, for half a second, with every table
+def _reproduction_number(number: "ReproductionNumber") -> Conclusion:
+    if not hasattr(number, "elasticities"):
+        raise ProblemError(f"A report cannot show {number!r}.")
     system, value = number._generations.system, float(number)
     # As many digits as tell it from 1, which is all that the conclusion hangs on.
     shown = rounded(value, resolving(value, abs(value - 1)))

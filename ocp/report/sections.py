@@ -2,13 +2,12 @@
 
 import contextlib
 from functools import singledispatch
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ocp.checks.crosscheck import TRUSTED, CrossCheck
 from ocp.checks.verify import Verification
-from ocp.epi.reproduction import ReproductionNumber
 from ocp.errors import ProblemError
 from ocp.model.vectors import collapse
 from ocp.report.conclusions import ENOUGH_CASES
@@ -22,6 +21,9 @@ from ocp.studies.benchmarking import Benchmark
 from ocp.studies.comparison import NOTHING, Comparison
 from ocp.studies.fits.result import Fit
 from ocp.studies.results import Study
+
+if TYPE_CHECKING:
+    from ocp.epi.reproduction import ReproductionNumber
 
 MOST_PANELS = 24
 LEAST_P = 0.001  # smaller p values rest on the tail of an approximation
@@ -197,8 +199,8 @@ def _cases(study: Study, table: pd.DataFrame, unsound: pd.Series, most: int, pag
     page.table(table.rename_axis("case"), most, digits=digits, marked={"reason": unsound, "status": unsound})
 
 
-@describe.register
-def _reproduction_number(number: ReproductionNumber, page: Document) -> None:
+@describe.register(float)  # its conclusion has refused any other float
+def _reproduction_number(number: "ReproductionNumber", page: Document) -> None:
     from ocp.report.mathml import typeset_formula
 
     try:

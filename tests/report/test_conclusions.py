@@ -107,6 +107,8 @@ def test_a_reproduction_number_reports_its_side_of_one_and_its_formula():
     assert "elasticities are undefined" in html(number.with_values(beta=0))
     hosts = ocp.epi.reproduction_number(ocp.problems.load("idisi2025_italy"), ["E", "I1", "I2", "Im"])
     assert "of E, I1, I2 alone, is" in conclusion(hosts.block("E"))
+    with pytest.raises(ocp.ProblemError, match="cannot show 2.5"):
+        html(2.5)
 
 
 def test_a_tie_between_methods_names_both():

@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
+RELEASE := 123274b
+RELEASED := .venv-release-$(RELEASE)
 
 .PHONY: run test lint docs mutants hunt bench calibrate figures
 
@@ -23,8 +25,9 @@ hunt: .venv/.installed-dev
 	$(BIN)/python -m tests.referee.hunt 0 135 pairs
 	$(BIN)/python -m tests.coverage 400
 
-bench: .venv/.installed .venv-peers/.installed
-	$(BIN)/python -m benchmarks --peers $(PEERS)/python
+# PARTS="papers groups" runs only some of the benchmarks.
+bench: .venv/.installed .venv-peers/.installed $(RELEASED)/.installed
+	$(BIN)/python -m benchmarks --peers $(PEERS)/python --release $(RELEASED)/bin/python $(if $(PARTS),--only $(PARTS))
 
 # Derives the papers' refitted inputs afresh, into problems/refitted.json. NAMES="hassan2024" does only some.
 calibrate: .venv/.installed
@@ -54,4 +57,12 @@ docs: .venv/.installed
 .venv-peers/.installed: pyproject.toml
 	test -x $(PEERS)/python || $(PYTHON) -m venv .venv-peers
 	$(PEERS)/python -m pip install --quiet -e ".[peers]"
+	touch $@
+
+# The release that the benchmarks compare with, on the same CasADi and NumPy as the checkout.
+$(RELEASED)/.installed: .venv/.installed
+	test -x $(RELEASED)/bin/python || $(BIN)/python -m venv $(RELEASED)
+	git archive --prefix=release/ --output=$(RELEASED)/release.tar.gz $(RELEASE)
+	$(RELEASED)/bin/python -m pip install --quiet $(RELEASED)/release.tar.gz \
+		$$($(BIN)/python -m pip list --format=freeze | grep -iE '^(casadi|numpy)==')
 	touch $@

@@ -1,109 +1,77 @@
-"""Run every benchmark, and write the results as JSON, CSV, Markdown and a figure."""
+"""Run the benchmarks, and write the results as they come: JSON, CSV, Markdown and a figure."""
 
 import argparse
 import os
 import platform
 import sys
+import time
+import traceback
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 import ocp
-from benchmarks import rivals, timing
-from benchmarks.targets import targets
+from benchmarks.parts import PARTS, Bench
+from benchmarks.processes import Row, Runner
+from benchmarks.rivals import Rivals
+from benchmarks.tables import report
+from ocp.report.performance import plot_work_precision
 from ocp.solution.packaging import versions
 
-PARTS = ("speed", "methods")
-DIRECT_AND_INDIRECT = ("collocation", "multiple_shooting", "indirect")
+UNSAID = ("package", "casadi", "optimum", "reason")
 
 
-def say(row: dict[str, Any]) -> dict[str, Any]:
-    """Show a measurement as it comes."""
-    print(*(f"{value:.3g}" if isinstance(value, float) else value for value in row.values()), file=sys.stderr)
-    return row
+def record(name: str, rows: Iterable[tuple[str, Row]], results: dict[str, list[Row]], out: Path) -> None:
+    """Add a part's rows to the results, and to the files. If the part breaks off, that is a row too."""
+    began, outcome = time.perf_counter(), "done"
+    try:
+        for table, row in rows:
+            said = (f"{v:.3g}" if isinstance(v, float) else v for key, v in row.items() if key not in UNSAID)
+            print(*said, file=sys.stderr)
+            results.setdefault(table, []).append(row)
+            write(table, results, out)
+        if name == "methods":
+            curves = pd.DataFrame([row for row in results["work_precision"] if row["status"] != "not measured"])
+            (out / "work_precision.png").write_bytes(ocp.report.rendered(plot_work_precision(curves, None)))
+    except Exception as error:
+        traceback.print_exc()
+        outcome = f"broke off: {error!r}"
+    results.setdefault("parts", []).append({"part": name, "outcome": outcome, "seconds": time.perf_counter() - began})
+    write("parts", results, out)
 
 
-def speed(peers: str, limit: float, repeats: int) -> dict[str, pd.DataFrame]:
-    """The tables that the targets are judged from. On each instance ocp and the others run back to back."""
-    own, tools = [], []
-    for name in timing.INSTANCES:
-        optimum = timing.optimum(name)
-        own.append(say(timing.own_times(name, repeats, optimum)))
-        for tool in rivals.TOOLS:
-            tools += [say(rivals.run_tool(tool, name, s, peers, limit, repeats, optimum)) for s in rivals.STYLES]
-    runs: list[tuple[object, ...]] = [("intervals", n, method) for method in DIRECT_AND_INDIRECT for n in (200, 2000)]
-    runs += [("steps", n, method) for method in ("collocation", "indirect") for n in (1000, 10_000)]
-    runs += [
-        ("scenarios", n, how + cap) for cap in ("", "+beds") for how in ("collocation", "indirect") for n in (10, 100)
-    ]
-    runs += [("groups", 5), ("groups", 10), ("groups", 20), ("study", 1000, 1), ("study", 1000, 2)]
-    sizes = pd.DataFrame([say(timing.in_new_process(*run)) for run in runs])
-    start_up, tables = timing.start_up(repeats), {"ocp": pd.DataFrame(own), "tools": pd.DataFrame(tools)}
-    return {
-        "targets": targets(tables["ocp"], tables["tools"], sizes, start_up),
-        **tables,
-        "tools_summary": rivals.summary(tables["tools"]),
-        "sizes": sizes,
-        "start_up": pd.DataFrame(start_up.items(), columns=["what", "seconds"]),
-    }
-
-
-def methods(out: Path, repeats: int) -> dict[str, pd.DataFrame]:
-    """The four methods on every bundled problem, and their work against precision on a few."""
-    table = ocp.benchmark(ocp.problems.names(), repeats=repeats).table
-    curves = ocp.benchmark(
-        ["hassan2024", "baroudi2023", "idisi2025_nigeria", "bounded_control", "brachistochrone", "two_strain_tb"],
-        tol=[1e-2, 1e-4, 1e-6, 1e-8],
-        repeats=repeats,
-    )
-    (out / "work_precision.png").write_bytes(ocp.report.rendered(curves.plot()))
-
-    def cell(row: Any) -> str:
-        flag = " (inaccurate)" if row.status == "inaccurate" else ""
-        seconds = row.build_seconds + row.solve_seconds
-        return "failed" if row.status == "failed" else f"{seconds:.2f} s, {row.cost_error:.0e}{flag}"
-
-    cells = table.assign(cell=[cell(row) for row in table.itertuples()]).pivot(
-        index="problem", columns="method", values="cell"
-    )
-    summary = cells.loc[table["problem"].unique(), table["method"].unique()].reset_index()
-    return {"methods": table, "methods_summary": summary, "work_precision": curves.table}
-
-
-def markdown(table: pd.DataFrame) -> str:
-    """A table as Markdown, with three significant digits."""
-    rows = [list(table.columns), ["---"] * len(table.columns), *table.itertuples(index=False)]
-    return "\n".join(
-        "| " + " | ".join(f"{float(f'{c:.3g}'):g}" if isinstance(c, float) else str(c) for c in row) + " |"
-        for row in rows
-    )
+def write(table: str, results: dict[str, list[Row]], out: Path) -> None:
+    """Write one table's rows in full, and the report on all so far."""
+    frame = pd.DataFrame(results[table])
+    ocp.files.write_csv(frame, out / f"{table}.csv")
+    frame.to_json(out / f"{table}.json", orient="records", double_precision=15, indent=1)
+    machine = f"{platform.machine()}, {os.cpu_count()} cores; " + ", ".join(map(" ".join, versions().items()))
+    (out / "report.md").write_text(f"{machine}\n\n{report(results)}\n", encoding="utf-8")
 
 
 def main() -> None:
     """Run the parts asked for."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--peers", required=True, help="the Python of an environment with the other tools")
+    parser.add_argument("--release", required=True, help="the Python of an environment with the release")
     parser.add_argument("--out", type=Path, default=Path("out/bench"))
-    parser.add_argument("--only", choices=PARTS)
-    parser.add_argument("--limit", type=float, default=20, help="seconds for each run of another tool")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", choices=PARTS, nargs="+", default=list(PARTS))
+    parser.add_argument("--limit", type=float, default=8, help="seconds for each run of another tool")
+    parser.add_argument("--repeats", type=int, default=5, help="the most runs that a median is taken over")
+    parser.add_argument("--minutes", type=float, default=27.5, help="after these, what is left is not run")
     options = parser.parse_args()
+    peers, release = (os.path.abspath(python) for python in (options.peers, options.release))
+    for python in (peers, release):
+        if not os.access(python, os.X_OK):
+            parser.error(f"There is no Python at {python}. `make bench` makes both environments.")
     options.out.mkdir(parents=True, exist_ok=True)
-    machine = f"{platform.machine()}, {os.cpu_count()} cores; " + ", ".join(map(" ".join, versions().items()))
-    for part in [options.only] if options.only else PARTS:
-        tables = (
-            speed(options.peers, options.limit, options.repeats)
-            if part == "speed"
-            else methods(options.out, options.repeats)
-        )
-        for name, table in tables.items():
-            ocp.files.write_csv(table, options.out / f"{name}.csv")
-            table.to_json(options.out / f"{name}.json", orient="records", double_precision=15, indent=1)
-        shown = {name: table for name, table in tables.items() if name not in ("tools", "methods", "work_precision")}
-        text = "\n\n".join([machine, *(f"## {name}\n\n{markdown(table)}" for name, table in shown.items())])
-        (options.out / f"{part}.md").write_text(text + "\n")
-        print(text)
+    runner = Runner(60 * options.minutes)
+    bench = Bench(runner, Rivals(runner, peers, options.limit, options.repeats), release, options.repeats)
+    results: dict[str, list[Row]] = {}
+    for name in options.only:
+        record(name, PARTS[name](bench), results, options.out)
+    print((options.out / "report.md").read_text(encoding="utf-8"))
 
 
 if __name__ == "__main__":

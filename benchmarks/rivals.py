@@ -1,79 +1,66 @@
-"""Other tools on the seven continuous paper instances, each answer judged by re-simulating its control."""
+"""Other tools on the bundled problems, each answer judged by re-simulating its control."""
 
-import contextlib
-import json
-import os
-import signal
-import subprocess
 import sys
-import tempfile
-from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import ocp
+from benchmarks import accuracy
+from benchmarks.processes import Row, Runner
 
-TOOLS = ("opti", "rockit", "yapss", "gekko")
-STYLES = ("newcomer", "expert", "expert_bounded")
-RIGHT = 1e-3  # generous to the others: ocp's own answers are held to 1e-6
-
-
-def run_tool(
-    tool: str, name: str, style: str, python: str, limit: float, repeats: int, optimum: float
-) -> dict[str, Any]:
-    """One row. Hand-written CasADi runs beside ocp, on the same CasADi; the rest run under `python`."""
-    row: dict[str, Any] = {"tool": tool, "style": style, "problem": name, "seconds": None, "error": None}
-    with tempfile.TemporaryDirectory() as folder:
-        destination = Path(folder) / "answer.json"
-        command = [sys.executable if tool == "opti" else python, "-m", "benchmarks.peers", tool, name, style]
-        # Its own session, so that the time limit also ends any solver that the tool has spawned.
-        with subprocess.Popen(
-            [*command, str(repeats), str(destination)],
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            env=os.environ | {"TMPDIR": folder},
-            start_new_session=True,
-            text=True,
-        ) as process:
-            try:
-                said = process.communicate(timeout=limit)[1].strip().splitlines()
-                outcome = f"crashed: {said[-1][:80] if said else process.returncode}"
-            except subprocess.TimeoutExpired:
-                outcome = "time limit"
-            finally:
-                with contextlib.suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
-        if not destination.exists():
-            return row | {"outcome": outcome}
-        answer = json.loads(destination.read_text())
-    p = ocp.problems.load(name)
-    controls = zip(p.controls, answer["controls"], strict=True)
-    try:
-        cost = ocp.simulate(p, {n: (answer["times"], values, answer["interpolation"]) for n, values in controls}).cost
-        row["error"] = abs(cost / optimum - 1)
-    except (ocp.ProblemError, ocp.SolveError):
-        pass
-    right = row["error"] is not None and row["error"] <= RIGHT
-    outcome = "reported failure" if not answer["claimed"] else "right" if right else "wrong, reported as success"
-    return row | {"seconds": answer["seconds"], "outcome": outcome, "casadi": answer["casadi"]}
+CLIMBERS = ("opti", "rockit", "yapss")  # whose adapters take constraints
+TOOLS = (*CLIMBERS, "gekko")
+PLAIN = "plain"  # Opti as a newcomer: equal intervals, no scales, and IPOPT's defaults
+INTERVALS = 100
+LADDER = (12, 50, 200, 800)
+START_UP = 20  # seconds allowed for imports and for preparing the task
 
 
-def summary(rows: pd.DataFrame) -> pd.DataFrame:
-    """A cell for each tool and instance: the newcomer's run, and the better of the expert's two."""
-    ranked = rows.assign(wrong=rows["outcome"] != "right", style=rows["style"].str.partition("_")[0])
-    best = (
-        ranked.sort_values(["wrong", "seconds"])
-        .groupby(["tool", "style", "problem"], as_index=False)
-        .first(skipna=False)
-    )
-    cells = [
-        f"{row.seconds:.2f} s, {row.error:.0e}"
-        if not row.wrong
-        else f"wrong by {row.error:.0e}"
-        if row.outcome.startswith("wrong")
-        else row.outcome.partition(":")[0]
-        for row in best.itertuples()
-    ]
-    table = best.assign(cell=cells).pivot(index=["tool", "style"], columns="problem", values="cell")
-    return table[rows["problem"].unique()].reset_index()
+@dataclass(frozen=True)
+class Rivals:
+    """How the other tools are run: under which `python`, with a `limit` in seconds on each of at most `repeats`."""
+
+    runner: Runner
+    python: str
+    limit: float
+    repeats: int
+
+    def run(self, tool: str, name: str, style: str, optimum: float, intervals: int = INTERVALS) -> Row:
+        """One row. Hand-written CasADi runs beside ocp, on the same CasADi."""
+        row: Row = {"tool": tool, "style": style, "problem": name, "intervals": intervals}
+        adapter = "opti" if tool == PLAIN else tool
+        # The yardstick of the main targets is worth more repeats.
+        patience = 2.5 if tool == "opti" and style.startswith("expert") else 0.6
+        command = [sys.executable if adapter == "opti" else self.python, "-m", "benchmarks.peers", adapter, name, style]
+        answer = self.runner.run(
+            [*command, intervals, self.repeats, patience, self.limit], START_UP + patience + self.limit
+        )
+        if "outcome" in answer:
+            return row | {"outcome": answer["outcome"]}
+        row |= {"seconds": answer["seconds"], "casadi": answer["casadi"]}
+        if not answer["claimed"]:
+            return row | {"outcome": "reported failure"}
+        judged = [_judge(name, reading, answer["free_time"], optimum) for reading in answer["readings"]]
+        row |= min(judged, key=lambda errors: errors["error"])
+        return row | {"outcome": "right" if row["error"] <= accuracy.ROUGH else "wrong, reported as success"}
+
+
+def _judge(name: str, reading: Row, free_time: bool, optimum: float) -> dict[str, float]:
+    p, times = ocp.problems.load(name), reading["times"]
+    controls = {n: (times, u, reading["interpolation"]) for n, u in zip(p.controls, reading["controls"], strict=True)}
+    return accuracy.errors(p, controls | ({"tf": times[-1]} if free_time else {}), optimum)
+
+
+def climb(run: Callable[[int], Row], limit: float) -> list[Row]:
+    """Runs on finer and finer meshes, until one is as accurate as ocp is asked to be, or there is no time for more.
+
+    A mesh is not tried if the last one's time, in proportion to the intervals, would come to more than the limit.
+    """
+    rows: list[Row] = []
+    for intervals in LADDER:
+        if rows and rows[-1].get("seconds", 0) * intervals / rows[-1]["intervals"] > limit:
+            break
+        rows.append(run(intervals))
+        if rows[-1].get("error", 1) <= accuracy.SAME or rows[-1]["outcome"] in ("time limit", "out of budget"):
+            break
+    return rows

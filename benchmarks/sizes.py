@@ -1,6 +1,10 @@
-"""One measurement of time and memory, printed as JSON: python -m benchmarks.sizes KIND SIZE [METHOD]."""
+"""One measurement of time and memory: python -m benchmarks.sizes KIND SIZE HOW FILE.
+
+The release runs this file too, as a script, so it imports nothing else from the benchmarks.
+"""
 
 import json
+import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -32,16 +36,21 @@ def steps(count: int, method: str) -> dict[str, Any]:
     return {"outcome": ocp.solve(p, method).status}
 
 
-def groups(count: int, _: str) -> dict[str, Any]:
-    """The cross-check of the SEIR model in groups."""
-    return {"outcome": ocp.crosscheck(ocp.problems.load("seir_groups", groups=count)).verdict}
+def groups(count: int, how: str) -> dict[str, Any]:
+    """The SEIR model in groups, by one method or by a cross-check. Each half of that reports its own time."""
+    p = ocp.problems.load("seir_groups", groups=count)
+    if how != "cross-check":
+        return {"outcome": ocp.solve(p, how).status}
+    check = ocp.crosscheck(p)
+    halves = {"direct_seconds": check.direct, "indirect_seconds": check.indirect}
+    return {"outcome": check.verdict} | {key: half.stats["seconds"] for key, half in halves.items() if half}
 
 
-def study(count: int, workers: str) -> dict[str, Any]:
-    """hassan2024 with its rates varied by 30%."""
+def study(count: int, how: str) -> dict[str, Any]:
+    """hassan2024 with its rates varied by 30%. `how` begins with the number of workers."""
     p = ocp.problems.load("hassan2024")
     cases = ocp.studies.latin_hypercube(count, {n: (0.7 * p.parameters[n], 1.3 * p.parameters[n]) for n in RATES})
-    table = ocp.study(p, cases, workers=int(workers), progress=False).table
+    table = ocp.study(p, cases, workers=int(how.split()[0]), progress=False).table
     return {"outcome": f"{(table['status'] == 'optimal').sum()} optimal"}
 
 
@@ -59,6 +68,16 @@ def scenarios(count: int, option: str) -> dict[str, Any]:
     return {"outcome": ocp.solve(ocp.scenarios(p, cases), method).status}
 
 
+def first_solves(count: int) -> list[float]:
+    """The seconds of some first solves of hassan2024, for a study's cases to be compared with."""
+    seconds = []
+    for _ in range(count):
+        began = time.perf_counter()
+        ocp.solve(ocp.problems.load("hassan2024"))
+        seconds.append(time.perf_counter() - began)
+    return seconds
+
+
 def peak_megabytes() -> float:
     """The most memory that this process has held, as Linux reports it."""
     # getrusage would carry over the peak of the process that started this one.
@@ -66,22 +85,19 @@ def peak_megabytes() -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
-if __name__ == "__main__":
-    kind, size, option = [*sys.argv[1:], ""][:3]
-    work: Callable[[int, str], dict[str, Any]] = {
-        "intervals": intervals,
-        "steps": steps,
-        "groups": groups,
-        "scenarios": scenarios,
-        "study": study,
-    }[kind]
-    work({"intervals": 20, "steps": 5}.get(kind, 2), option)  # loads the libraries
+def measure(kind: str, size: int, how: str) -> dict[str, Any]:
+    """The outcome, the wall-clock seconds, this process's memory, and which ocp did the work."""
+    works: list[Callable[[int, str], dict[str, Any]]] = [intervals, steps, groups, scenarios, study]
+    work = {one.__name__: one for one in works}[kind]
+    work({"intervals": 20, "steps": 5}.get(kind, 2), how)  # loads the libraries
+    firsts = first_solves(4) if work is study else []
     before, began = peak_megabytes(), time.perf_counter()
-    result = work(int(size), option) | {"seconds": time.perf_counter() - began}
-    print(
-        json.dumps(
-            {"kind": kind, "size": int(size), "option": option}
-            | result
-            | {"peak_mb": peak_megabytes(), "added_mb": peak_megabytes() - before}
-        )
-    )
+    result = work(size, how) | {"seconds": time.perf_counter() - began}
+    result |= {"peak_mb": peak_megabytes(), "added_mb": peak_megabytes() - before}
+    if firsts:  # on both sides of the study, since a machine's speed drifts
+        result["first_seconds"] = statistics.median(firsts + first_solves(4))
+    return result | {"package": str(Path(ocp.__file__).resolve().parent), "casadi": ca.__version__}
+
+
+if __name__ == "__main__":
+    Path(sys.argv[4]).write_text(json.dumps(measure(sys.argv[1], int(sys.argv[2]), sys.argv[3])))

@@ -1,79 +1,47 @@
-"""ocp's own speed: on the paper instances, with size, at start-up, and in a study."""
+"""ocp's own speed on one bundled problem: python -m benchmarks.timing KIND PROBLEM REPEATS FILE."""
 
-import gc
 import json
-import statistics
-import subprocess
 import sys
-import time
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
 
 import ocp
+from benchmarks import accuracy
+from benchmarks.clock import timed
+from benchmarks.processes import Row
 
-INSTANCES = [
-    "peter2023",
-    "hassan2024",
-    "baroudi2023",
-    "idisi2025_nigeria",
-    "idisi2025_spain",
-    "idisi2025_italy",
-    "idisi2025_drc",
-]
 # A rate of transmission, which every later quantity depends on.
 NUDGED = {"peter2023": "beta_rh", "baroudi2023": "beta1"}
+PATIENCE = 1.5
 
 
-def median_seconds(work: Callable[[], object], repeats: int) -> float:
-    """The median wall-clock time of `work`."""
-    seconds = []
-    for _ in range(repeats):
-        gc.collect()
-        began = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - began)
-    return statistics.median(seconds)
-
-
-def own_times(name: str, repeats: int, best_cost: float) -> dict[str, Any]:
-    """Seconds for a first solve, an indirect one and a cross-check, each from stating the problem; and a re-solve."""
+def first_solve(name: str, repeats: int) -> Row:
+    """Seconds from stating the problem to its answer, and that answer's errors."""
     p = ocp.problems.load(name)
+    optimum = accuracy.optimum(p)
+    seconds, solution = timed(lambda: ocp.solve(ocp.problems.load(name)), repeats, 2 * PATIENCE)
+    return {"outcome": solution.status, "optimum": optimum, "first": seconds} | accuracy.errors(p, solution, optimum)
+
+
+def every_solve(name: str, repeats: int) -> Row:
+    """A first solve; the other methods and a cross-check, also from stating the problem; and a re-solve."""
+    p, row = ocp.problems.load(name), first_solve(name, repeats)
     first, rate = ocp.solve(p), NUDGED.get(name, "beta_h")
-    return {
-        "problem": name,
-        "first": median_seconds(lambda: ocp.solve(ocp.problems.load(name)), repeats),
-        "indirect": median_seconds(lambda: ocp.solve(ocp.problems.load(name), "indirect"), repeats),
-        "crosscheck": median_seconds(lambda: ocp.crosscheck(ocp.problems.load(name)), repeats),
-        "again": median_seconds(
-            lambda: ocp.solve(p.with_values(**{rate: 1.05 * p.parameters[rate]}), guess=first), repeats
-        ),
-        "error": abs(ocp.simulate(p, first).cost / best_cost - 1),
+    works: dict[str, Callable[[], object]] = {
+        "multiple_shooting": lambda: ocp.solve(ocp.problems.load(name), "multiple_shooting"),
+        "indirect": lambda: ocp.solve(ocp.problems.load(name), "indirect"),
+        "crosscheck": lambda: ocp.crosscheck(ocp.problems.load(name)),
+        "again": lambda: ocp.solve(p.with_values(**{rate: 1.05 * p.parameters[rate]}), guess=first),
     }
+    for what, work in works.items():
+        try:
+            row[what] = timed(work, repeats, PATIENCE)[0]
+        except ocp.SolveError:
+            row["outcome"] += f", but {what} failed"
+    return row
 
 
-def optimum(name: str) -> float:
-    """The re-simulated cost of a much tighter solve."""
-    p = ocp.problems.load(name)
-    return ocp.simulate(p, ocp.solve(p, tol=1e-8)).cost
-
-
-def in_new_process(*arguments: object) -> dict[str, Any]:
-    """A measurement from `benchmarks.sizes`, which needs a process of its own to see its memory."""
-    command = [sys.executable, "-m", "benchmarks.sizes", *map(str, arguments)]
-    return dict(json.loads(subprocess.run(command, capture_output=True, text=True, check=True).stdout))
-
-
-def start_up(repeats: int) -> dict[str, float]:
-    """Seconds for a new interpreter to do each thing."""
-    commands = {
-        "import ocp": ["-c", "import ocp"],
-        "ocp --help": ["-m", "ocp", "--help"],
-        "import ocp, with the solvers": ["-c", "import ocp; ocp.Problem; ocp.solve"],
-    }
-
-    def timed(words: list[str]) -> float:
-        return median_seconds(
-            lambda: subprocess.run([sys.executable, *words], capture_output=True, check=True), repeats
-        )
-
-    return {name: timed(words) for name, words in commands.items()}
+if __name__ == "__main__":
+    kind, problem, count, destination = sys.argv[1:]
+    measure = {"first": first_solve, "every": every_solve}[kind]
+    Path(destination).write_text(json.dumps(measure(problem, int(count))))

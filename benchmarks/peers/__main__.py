@@ -1,30 +1,40 @@
-"""One tool on one problem, in its own process: python -m benchmarks.peers TOOL PROBLEM STYLE REPEATS FILE."""
+"""One tool on one problem: python -m benchmarks.peers TOOL PROBLEM STYLE INTERVALS REPEATS PATIENCE LIMIT FILE."""
 
 import importlib
 import json
-import statistics
+import signal
 import sys
-import time
 from pathlib import Path
 
 import casadi as ca
 import numpy as np
 
-from benchmarks.peers.task import Task
+from benchmarks.clock import timed
+from benchmarks.peers.task import Answer, Task
 
-QUICK = 5.0  # seconds: slower runs are not repeated
-
-tool, problem, style, repeats, destination = sys.argv[1:]
+tool, problem, style, intervals, repeats, patience, limit, destination = sys.argv[1:]
 adapter = importlib.import_module(f"benchmarks.peers.with_{tool}")
 ca.load_nlpsol("ipopt")  # loading is an import, and imports are left out
-task, seconds = Task(problem, style), []
-for _ in range(int(repeats)):
-    began = time.perf_counter()
-    answer = adapter.solve(task)
-    seconds.append(time.perf_counter() - began)
-    controls = np.clip(answer.controls, task.lower[:, None], task.upper[:, None])
-    result = {"seconds": statistics.median(seconds), "claimed": bool(answer.claimed), "casadi": ca.__version__}
-    result |= {"times": answer.times.tolist(), "controls": controls.tolist(), "interpolation": answer.interpolation}
-    Path(destination).write_text(json.dumps(result))
-    if seconds[-1] > QUICK:
-        break
+task = Task(problem, style, int(intervals))
+
+
+def solve() -> Answer:
+    """One run. The alarm ends the process, even in the middle of a solver's own code."""
+    signal.setitimer(signal.ITIMER_REAL, float(limit))
+    found: Answer = adapter.solve(task)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    return found
+
+
+seconds, answer = timed(solve, int(repeats), float(patience))
+readings = [
+    {
+        "times": one.times.tolist(),
+        "controls": np.clip(one.controls, task.lower[:, None], task.upper[:, None]).tolist(),
+        "interpolation": one.interpolation,
+    }
+    for one in (answer, answer.other)
+    if one
+]
+result = {"seconds": seconds, "claimed": bool(answer.claimed), "casadi": ca.__version__, "free_time": task.free_time}
+Path(destination).write_text(json.dumps(result | {"readings": readings}))

@@ -3,7 +3,6 @@ import json
 import numpy as np
 
 import ocp
-from benchmarks import rivals
 from ocp.studies import benchmarking
 from tests.models import lq
 
@@ -18,11 +17,6 @@ def test_every_run_is_a_row_with_its_true_error():
     own = table[table["problem"] == "scalar"]
     assert np.allclose(own["cost_error"], (own["cost"] / np.tanh(1) - 1).abs(), atol=1e-9)
     assert len(result.plot().axes) == 2
-
-
-def test_the_hand_written_rival_is_judged_by_resimulation():
-    for optimum, outcome in ((2.0911143, "right"), (2.0, "wrong, reported as success")):
-        assert rivals.run_tool("opti", "hassan2024", "expert", "", 120, 1, optimum)["outcome"] == outcome
 
 
 def test_errors_are_measured_even_if_the_tightest_solve_fails(monkeypatch):

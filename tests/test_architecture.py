@@ -16,6 +16,7 @@ LAYERS = [
         "errors",
         "interrupts",
         "progress",
+        "cores",
         "model",
         "files",
         "journal",

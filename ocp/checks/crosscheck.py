@@ -4,11 +4,13 @@ import math
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ocp.checks.causes import cause_of
 from ocp.checks.gaps import Gaps, gaps_between
 from ocp.checks.verify import Verification, verify_model
+from ocp.cores import shared_out
 from ocp.errors import Deadline, ProblemError, SolveError
 from ocp.files.spelling import printable
 from ocp.indirect.failures import OutOfReach
@@ -139,12 +141,12 @@ def crosscheck(
     if isinstance(method_of(direct), Sweep) or not isinstance(method_of(indirect), Sweep):
         raise ProblemError(f"Expected a direct and an indirect method, got direct={direct!r}, indirect={indirect!r}.")
     warn_of_unused(model)
-    return Examination(model, direct, indirect, tolerance_of(tol), time_limit, starts, seed).run(guess)
+    return Examination(model, direct, indirect, tolerance_of(tol), time_limit, starts, seed, p).run(guess)
 
 
 @dataclass(frozen=True, eq=False)
 class Examination:
-    """The steps of one cross-check."""
+    """The steps of one cross-check. Given the `problem` that the model is of, a worker may take the indirect half."""
 
     model: Model
     direct: Method = "collocation"
@@ -153,7 +155,35 @@ class Examination:
     time_limit: float | None = None
     starts: int = 1
     seed: int = 0
+    problem: Problem | None = None
     _cut_short: list[Method] = field(default_factory=list, init=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A model does not pickle, so it is made anew."""
+        if self.problem is None:
+            raise TypeError("An examination can be pickled only with its problem.")
+        return Examination.of, (
+            self.problem,
+            self.direct,
+            self.indirect,
+            self.tol,
+            self.time_limit,
+            self.starts,
+            self.seed,
+        )
+
+    @staticmethod
+    def of(
+        p: Problem,
+        direct: Method,
+        indirect: Method,
+        tol: float,
+        time_limit: float | None,
+        starts: int = 1,
+        seed: int = 0,
+    ) -> "Examination":
+        """The examination of a problem."""
+        return Examination(model_of(p), direct, indirect, tol, time_limit, starts, seed, p)
 
     @progress_line("Cross-checking")
     def run(self, guess: Any = None) -> CrossCheck:
@@ -164,8 +194,7 @@ class Examination:
         return check
 
     def _judged(self, guess: Any) -> CrossCheck:
-        first = self._attempt(self.direct, guess, starts=self.starts)
-        second = self._attempt(self.indirect, None if isinstance(guess, Solution) else guess, starts=self.starts)
+        first, second = self._halves(guess)
         if isinstance(first, SolveError):
             found = second if isinstance(second, Solution) else None
             other = "The indirect answer stands alone." if found else "The indirect method gave no answer either."
@@ -176,6 +205,19 @@ class Examination:
             stopped = SolveError(f"The indirect method stopped short: {second.stats['limited_by']}.")
             return self._without_second_opinion(first, stopped)
         return self._compared(first, second)
+
+    def _halves(self, guess: Any) -> list[Solution | SolveError]:
+        """What each method makes of the problem on its own."""
+        halves = [(self.direct, guess), (self.indirect, None if isinstance(guess, Solution) else guess)]
+        with shared_out([partial(self._half, *half) for half in halves]) as results:
+            found = list(results)
+        self._cut_short.extend(method for _, cut_short in found for method in cut_short)
+        return [answer for answer, _ in found]
+
+    def _half(self, method: Method, guess: Any) -> tuple[Solution | SolveError, list[Method]]:
+        """An attempt that leaves this examination as it is, and so returns what the time limit cut short."""
+        apart = replace(self)
+        return apart._attempt(method, guess, starts=self.starts), apart._cut_short
 
     def _is_no_opinion(self, indirect: Solution, direct: Solution) -> bool:
         """Whether the indirect method stopped short, with nothing to show against the direct answer."""

@@ -4,12 +4,14 @@ import contextlib
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ocp.checks.crosscheck import TRUSTED, CrossCheck, Examination
+from ocp.cores import shared_out
 from ocp.errors import MAX_STRATEGIES, Deadline, OutOfTime, ProblemError, SolveError, unknown_name, whole
 from ocp.files.spelling import printable
 from ocp.interrupts import interruptible
@@ -183,9 +185,12 @@ def compare(
     field_ = _Field(p, chosen, direct, indirect, tol, time_limit)
     with progress_line(f"{p.name}: strategies", len(chosen), progress) as advance:
         field_.do_nothing()
-        for label in sorted(chosen, key=lambda label: len(chosen[label])):
-            field_.examine(label)
-            advance()
+        labels = sorted(chosen, key=lambda label: len(chosen[label]))
+        tasks = [partial(_first_check, p, chosen[label], direct, indirect, tol, time_limit) for label in labels]
+        with shared_out(tasks) as first_checks:
+            for label, check in zip(labels, first_checks, strict=True):
+                field_.enter(label, check)
+                advance()
     order = [NOTHING, *chosen]
     solutions = {label: field_.solutions[label] for label in order if label in field_.solutions}
     rows = {label: field_.row(label, ledger) for label in order}
@@ -238,6 +243,13 @@ def strategies_of(p: Problem, strategies: Strategies) -> dict[Any, tuple[str, ..
     return labelled
 
 
+def _first_check(
+    p: Problem, controls: tuple[str, ...], direct: Method, indirect: Method, tol: float, time_limit: float | None
+) -> CrossCheck:
+    """The cross-check of one strategy, which owes nothing to any other."""
+    return Examination.of(p.only(*controls), direct, indirect, tol, time_limit).run()
+
+
 @dataclass(eq=False)
 class _Field:
     """The strategies' answers, gathered from the smallest sets of controls to the largest."""
@@ -276,17 +288,18 @@ class _Field:
                     self.solutions[NOTHING] = simulate(idle)
                     self.notes[NOTHING] = f"Doing nothing {fault}. It serves as the baseline all the same."
 
-    def examine(self, label: Any) -> None:
-        model = model_of(self.p.only(*self.chosen[label]))
-        examination = Examination(model, self.direct, self.indirect, self.tol, self.time_limit)
-        check, notes = examination.run(), []
+    def enter(self, label: Any, check: CrossCheck) -> None:
+        """Take in a strategy's first cross-check, and solve again if one of its subsets did better."""
+        notes = []
         timed_out = check.timed_out
         subset = self._better_subset(label, check.best)
         if subset is not None:
+            own = self.p.only(*self.chosen[label])
+            examination = Examination.of(own, self.direct, self.indirect, self.tol, self.time_limit)
             first, again = check.best, examination.run(guess=self.solutions[subset])
             timed_out |= again.timed_out
-            if again.best and (first is None or model.eq.sign * (again.best.cost - first.cost) < 0):
-                check = again
+            if again.best and (first is None or examination.model.eq.sign * (again.best.cost - first.cost) < 0):
+                check = replace(again, timed_out=timed_out)
             was = "failed" if first is None else f"stopped at a local optimum ({first.cost:.8g})"
             notes.append(
                 f"The first solve {was}, worse than the subset {subset!r}; it was solved again from that answer."

@@ -4,19 +4,18 @@ import pickle
 import sys
 import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from ocp.cores import ONE_THREAD, WAKE_SECONDS, alone
 from ocp.interrupts import shielded
 from ocp.studies.job import Job, Result, failed, run_case
 
 Case = tuple[str, dict[str, Any]]
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 FOREIGN_WINDOW = 512  # cases in flight on an executor of unknown size
 IDLE_SECONDS = 20  # after which the workers of a killed study end by themselves
-WAKE_SECONDS = 1  # on Windows, Ctrl-C cannot interrupt a wait that has no end
 
 
 def dispatch(
@@ -27,7 +26,7 @@ def dispatch(
 
     waiting, packed = deque(cases), pickle.dumps(job)
     if executor is None and workers == 1:
-        yield from ((key, job.run(values)) for key, values in waiting)
+        yield from ((key, _on_one_core(job.run, values)) for key, values in waiting)
         return
     if executor is not None:
         lost: list[Case] = []
@@ -48,12 +47,18 @@ def dispatch(
         yield from _one_by_one(packed, suspects)
 
 
+def _on_one_core(run: Callable[..., Result], *arguments: Any) -> Result:
+    """A study shares out its cases, so a case shares out nothing."""
+    with alone():
+        return run(*arguments)
+
+
 def _one_by_one(packed: bytes, suspects: list[Case]) -> Iterator[tuple[str, Result]]:
     """A dead worker takes every case in flight with it. Alone, a case can only have itself to blame."""
-    alone = deque(suspects)
-    while alone:
+    waiting = deque(suspects)
+    while waiting:
         guilty: list[Case] = []
-        yield from _on_new_pool(packed, alone, 1, guilty, window=1)
+        yield from _on_new_pool(packed, waiting, 1, guilty, window=1)
         yield from ((key, failed("The worker process died twice on this case.", lasting=False)) for key, _ in guilty)
 
 
@@ -85,7 +90,7 @@ def _drain(
                 case = waiting.popleft()
                 try:
                     with shielded():
-                        future = executor.submit(run_case, packed, case[1])
+                        future = executor.submit(_on_one_core, run_case, packed, case[1])
                 except Exception:  # each kind of executor has its own way to say that it is closed
                     lost.append(case)
                 else:

@@ -99,14 +99,12 @@ def groups(bench: Bench) -> Rows:
 
 
 def sizes(bench: Bench) -> Rows:
-    """Start-up, studies, and growth with intervals, steps and scenarios."""
+    """Start-up, studies, and growth with intervals and steps."""
     for what, words in START_UPS.items():
         yield "start_up", {"what": what} | _start_up(words, bench.repeats)
-    both = ("collocation", "indirect")
     runs = [("study", 100, "1 worker"), ("study", 400, "2 workers")]
     runs += [("intervals", n, how) for how in ("collocation", "multiple_shooting", "indirect") for n in (200, 2000)]
-    runs += [("steps", n, how) for how in both for n in (1000, 10_000)]
-    runs += [("scenarios", n, how + cap) for cap in ("", "+beds") for how in both for n in (10, 100)]
+    runs += [("steps", n, how) for how in ("collocation", "indirect") for n in (1000, 10_000)]
     for kind, size, how in runs:
         yield "sizes", bench.sized(kind, size, how, limit=60 if kind == "study" else 30)
 
@@ -122,6 +120,13 @@ def methods(bench: Bench) -> Rows:
             yield table, row | {"problem": name}
 
 
+def scenarios(bench: Bench) -> Rows:
+    """Growth with the number of scenarios that one plan must serve."""
+    for how in ("collocation", "indirect", "collocation+beds", "indirect+beds"):
+        for count in (10, 100):
+            yield "sizes", bench.sized("scenarios", count, how, limit=20)
+
+
 def _start_up(words: list[str], repeats: int) -> Row:
     start = partial(subprocess.run, [sys.executable, *words], capture_output=True, check=True, timeout=20)
     try:
@@ -130,4 +135,5 @@ def _start_up(words: list[str], repeats: int) -> Row:
         return {"outcome": f"failed: {type(error).__name__}"}
 
 
-PARTS = {part.__name__: part for part in (papers, groups, constrained, sizes, methods)}
+# Those that no target depends on come last, where a run that is short of time loses them.
+PARTS = {part.__name__: part for part in (papers, groups, constrained, sizes, methods, scenarios)}

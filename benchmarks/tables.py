@@ -20,6 +20,8 @@ FAILURES = {
     "time limit": "time limit",
     "free end": "end conditions",
     "path constraint": "path constraint",
+    "state constraint": "path constraint",
+    "no delays": "delays",
     "nan": "NaN",
     "converge": "no convergence",
 }
@@ -109,7 +111,7 @@ def _cell(runs: Sequence[Row], error: float) -> str:
         return _timing(best["seconds"], best["error"])
     if judged := [row for row in runs if "error" in row]:
         nearest = min(judged, key=lambda row: row["error"])
-        return f"at best {nearest['error']:.0e}, in {nearest['seconds']:.2f} s"
+        return f"at best {nearest['error']:.1e}, in {nearest['seconds']:.2f} s"
     return runs[-1]["outcome"].partition(":")[0] if runs else ""
 
 

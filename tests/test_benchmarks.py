@@ -147,7 +147,7 @@ def test_only_a_tool_of_the_same_accuracy_can_beat_ocp():
     assert (found["goddard"], found["rayleigh"]) == ((0.5, "missed"), (math.inf, "met"))
     assert (found["van_der_pol"], found["bryson_denham"][1]) == ((0, "missed"), "not measured")
     same, rough = (tables.constrained(own, tools, error)[0] for error in (accuracy.SAME, accuracy.ROUGH))
-    assert (same["YAPSS"], rough["YAPSS"]) == ("at best 1e-04, in 0.10 s", "0.10 s, 1e-04")
+    assert (same["YAPSS"], rough["YAPSS"]) == ("at best 1.0e-04, in 0.10 s", "0.10 s, 1e-04")
 
 
 def test_the_papers_targets_need_every_instance():

@@ -8,7 +8,7 @@ import yapss.math
 
 from benchmarks.peers.task import Answer, Task
 
-SAMPLES = 3200  # of the controls, over the horizon
+SAMPLES = 1600  # of the controls, over the horizon
 
 
 def _mesh(task: Task) -> tuple[int, int]:
@@ -74,10 +74,12 @@ def _dense(phase: Any, task: Task) -> tuple[Any, Any]:
         return phase.time_c, phase.control
     segments, points = _mesh(task)
     edges = task.mesh(segments) * phase.time[-1] / task.horizon
-    s = np.linspace(0, 1, 17 if task.expert else max(SAMPLES // segments, 8) + 1)
+    s = np.linspace(0, 1, 17 if task.expert else max(SAMPLES // segments, 4) + 1)
     nodes = (phase.time_c[:points] - edges[0]) / (edges[1] - edges[0])
-    resampling = np.vander(s, points) @ np.linalg.inv(np.vander(nodes))
+    # A chord lies above a parabola by h² u'' / 12 on average. Taking that off keeps the control's integral.
+    basis = np.linalg.inv(np.vander(nodes)).T
+    resampling = np.array([np.polyval(b, s) - s[1] ** 2 / 12 * np.polyval(np.polyder(b, 2), s) for b in basis])
     times = edges[:-1, None] + np.diff(edges)[:, None] * s
     times[:-1, -1] -= 1e-9 * task.horizon
-    values = np.reshape(phase.control, (task.nu, segments, points)) @ resampling.T
+    values = np.reshape(phase.control, (task.nu, segments, points)) @ resampling
     return times.ravel(), values.reshape(task.nu, -1)

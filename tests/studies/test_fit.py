@@ -54,6 +54,19 @@ def test_intervals_hold_the_true_values(kind):
     assert sum(coverage.covered(kind, seed) for seed in range(4)).min() >= 3
 
 
+def test_an_interval_follows_the_profile_where_the_model_is_not_linear():
+    p, x = decay(), np.exp(-2 * T) + 10 * NOISE
+    fit = ocp.fit(p, {"t": T, "x": x}, ["k", "x"], starts=1)
+
+    def rise(k):
+        curve = np.exp(-k * T)
+        return (x @ x - (x @ curve) ** 2 / (curve @ curve)) / fit.objective - 1
+
+    best, low, high = fit.table.loc["k", ["value", "low", "high"]]
+    assert [rise(low), rise(high)] == pytest.approx([stats.t.ppf(0.975, 6) ** 2 / 6] * 2, rel=0.04)
+    assert high - best > 3 * (best - low)
+
+
 def test_an_initial_value_that_another_depends_on():
     fit = ocp.fit(school(), IN_BED, ["beta", "gamma", "first"], starts=1)
     matches(fit, 3590.281915, [1.789643, 0.455413, 0.551959], [0.105349, 0.018793, 0.282189])
@@ -203,7 +216,7 @@ def test_a_table_that_is_read_beyond_its_grid():
 
 def test_a_one_sided_interval_and_streaks_are_remarked_on():
     fit = ocp.fit(decay(lambda p: p.parameter("k", 5)), {"t": T, "x": 0.005 * (T < 0.4) + 2 * NOISE}, "k", starts=1)
-    assert any("is too short" in note for note in fit.notes)
+    assert any("'k' is too small" in note for note in fit.notes) and fit.table["high"]["k"] == np.inf
     t = np.linspace(0.1, 4, 40)
     assert "run in streaks" in ocp.fit(decay(), {"t": t, "x": 1 / (1 + t)}, "k", starts=1).notes[-1]
 

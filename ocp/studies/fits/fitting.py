@@ -18,6 +18,7 @@ from ocp.numerics.departures import departure
 from ocp.progress import progress_line
 from ocp.solution.simulate import RTOL, Controls
 from ocp.studies.fits import remarks, scrutiny
+from ocp.studies.fits.intervals import intervals
 from ocp.studies.fits.observations import LEAST_MEAN, by_rows_of, observations_of
 from ocp.studies.fits.precision import Precision, precision_of
 from ocp.studies.fits.predictions import Predictor
@@ -136,7 +137,7 @@ def _assessed(p: Problem, search: Search, ends: list[Point]) -> Fit:
     notes += remarks.on_the_estimates(unknowns.names, point.values, errors, precision)
     for side in scrutiny.flat_sides(point, around):
         name, end = unknowns.names[side.unknown], side.values[side.unknown]
-        notes.append(f"The interval of {name!r} is too short: at its end, {end:.4g}, the fit is hardly worse.")
+        notes.append(f"The standard error of {name!r} is too small: at {end:.4g}, the fit is hardly worse.")
     notes += remarks.on_the_residuals(search.data, point, precision)
     return Fit(
         _with_estimates(p, unknowns.by_name(point.values), errors),
@@ -147,6 +148,7 @@ def _assessed(p: Problem, search: Search, ends: list[Point]) -> Fit:
         unknowns,
         point.values,
         errors,
+        intervals(search, point, errors, precision, around),
         precision,
         search.data,
         _curves(search.data.times, point.means, point.slopes, precision),

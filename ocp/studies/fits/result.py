@@ -49,6 +49,7 @@ class Fit:
     _unknowns: Unknowns
     _values: Array
     _errors: Array
+    _intervals: Array
     _precision: Precision
     _data: Observations
     _at_rows: Curves
@@ -89,10 +90,9 @@ class Fit:
         """A row for each estimate: its value, standard error, 95% interval within the bounds, and a note."""
         import pandas as pd
 
-        margin, inside = self._precision.quantile * self._errors, self._unknowns.inside
         notes = np.where(np.isinf(self._errors), "undetermined", np.where(self._precision.held, "on its bound", ""))
         columns = {"value": self._values, "error": self._errors}
-        columns |= {"low": inside(self._values - margin), "high": inside(self._values + margin), "note": notes}
+        columns |= {"low": self._intervals[0], "high": self._intervals[1], "note": notes}
         return pd.DataFrame(columns, index=pd.Index(self._unknowns.names, name="name"))
 
     @property
@@ -123,9 +123,11 @@ class Fit:
                 f"{' '.join(self.notes)}"
             )
         errors, kept = np.nan_to_num(self._errors), list[Array]()
-        correlations = np.nan_to_num(correlations_of(self._precision.covariance, self._errors))
+        # Of a matrix's roots only the symmetric one is the same whatever signs rounding gives the eigenvectors.
+        strengths, ways = np.linalg.eigh(np.nan_to_num(correlations_of(self._precision.covariance, self._errors)))
+        root = ways * np.sqrt(strengths.clip(0)) @ ways.T
         for _ in range(MOST_DRAWS):
-            draws = self._values + errors * rng.multivariate_normal(0 * errors, correlations, count, method="eigh")
+            draws = self._values + errors * (rng.standard_normal((count, len(errors))) @ root)
             kept += list(draws[(self._unknowns.inside(draws) == draws).all(axis=1)])
             if len(kept) >= count:
                 return pd.DataFrame(kept[:count], columns=list(self._unknowns.names))

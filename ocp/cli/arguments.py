@@ -133,7 +133,15 @@ def parser() -> argparse.ArgumentParser:
     add("--controls", metavar="FILE", help="a table of controls, or a saved solution (default: all are off)")
     add("--save", metavar="FILE.npz", help="save the result")
     command(
-        "r0", "the reproduction number, and its elasticities", "problem", "infected", "levels", "latex", "plot", "csv"
+        "r0",
+        "the reproduction number, and its elasticities",
+        "problem",
+        "infected",
+        "levels",
+        "latex",
+        "plot",
+        "csv",
+        "report",
     )
     add = command("reproduce", "redo a bundled paper and test its claims", "report").add_argument
     add("paper", help="a paper's name, or 'all'")

@@ -223,21 +223,25 @@ def run_study(options: Namespace) -> Exit:
         print_json(_records(table))
     else:
         print(study)
-        shown = table[[name for name in table if not name.startswith("final ") and name not in ("tf", "error")]]
+        costs = ("cost",) if statement_of(p).objective else ()
+        unshown = {"tf", "error", "cost"}.difference(costs)
+        shown = table[[name for name in table if not name.startswith("final ") and name not in unshown]]
         print_table(shown.rename_axis("case").head(20))
         if len(table) > 20:
             print(f"... and {len(table) - 20} more cases; --csv saves them all.")
-        _print_correlations(study)
+        _print_correlations(study, (*costs, *study.measures))
     save_outputs(options, study.plot_bands if table["status"].isin(SOUND).any() else None, table, study, p)
     verdicts = [*table.get("verdict", ()), *study.strategies.get("verdict", ())]
     return _code([*table["status"], *verdicts])
 
 
-def _print_correlations(study: Any) -> None:
+def _print_correlations(study: Any, columns: tuple[str, ...]) -> None:
     import pandas as pd
 
+    if not columns:
+        return
     with contextlib.suppress(ProblemError):  # there may be too few cases
-        found = pd.DataFrame({name: study.prcc(name)["prcc"] for name in ("cost", *study.measures)})
+        found = pd.DataFrame({name: study.prcc(name)["prcc"] for name in columns})
         print("\nPartial rank correlations with the inputs:")
         print_table(found.round(3))
 

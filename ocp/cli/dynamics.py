@@ -38,7 +38,7 @@ def run_simulate(options: Namespace) -> Exit:
         print_table(table)
     if options.save:
         run.save(options.save)
-    save_outputs(options, run.plot, values, run, *[p][: cost is not None])
+    save_outputs(options, run.plot, values, run, p)
     return Exit.SUCCESS
 
 
@@ -74,5 +74,5 @@ def run_r0(options: Namespace) -> Exit:
         print(headline, f"   {said}", *details, sep="\n")
         if slopes:
             print_table(table.sort_values("elasticity", key=abs, ascending=False))
-    save_outputs(options, number.plot, table)
+    save_outputs(options, number.plot, table, number)
     return Exit.SUCCESS

@@ -115,7 +115,7 @@ class _Text(StrPrinter):
 
     def _print_Over(self, total: Any) -> str:
         body, index, *others = map(self._print, total.args)
-        return f"Σ_{index}{''.join(f'≠{other}' for other in others)}({body})"
+        return f"Σ_{index}{'≠' * bool(others)}{','.join(others)}({body})"
 
 
 class _Latex(LatexPrinter):
@@ -135,8 +135,11 @@ class _Latex(LatexPrinter):
         return self._print_Before(instant, "+")
 
     def _print_Over(self, total: Any, exp: str | None = None) -> str:
-        body, indices = self._print(total.args[0]), r" \ne ".join(map(self._print, total.args[1:]))
-        text = rf"\sum_{{{indices}}} " + (rf"\left({body}\right)" if total.args[0].could_extract_minus_sign() else body)
+        body, index, *others = map(self._print, total.args)
+        if total.args[0].is_Add or total.args[0].could_extract_minus_sign():
+            body = rf"\left({body}\right)"
+        indices = rf"{index} \ne {','.join(others)}" if others else index
+        text = rf"\sum_{{{indices}}} {body}"
         return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
     def _needs_mul_brackets(self, factor: Any, first: bool = False, last: bool = False) -> bool:

@@ -204,7 +204,8 @@ def _reproduction_number(number: "ReproductionNumber", page: Document) -> None:
     from ocp.report.mathml import typeset_formula
 
     try:
-        page._with("equations", typeset_formula(number.latex()))._with("code", str(number.formula))
+        condition = f"  # for {' = '.join(number.assumed_zero)} = 0" if number.assumed_zero else ""
+        page._with("equations", typeset_formula(number.latex()))._with("code", f"{number.formula}{condition}")
     except ProblemError as error:  # it has no closed form
         page.text(str(error))
     page.text(f"It comes from the next-generation matrix of the infected states {', '.join(number.infected)}.")

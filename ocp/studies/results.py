@@ -108,7 +108,7 @@ class Study:
             column: A numeric column of the table, such as "cost" or one of the `measures`.
         """
         import pandas as pd
-        from scipy import stats
+        from scipy import special, stats
 
         numeric = [name for name in self.table.select_dtypes("number") if name not in self.inputs]
         if column not in numeric:
@@ -128,7 +128,9 @@ class Study:
             a, b = (ranks[:, [k, -1]] - others @ np.linalg.lstsq(others, ranks[:, [k, -1]])[0]).T
             # Nothing is left to correlate if the other inputs explain either side entirely.
             r = a @ b / np.sqrt((a @ a) * (b @ b)) if min(a @ a, b @ b) > 1e-12 else np.nan
-            found.append((r, 2 * stats.t.sf(abs(r) * np.sqrt(freedom / max(1 - r**2, 1e-300)), freedom)))
+            chance = 2 * stats.t.sf(abs(r) * np.sqrt(freedom / max(1 - r**2, 1e-300)), freedom)
+            # Of all the orders of so many cases, two are perfectly correlated by chance.
+            found.append((r, np.maximum(chance, 2 / special.factorial(len(ranks)))))
         return pd.DataFrame(found, pd.Index(varied, name="input"), ["prcc", "p_value"])
 
     def acceptability(self, willingness: Any = None) -> "pd.DataFrame":

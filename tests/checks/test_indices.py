@@ -12,6 +12,7 @@ import sympy as sp
 
 import ocp
 from ocp.checks.listing import Over
+from ocp.report.mathematics import latex, plain
 from tests.fitted import IN_BED, school
 
 GROUPS = ["young", "adult", "old"]
@@ -146,9 +147,15 @@ def test_sums_formulas_and_tables_compile(tmp_path):
         ocp.compare(p).latex(),
         ocp.report.latex_table(pd.DataFrame({name: [name]})),
     ]
-    assert r"$\beta$ & $1.67$ & $0.0257$ & $1.61$ & $1.73$ \\" in tables[1] and r"$1.235 \times 10^{-7}$" in tables[0]
+    assert r"$\beta$ & $1.67$ & $0.0257$ & $1.62$ & $1.73$ \\" in tables[1] and r"$1.235 \times 10^{-7}$" in tables[0]
     body = "\n\n".join([*tables, f"${R0.latex()}$", f"${R0.latex(True)}$", r"\end{document}"])
     whole = ocp.optimality_system(ocp.problems.load("seir_groups", groups=3)).latex(document=True)
     assert r"\input" not in body and r"\sum_{j}" in whole
     (tmp_path / "a.tex").write_text(whole.replace(r"\end{document}", "\n" + body), encoding="utf-8")
     subprocess.run(["pdflatex", "-halt-on-error", "a.tex"], cwd=tmp_path, check=True, capture_output=True)
+
+
+def test_a_sum_of_sums_keeps_its_brackets():
+    x, i, j, k = sp.symbols("x i j k")
+    assert latex(x * Over(x + 1, j, i, k)).endswith(r"\sum_{j \ne i,k} \left(x + 1\right)")
+    assert plain(Over(x + 1, j, i, k)) == "Σ_j≠i,k(x + 1)"

@@ -55,7 +55,8 @@ def test_r0(run):
     assert "R0 = 2\n   = β/γ" in run("r0 sir.py --infected I")
     found = json.loads(run(f"r0 sir.py --infected I --control {U}=0.25 --at S=0.5 --json"))
     assert found["R0"] == pytest.approx(0.75) and found["elasticities"]["gamma"] == pytest.approx(-1)
-    assert r"\frac{\beta}{\gamma}" in run("r0 sir.py --infected I --latex")
+    assert r"\frac{\beta}{\gamma}" in run("r0 sir.py --infected I --latex --report r0.html")
+    assert "<math" in Path("r0.html").read_text(encoding="utf-8")
 
 
 def test_wide_tables_and_equations_fit(run):

@@ -7,6 +7,7 @@ import numpy as np
 from ocp.indirect.delayed import DelayedPasses
 from ocp.indirect.failures import broken_constraint, cannot_impose, failure
 from ocp.indirect.grid import Grid, Iterate
+from ocp.indirect.iterated import IteratedPasses, can_iterate, short_enough
 from ocp.indirect.law import ControlLaw
 from ocp.indirect.options import Sweep
 from ocp.indirect.passes import Passes
@@ -58,7 +59,8 @@ def by_sweeps(task: Task, method: Sweep, progress: Progress) -> Attempt:
         return None, progress
     patience = PATIENCE if method.newton else method.max_sweeps
     sweeper = Sweeper(method.max_sweeps - progress.sweeps, patience, task.deadline, progress.damping)
-    grid, iterate, converged = _swept(task, method, sweeper, progress)
+    kind, aims = _passes_for(task.model, method, progress)
+    grid, iterate, converged = _swept(task, method, sweeper, aims, kind)
     edges = progress.edges if iterate is None else grid.edges
     progress = replace(progress, edges=edges, sweeps=progress.sweeps + sweeper.sweeps, damping=sweeper.damping)
     work = {"sweeps": sweeper.sweeps, "iterations": sweeper.sweeps, "effort": sweeper.sweeps * grid.unknowns}
@@ -67,9 +69,9 @@ def by_sweeps(task: Task, method: Sweep, progress: Progress) -> Attempt:
         candidate = grid.candidate(iterate)
         said += f": cost {user_cost(task.model, candidate.trajectory):.10g}"
         task.journal.note(said, **work)
-        broken = broken_constraint(task.model, candidate.trajectory, ROUGH_SLACK if progress.rough else task.tol)
+        broken = broken_constraint(task.model, candidate.trajectory, ROUGH_SLACK if aims.rough else task.tol)
         if broken is None:
-            return candidate, progress
+            return candidate, replace(progress, rough=aims.rough)
         if not method.newton:
             raise cannot_impose(task.model, broken, candidate.trajectory)
         task.journal.note(f"the sweeps break {task.model.eq.path_rows[broken[0]].name!r}")
@@ -84,14 +86,26 @@ def by_sweeps(task: Task, method: Sweep, progress: Progress) -> Attempt:
     return None, replace(progress, guess=guess, scales=scales_of(task.model, guess), sweeping=False)
 
 
-def _swept(task: Task, method: Sweep, sweeper: Sweeper, progress: Progress) -> tuple[Grid, Iterate | None, bool]:
+def _passes_for(model: Model, method: Sweep, progress: Progress) -> tuple[type[Passes], Progress]:
+    """How to cross the intervals, and the progress with the edges that this needs."""
+    if can_iterate(model, progress.edges, progress.scales):
+        short = short_enough(progress.edges, progress.scales)
+        if len(short) <= (method.max_intervals + 1 if method.refine else len(progress.edges)):
+            # Such a grid is fine enough for a tight answer. A rough one would only have it split for no gain.
+            return IteratedPasses, replace(progress, edges=short, rough=progress.rough and model.constrained)
+    return DelayedPasses if model.eq.nw else Passes, progress
+
+
+def _swept(
+    task: Task, method: Sweep, sweeper: Sweeper, progress: Progress, kind: type[Passes]
+) -> tuple[Grid, Iterate | None, bool]:
     edges = marchable(task.model, progress.edges, progress.scales) if method.refine else progress.edges
     grid, guess, iterate = Grid(task.model, edges), progress.guess, None
     enough, aim = (ROUGH, ROUGH) if progress.rough else (task.tol / 100, max(task.tol**2, 1e-14))
     may_regrid = method.refine and task.model.time.divisible
     most = min(method.max_intervals, OUTGROWN * grid.count) if method.newton else method.max_intervals
     for _ in range(MOST_REGRIDS):
-        passes = (DelayedPasses if task.model.eq.nw else Passes)(grid, progress.scales.x)
+        passes = kind(grid, progress.scales.x)
         states = passes.forward(grid.controls(guess.u))
         jumps = np.where(np.cumsum(np.isnan(states.jumps)) > 1, 0.0, np.nan_to_num(states.jumps, nan=1.0))
         if np.isfinite(states.cost) and (jumps.max() < 10 * UNRESOLVED or not may_regrid):

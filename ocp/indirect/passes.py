@@ -1,6 +1,7 @@
 """The forward pass for the states and the backward pass for the costates, each one call into CasADi."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -61,8 +62,6 @@ class Passes:
 
     def __init__(self, grid: Grid, x_scale: Array) -> None:
         self.grid, self.model, self.x_scale = grid, grid.model, x_scale
-        forward, backward = self.steps()
-        self._forward, self._backward = (f.mapaccum("pass", grid.count, {"base": -1}) for f in (forward, backward))
         self.v = np.zeros(0)
         self._start = self.model.initial_state(self.v)
 
@@ -70,6 +69,10 @@ class Passes:
         """(x, data, scale) to (end, nodes, cost), and (λ at the end, data, x at the nodes) to (start, nodes)."""
         eq = self.model.eq
         return eq.cached("passes", lambda: eq.time.choose(_lobatto, _recurrence)(eq))
+
+    @cached_property
+    def _chains(self) -> list[ca.Function]:
+        return [step.mapaccum("pass", self.grid.count, {"base": -1}) for step in self.steps()]
 
     def _data(self, controls: Array) -> Array:
         grid, count = self.grid, self.grid.count
@@ -80,11 +83,11 @@ class Passes:
     def crossed(self, controls: Array) -> list[Array]:
         """The state at the end of each interval, the states at its nodes, and its cost."""
         scale = np.tile(self.x_scale, self.grid.count)
-        return run(self._forward, self._start, self._data(controls), scale, may_fail=True)
+        return run(self._chains[0], self._start, self._data(controls), scale, may_fail=True)
 
     def crossed_back(self, states: Forward, last: Array) -> list[Array]:
         """The costate at the start of each interval, and those at its nodes, from the last interval to the first."""
-        return run(self._backward, last, self._data(states.controls)[::-1], states.x[::-1], may_fail=True)
+        return run(self._chains[1], last, self._data(states.controls)[::-1], states.x[::-1], may_fail=True)
 
     @np.errstate(all="ignore")
     def forward(self, controls: Array) -> Forward:

@@ -262,7 +262,8 @@ class Equations:
     @cached_property
     def parabolic(self) -> Array:
         """Which controls H is a polynomial of degree at most 2 in."""
-        return np.array([bool(ca.is_quadratic(self.H, self.u[k])) for k in range(self.nu)], dtype=bool)
+        jointly = self.nu > 1 and ca.is_quadratic(self.H, self.u)
+        return np.array([bool(jointly or ca.is_quadratic(self.H, self.u[k])) for k in range(self.nu)], dtype=bool)
 
     @cached_property
     def depends_on_states(self) -> Array:
@@ -295,6 +296,11 @@ class Equations:
             before = labels.copy()
             np.minimum.at(labels, np.append(rows, columns), before[np.append(columns, rows)])
         return labels
+
+    @property
+    def most_linked(self) -> int:
+        """How many states the largest of the `parts` has."""
+        return int(np.bincount(self.parts).max())
 
     def moved_by(self, control: int) -> Array:
         """Which states a control moves, directly or through other states."""

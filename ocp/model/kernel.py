@@ -11,6 +11,8 @@ import numpy as np
 from ocp.interrupts import check_interrupt, quiet
 from ocp.model.declarations import Array
 
+BATCH = 50_000  # numbers in and out of one call: CasADi takes longer to set up a larger map than to run it
+
 
 def run(function: ca.Function, *inputs: Array, may_fail: bool = False) -> list[Array]:
     """The nonzeros of each output, flat. With `may_fail`, what a failure left undone is NaN."""
@@ -68,6 +70,7 @@ class Kernel:
         self._mapped = lru_cache(maxsize=4)(self.function.map)
         self._sizes = [symbol.numel() for symbol in inputs]
         self._nonzeros = [self.function.nnz_out(k) for k in range(len(outputs))]
+        self._batch = BATCH // max(sum(self._sizes) + sum(self._nonzeros), 1)
 
     @cached_property
     def patterns(self) -> list[tuple[Array, Array]]:
@@ -80,12 +83,20 @@ class Kernel:
         leads = {np.shape(a)[:-1] for a in inputs} - {()}
         lead = np.broadcast_shapes(*leads) if len(leads) != 1 else leads.pop()
         count, flat = math.prod(lead), []
+        batch = max(min(count, self._batch), 1)
         for size, given in zip(self._sizes, inputs, strict=True):
-            flat.append(np.empty(count * size))
+            shape = (batch,) if np.ndim(given) < 2 else lead  # what all points share is copied only for one batch
+            flat.append(np.empty(math.prod(shape) * size))
             if size:  # most problems leave several arguments empty
-                flat[-1].reshape(*lead, size)[...] = given
+                flat[-1].reshape(*shape, size)[...] = given
         outputs = [np.full(count * size, np.nan) for size in self._nonzeros]
-        _run_into(self._mapped(count), flat, outputs, may_fail)
+        if count == batch:
+            _run_into(self._mapped(count), flat, outputs, may_fail)
+        for first in range(0, count, batch) if count > batch else ():
+            first = min(first, count - batch)
+            arguments = [a if a.size == batch * n else a[first * n :] for a, n in zip(flat, self._sizes, strict=True)]
+            results = [a[first * n :] for a, n in zip(outputs, self._nonzeros, strict=True)]
+            _run_into(self._mapped(batch), arguments, results, may_fail)
         return [output.reshape(*lead, size) for output, size in zip(outputs, self._nonzeros, strict=True)]
 
     def matrix(self, k: int, nonzeros: Array) -> Array:

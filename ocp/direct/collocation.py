@@ -8,8 +8,10 @@ import numpy as np
 
 from ocp.direct.mesh import Mesh
 from ocp.direct.options import DirectMethod
-from ocp.direct.program import Answer, Term
+from ocp.direct.program import Answer
 from ocp.direct.stages import Stage
+from ocp.direct.sums import Sums, long_sums
+from ocp.direct.terms import Term
 from ocp.direct.transcription import Clock, Transcription
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
@@ -48,6 +50,7 @@ class _Radau(Transcription):
         self.nodes = self.state_nodes = polynomials.radau(degree)
         self.weights = polynomials.weights(self.nodes)[:, None]
         self.slopes = polynomials.differentiation((0.0, *self.nodes), self.nodes)
+        self.sums = None if stage.other_algebra else long_sums(model.eq)
         super().__init__(model, mesh, guess, scales, stage)
 
     def add_dynamics(self) -> None:
@@ -70,13 +73,28 @@ class _Radau(Transcription):
             joined = np.concatenate([np.broadcast_to(b, (*shape, b.shape[-1])) for b in blocks], axis=2)
             return joined.reshape(-1, joined.shape[2])
 
+        sums, sum_rows = self._add_sums()
         self.program.add_term(
-            eq.cached(("collocation", moving), lambda: _point_term(eq, moving)),
-            by_point(self.x, self.inputs, self.clock_unknowns[:, None]),
+            eq.cached(("collocation", moving, self.sums), lambda: _point_term(eq, moving, self.sums)),
+            by_point(self.x, self.inputs, self.clock_unknowns[:, None], sums),
             by_point(self.model.inside(np.array(self.nodes))[:, None], self.clock_data[:, None]),
-            by_point(self.defects, self.total_rows, self.path_rows),
-            by_point(np.ones(eq.nx), self.weights * np.ones(eq.nq), np.ones(eq.ng)),
+            by_point(self.defects, self.total_rows, self.path_rows, sum_rows),
+            by_point(np.ones(eq.nx), self.weights * np.ones(eq.nq), np.ones(eq.ng), np.ones(sums.shape[-1])),
         )
+
+    def _add_sums(self) -> tuple[Array, Array]:
+        """An unknown and a row for each long sum at each node."""
+        model, guess, edges, eq = self.model, self.guess, self.mesh.edges, self.model.eq
+        if self.sums is None:
+            return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+        duals = np.zeros(eq.nx), np.zeros(eq.ng), np.zeros(eq.nq)
+        if guess.lam is not None:
+            duals = guess.duals(model, self.nodes, edges)
+        values, slopes, size = self.sums.guess(model, guess.points(model, self.nodes, edges), duals, self.scales)
+        unknowns = self.program.unknowns(values, size)
+        rows = self.program.rows(slopes * self.weights * np.diff(edges)[:, None, None], size)
+        self.program.add_linear(rows, unknowns, -1.0)
+        return unknowns, rows
 
     def read_intervals(self, answer: Answer, edges: Array) -> tuple[Nodes, Array, Array, Array]:
         x, multipliers = answer.values[self.states], answer.multipliers[self.defects]
@@ -89,7 +107,10 @@ class _Radau(Transcription):
         return (0.0, *self.nodes), x, lam, shares * np.diff(edges)[:, None]
 
 
-def _point_term(eq: Equations, moving: bool) -> Term:
+def _point_term(eq: Equations, moving: bool, sums: Sums | None) -> Term:
     clock, s = Clock.of(eq, moving), ca.SX.sym("s")
-    outputs = ca.vertcat(*clock.equations(eq, s, eq.x, eq.inputs))
-    return Term(ca.vertcat(eq.x, eq.inputs, clock.unknowns), ca.vertcat(s, clock.data), outputs)
+    unknowns, data = ca.vertcat(eq.x, eq.inputs, clock.unknowns), ca.vertcat(s, clock.data)
+    if sums is None:
+        return Term(unknowns, data, ca.vertcat(*clock.equations(eq, s, eq.x, eq.inputs)))
+    f, q, g, meanings = sums.equations(*clock.arguments(eq, s, eq.x, eq.inputs), sums.symbols)
+    return Term(ca.vertcat(unknowns, sums.symbols), data, ca.vertcat(clock.length * f, clock.length * q, g, meanings))

@@ -10,6 +10,7 @@ from ocp.interrupts import interruptible, quiet
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found", SETTLED)
 INFEASIBLE = ("Infeasible_Problem_Detected", "Restoration_Failed", "Not_Enough_Degrees_Of_Freedom")
+AMD, METIS, QAMD = 0, 5, 6  # MUMPS's orderings
 
 
 def run_ipopt(
@@ -19,6 +20,7 @@ def run_ipopt(
     tol: float,
     max_iterations: int,
     path_rows: bool,
+    long_rows: bool,
     seconds: float,
     verbose: bool,
     stoppable: bool,
@@ -41,7 +43,8 @@ def run_ipopt(
         # join the rows of the chosen constants, and the factors fill in. The scaling by matching can take minutes.
         "mumps_permuting_scaling": 0,
         "mumps_scaling": 8,
-        "mumps_pivot_order": 6,
+        # Only nested dissection sees that the rows of long sums part the groups. It saves seven eighths of the work.
+        "mumps_pivot_order": METIS if long_rows else QAMD,
         "mumps_mem_percent": 100,
         "min_refinement_steps": 0,
         "print_level": 5 if verbose else 0,
@@ -70,7 +73,7 @@ def run_ipopt(
     if stage.barrier is not None:
         ipopt |= {"mu_strategy": "monotone", "mu_init": stage.barrier}
     if stage.other_algebra:
-        ipopt |= {"mumps_pivot_order": 0, "mumps_scaling": 7, "mumps_pivtol": 1e-4, "min_refinement_steps": 1}
+        ipopt |= {"mumps_pivot_order": AMD, "mumps_scaling": 7, "mumps_pivtol": 1e-4, "min_refinement_steps": 1}
     options = {
         "ipopt": ipopt,
         "print_time": False,

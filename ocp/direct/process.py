@@ -42,9 +42,18 @@ class Watcher(ca.Callback):  # type: ignore[misc]
         rows = {"f": 1, "g": len(self.lower)}.get(ca.nlpsol_out(k))
         return ca.Sparsity(0, 0) if rows is None else ca.Sparsity.dense(rows, 1)
 
-    def eval(self, outputs: list[ca.DM]) -> list[int]:
-        """1 to stop."""
-        cost, g = float(outputs[1]), outputs[2].full().ravel()
+    def has_eval_buffer(self) -> bool:
+        """Arrays are far quicker to hand over than CasADi's matrices."""
+        return True
+
+    def eval_buffer(self, outputs: list[memoryview], answer: list[memoryview]) -> int:
+        """Answer 1 to stop."""
+        cost, g = (np.frombuffer(outputs[k] or b"") for k in (1, 2))
+        np.frombuffer(answer[0])[0] = self.stops_at(cost[0], g)
+        return 0
+
+    def stops_at(self, cost: float, g: np.ndarray) -> bool:
+        """Whether an iterate with this cost and these constraints is to be the last."""
         violation = np.maximum(self.lower - g, g - self.upper).max(initial=0.0)
         self.idle += 1
         if violation < CLOSER * self.violation and self.violation > FEASIBLE:
@@ -53,18 +62,33 @@ class Watcher(ca.Callback):  # type: ignore[misc]
             self.cost, self.idle = cost, 0
         self.count += 1
         if cost < -RUNAWAY and self.count >= self.patience:
-            return [1]
+            return True
         if violation < FEASIBLE and 2 * self.idle >= self.patience:
             self.status = SETTLED
-        return [int(self.status == SETTLED or self.idle >= self.patience)]
+        return self.status == SETTLED or self.idle >= self.patience
 
 
-def call(nlp: ca.Function, options: dict[str, Any], inputs: dict[str, Any], patience: int | None) -> dict[str, Any]:
-    """IPOPT's outputs as flat arrays, with its status and its count of iterations."""
+def call(
+    nlp: ca.Function,
+    options: dict[str, Any],
+    inputs: dict[str, Any],
+    patience: int | None,
+    built: dict[str, ca.Function] | None = None,
+) -> dict[str, Any]:
+    """IPOPT's outputs as flat arrays, with its status and its count of iterations. `built` keeps the last solver."""
     watching = {} if patience is None else {"iteration_callback": Watcher(inputs, patience)}
-    solver = ca.nlpsol("direct", "ipopt", nlp, options | watching)
-    found, stats = solver(**inputs), solver.stats()
-    outputs = {key: found[key].full().ravel() for key in ("x", "f", "lam_g")}
+    built, key = {} if built is None or watching else built, repr(options)
+    solver = built.pop(key, None) or ca.nlpsol("direct", "ipopt", nlp, options | watching)
+    buffer, evaluate = solver.buffer()
+    given = {name: np.ascontiguousarray(values, dtype=float) for name, values in inputs.items()}
+    outputs = {name: np.full(solver.nnz_out(name), np.nan) for name in ("x", "f", "lam_g")}
+    for name, values in given.items():
+        buffer.set_arg(solver.index_in(name), memoryview(values))  # type: ignore[arg-type]
+    for name, values in outputs.items():
+        buffer.set_res(solver.index_out(name), memoryview(values))  # type: ignore[arg-type]
+    evaluate()
+    built.clear()
+    built[key], stats = solver, buffer.stats()
     status = stats["return_status"]
     if watching and status == "User_Requested_Stop":
         status = watching["iteration_callback"].status

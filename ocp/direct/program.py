@@ -3,32 +3,21 @@
 Everything goes in and comes out in the user's units: scaling and its inverse live here alone.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
+from ocp.direct.assembly import Assembly, Placed, Places
 from ocp.direct.process import call, call_within
+from ocp.direct.terms import Term
 from ocp.model.declarations import Array
+from ocp.model.kernel import run
 
-SEARCHED = 30_000  # nodes: in a larger graph, finding repeated subexpressions takes longer than evaluating them
+REMEMBERED, SMALL = 3, 10_000  # so many assemblies are kept, if they have no more unknowns than this
 
-
-class Term:
-    """A function of some unknowns `z` and some data, with its exact sparse derivatives."""
-
-    def __init__(self, z: ca.SX, data: ca.SX, outputs: ca.SX) -> None:
-        weights = ca.SX.sym("weights", outputs.numel())
-        hessian = ca.triu(ca.hessian(ca.dot(weights, outputs), z)[0])
-        self.value = _function("value", [z, data], ca.densify(outputs))
-        self.jacobian = _function("jacobian", [z, data], ca.jacobian(outputs, z))
-        self.hessian = _function("hessian", [z, data, weights], hessian)
-
-
-def _function(name: str, inputs: list[ca.SX], output: ca.SX) -> ca.Function:
-    plain = ca.Function(name, inputs, [output])
-    return ca.Function(name, inputs, [output], {"cse": True}) if plain.n_nodes() < SEARCHED else plain
+Assemblies = dict[Hashable, Assembly]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +60,15 @@ class Answer:
 
 
 class Program:
-    """Minimise row 0, subject to bounds on the other rows and on the unknowns. Rows without bounds are left out."""
+    """Minimise row 0, subject to bounds on the other rows and on the unknowns. Rows without bounds are left out.
+
+    It takes its assembly from those `known` if it can, and leaves it there for the next.
+    """
 
     OBJECTIVE = 0
 
-    def __init__(self, cost_scale: float) -> None:
+    def __init__(self, cost_scale: float, known: Assemblies) -> None:
+        self._known = known
         self._unknowns, self._rows = _Vector(), _Vector()
         self._rows.add(1.0, cost_scale, -np.inf, np.inf)
         self._linear: list[list[Array]] = []
@@ -112,19 +105,16 @@ class Program:
         guess, scale, lower, upper = self._unknowns.attributes()
         multipliers, row_scale, row_lower, row_upper = self._rows.attributes()
         kept = np.isfinite(row_lower) | np.isfinite(row_upper)
-        problem, derivatives = self._assemble(scale, row_scale, kept)
-        nlp = ca.Function("nlp", problem, ["x", "p"], ["f", "g"])
-        start = {"x0": np.clip(guess, lower, upper) / scale}
+        assembly, parameters = self._assemble(scale, row_scale, kept)
+        start = {"x0": np.clip(guess, lower, upper) / scale, "p": parameters}
         if warm and np.isfinite(multipliers).all():
             start["lam_g0"] = (multipliers * row_scale / row_scale[0])[kept]
             # The multipliers of the bounds are whatever the others leave of the gradient.
-            gradient = derivatives["grad_f"](start["x0"], [])[1]
-            pull = gradient + ca.mtimes(derivatives["jac_g"](start["x0"], [])[1].T, start["lam_g0"])
-            start["lam_x0"] = -np.nan_to_num(pull.full().ravel())
+            start["lam_x0"] = -np.nan_to_num(run(assembly.pull, *start.values())[0])
         bounds = {"lbg": (row_lower / row_scale)[kept], "ubg": (row_upper / row_scale)[kept]}
         inputs = start | bounds | {"lbx": lower / scale, "ubx": upper / scale}
-        job = nlp, options | derivatives, inputs, patience
-        found = call_within(seconds, *job) if seconds < np.inf else call(*job)
+        job = assembly.nlp, options | assembly.derivatives, inputs, patience
+        found = call_within(seconds, *job) if seconds < np.inf else call(*job, assembly.solvers)
         if found is None:
             return Answer(np.clip(guess, lower, upper), multipliers, np.nan, "Maximum_WallTime_Exceeded", 0)
         multipliers = np.eye(1, len(kept))[0]
@@ -132,66 +122,17 @@ class Program:
         values, cost = np.clip(found["x"] * scale, lower, upper), float(found["f"][0]) * row_scale[0]
         return Answer(values, multipliers, cost, found["status"], found["iterations"])
 
-    def _assemble(self, scale: Array, row_scale: Array, kept: Array) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
-        n, m = len(scale), 1 + int(kept.sum())
-        renumbered = np.append(self.OBJECTIVE, np.where(kept, np.cumsum(kept), m)[1:])
-        w, none = ca.MX.sym("w", n), ca.MX.sym("p", 0)
-        lam_f, lam_g = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", m - 1)
-        unscaled, lam = w * ca.DM(scale), ca.vertcat(lam_f, lam_g, 0)
+    def _assemble(self, scale: Array, row_scale: Array, kept: Array) -> tuple[Assembly, Array]:
+        height = 1 + int(kept.sum())
+        renumbered = np.append(self.OBJECTIVE, np.where(kept, np.cumsum(kept), height)[1:])
         rows, columns, coefficients = (np.concatenate(parts) for parts in zip(*self._linear, strict=True))
-        coefficients = coefficients * scale[columns] / row_scale[rows]
-        rows, columns, coefficients = (a[kept[rows]] for a in (renumbered[rows], columns, coefficients))
-        pattern, place = _pattern(rows - 1, columns, m - 1, n)
-        linear = ca.MX(ca.DM(pattern, ca.DM(np.bincount(place, coefficients, pattern.nnz()))))
-        values, jacobian, hessian = _Sum(), _Sum(), _Sum()
-        for use in self._uses:
-            count, term, rows = len(use.unknowns), use.term, renumbered[use.rows]
-            z = ca.reshape(unscaled[use.unknowns.ravel().tolist()], -1, count)
-            data = ca.MX(ca.reshape(ca.DM(use.data.ravel()), use.data.shape[1], count))
-            weight = use.weight / row_scale[use.rows]
-            values.add(term.value.map(count)(z, data), rows, 0, weight)
-            i, j = term.jacobian.sparsity_out(0).get_triplet()
-            at = use.unknowns[:, j]
-            jacobian.add(term.jacobian.map(count)(z, data), rows[:, i], at, weight[:, i] * scale[at])
-            i, j = term.hessian.sparsity_out(0).get_triplet()
-            a, b = use.unknowns[:, i], use.unknowns[:, j]
-            # Two arguments of a term can be one unknown, and then both triangles land on the diagonal.
-            factor = scale[a] * scale[b] * np.where((a == b) & (np.array(i) != np.array(j)), 2, 1)
-            pull = ca.reshape(lam[rows.ravel().tolist()] * ca.DM(weight.ravel()), -1, count)
-            hessian.add(term.hessian.map(count)(z, data, pull), np.minimum(a, b), np.maximum(a, b), factor)
-        stacked = ca.densify(values.matrix(0, m, 1))
-        f, g = stacked[0], stacked[1:, :] + ca.mtimes(linear, w)
-        return {"x": w, "p": none, "f": f, "g": g}, {
-            "grad_f": ca.Function("grad_f", [w, none], [f, ca.densify(jacobian.matrix(0, 1, n).T)]),
-            "jac_g": ca.Function("jac_g", [w, none], [g, jacobian.matrix(1, m, n) + linear]),
-            "hess_lag": ca.Function("hess_lag", [w, none, lam_f, lam_g], [hessian.matrix(0, n, n)]),
-        }
-
-
-class _Sum:
-    """A sparse matrix whose entries are weighted sums of the nonzeros of some expressions."""
-
-    def __init__(self) -> None:
-        self.sources: list[ca.MX] = []
-        self.entries: list[list[Array]] = []
-
-    def add(self, expression: ca.MX, rows: Array, columns: Any, weights: Array) -> None:
-        """Each nonzero of `expression`, times its weight, goes to its row and column."""
-        self.sources.append(ca.sparsity_cast(expression, ca.Sparsity.dense(expression.nnz(), 1)))
-        self.entries.append([a.ravel() for a in np.broadcast_arrays(rows, columns, weights)])
-
-    def matrix(self, first: int, last: int, width: int) -> ca.MX:
-        """Rows `first` up to `last`."""
-        rows, columns, weights = (np.concatenate(parts) for parts in zip(*self.entries, strict=True))
-        keep = (rows >= first) & (rows < last)
-        pattern, place = _pattern(rows[keep] - first, columns[keep], last - first, width)
-        mixing = ca.Sparsity(pattern.nnz(), len(keep), np.append(0, np.cumsum(keep)).tolist(), place.tolist())
-        mixed = ca.mtimes(ca.DM(mixing, ca.DM(weights[keep])), ca.vertcat(*self.sources))
-        return ca.sparsity_cast(ca.densify(mixed), pattern)
-
-
-def _pattern(rows: Array, columns: Array, height: int, width: int) -> tuple[ca.Sparsity, Array]:
-    """The sparsity that holds these entries, and the nonzero that each entry falls on."""
-    keys, place = np.unique(columns.astype(np.int64) * height + rows.astype(np.int64), return_inverse=True)
-    starts = np.searchsorted(keys, np.arange(width + 1) * height)
-    return ca.Sparsity(height, width, starts.tolist(), (keys % max(height, 1)).tolist()), place
+        rows, columns, coefficients = (a[kept[rows]] for a in (rows, columns, coefficients))
+        terms = tuple(Placed(use.term, use.unknowns, renumbered[use.rows]) for use in self._uses)
+        places = Places(len(scale), height, renumbered[rows], columns, terms)
+        assembly = self._known.pop(places.key, None) or Assembly(places)
+        if places.size <= SMALL:
+            self._known[places.key] = assembly
+        for key in list(self._known)[:-REMEMBERED]:
+            self._known.pop(key, None)
+        numbers = [(use.data, use.weight / row_scale[use.rows]) for use in self._uses]
+        return assembly, assembly.parameters(scale, coefficients / row_scale[rows], numbers)

@@ -111,6 +111,7 @@ class Runner:
             tol=float(np.clip(task.tol * TIGHT_SHARE, *TIGHT_RANGE)) if stage.warm else ROUGH_TOL,
             max_iterations=affordable,
             path_rows=bool(model.signs.binding_rows.any()),
+            long_rows=transcription.sums is not None,
             seconds=task.deadline.remaining,
             verbose=task.journal.verbose > 1,
             stoppable=size > max(LARGE, 2 * self._largest_quick_program()),

@@ -1,12 +1,12 @@
 """Ways to cross one interval, for the schemes in which only the states at its ends are unknowns."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ocp.direct.program import Term
+from ocp.direct.runge_kutta import ExplicitTerm
+from ocp.direct.terms import Term
 from ocp.direct.transcription import Clock
 from ocp.model.equations import Equations
 from ocp.model.kernel import Kernel
@@ -14,17 +14,6 @@ from ocp.numerics import polynomials
 from ocp.numerics.polynomials import Nodes
 
 SOLVED = 1e-7  # the relative residual above which the stages of an implicit step count as not found
-
-# The fifth-order formula of Dormand and Prince (1980): the stages' rows, then the weights.
-DORMAND_PRINCE = (
-    (),
-    (1 / 5,),
-    (3 / 40, 9 / 40),
-    (44 / 45, -56 / 15, 32 / 9),
-    (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
-    (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
-    (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +28,6 @@ class Stepper:
     inner: Kernel
 
 
-def _traced(z: ca.SX, data: ca.SX, outputs: ca.SX, states: list[ca.SX], nudges: ca.SX, integrals: ca.SX) -> Stepper:
-    """The costates are the derivatives to `nudges`, which were added to the state before each step."""
-    weights = ca.SX.sym("weights", outputs.numel())
-    costates = ca.densify(ca.gradient(ca.dot(weights, outputs), nudges))
-    found = [outputs, ca.vertcat(*states), costates, integrals]
-    outputs, *inner = ca.substitute(found, [nudges], [ca.SX.zeros(nudges.shape)])
-    return Stepper(Term(z, data, outputs), Kernel([z, data, weights], [ca.densify(e) for e in inner]))
-
-
 def _delayed(eq: Equations, x: ca.SX) -> ca.SX:
     """The rows of `x` that later intervals read."""
     return x[eq.delays.states.tolist(), :]
@@ -55,39 +35,20 @@ def _delayed(eq: Equations, x: ca.SX) -> ca.SX:
 
 def recurrence(eq: Equations) -> Stepper:
     """One step of a discrete-time problem, exactly."""
-    clock, nudge, unit = Clock.of(eq, moving=False), ca.SX.sym("nudge", eq.nx), ca.SX.sym("unit", eq.nx)
-    change, q, g = clock.equations(eq, 0.0, eq.x + nudge, eq.inputs)
-    following = eq.x + nudge + change
-    z, outputs = ca.vertcat(eq.x, eq.inputs, clock.unknowns), ca.vertcat(following, q, g, _delayed(eq, eq.x + nudge))
-    return _traced(z, ca.vertcat(unit, clock.data), outputs, [following], nudge, q)
+    clock, unit = Clock.of(eq, moving=False), ca.SX.sym("unit", eq.nx)
+    change, q, g = clock.equations(eq, 0.0, eq.x, eq.inputs)
+    z, data = ca.vertcat(eq.x, eq.inputs, clock.unknowns), ca.vertcat(unit, clock.data)
+    outputs = ca.vertcat(eq.x + change, q, g, _delayed(eq, eq.x))
+    weights = ca.SX.sym("weights", outputs.numel())
+    inner = [eq.x + change, ca.gradient(ca.dot(weights, outputs), eq.x), q]
+    return Stepper(Term(z, data, outputs), Kernel([z, data, weights], [ca.densify(part) for part in inner]))
 
 
 def explicit(eq: Equations, nodes: Nodes, moving: bool) -> Stepper:
     """An explicit Runge-Kutta step from each node to the next."""
-    clock, unit = Clock.of(eq, moving), ca.SX.sym("unit", eq.nx)
-    u, nudges = ca.SX.sym("u", eq.nu + eq.nw, len(nodes)), ca.SX.sym("nudges", eq.nx, len(nodes))
-    x, integrals, states, path = eq.x, ca.SX.zeros(eq.nq), [], []
-    # Later intervals read the states' projection on polynomials: values at the nodes would make the costates jump.
-    projected = ca.SX.zeros(len(eq.delays.states), len(nodes))
-
-    def equations(s: float, state: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
-        control = ca.mtimes(u, ca.sparsify(ca.DM(polynomials.resampling(nodes, (s,)).T)))
-        return clock.equations(eq, float(np.clip(s, 1e-10, 1 - 1e-10)), state, control)
-
-    for k, (left, right) in enumerate(zip((0.0, *nodes), nodes, strict=False)):
-        x, width = x + nudges[:, k], right - left
-        stages: list[Any] = []
-        for row, weight in zip(DORMAND_PRINCE[:-1], DORMAND_PRINCE[-1], strict=True):
-            ahead = x + width * sum(a * stage[0] for a, stage in zip(row, stages, strict=True))
-            stages.append(equations(left + width * sum(row), ahead))
-            shares = polynomials.resampling(nodes, (left + width * sum(row),)) / polynomials.weights(nodes)
-            projected += ca.mtimes(_delayed(eq, ahead), ca.DM(width * weight * shares))
-        x += width * sum(b * stage[0] for b, stage in zip(DORMAND_PRINCE[-1], stages, strict=True))
-        integrals += width * sum(b * stage[1] for b, stage in zip(DORMAND_PRINCE[-1], stages, strict=True))
-        states.append(x)
-        path.append(equations(right, x)[2])
-    z, outputs = ca.vertcat(eq.x, ca.vec(u), clock.unknowns), ca.vertcat(x, integrals, *path, ca.vec(projected))
-    return _traced(z, ca.vertcat(unit, clock.data), outputs, states, ca.vec(nudges), integrals)
+    term = ExplicitTerm(eq, nodes, moving)
+    inner = [ca.vertcat(*term.states), ca.vertcat(*term.costates), term.outputs[eq.nx : eq.nx + eq.nq]]
+    return Stepper(term, Kernel([term.z, term.data, term.weights], [ca.densify(part) for part in inner]))
 
 
 def implicit(eq: Equations, nodes: Nodes, moving: bool) -> Stepper:
@@ -146,3 +107,9 @@ class _ImplicitTerm(Term):
         self.value = ca.Function("value", [Z, D], [ca.densify(self.outputs)])
         self.jacobian = ca.Function("jacobian", [Z, D], [o_z + ca.mtimes(o_y, y_z)])
         self.hessian = ca.Function("hessian", [Z, D, W], [ca.triu(hessian)])
+        self._partials = r_y, r_z, o_y, o_z
+
+    def _gradient(self, output: int) -> ca.Function:
+        r_y, r_z, o_y, o_z = self._partials
+        through_stages = ca.mtimes(r_z.T, ca.solve(r_y.T, ca.densify(o_y[output, :].T), "qr"))
+        return ca.Function("gradient", self.arguments[:2], [ca.densify(o_z[output, :].T - through_stages)])

@@ -9,8 +9,11 @@ import numpy as np
 from ocp.direct.delayed import DelayedValues
 from ocp.direct.mesh import Mesh
 from ocp.direct.poles import safe_depths
-from ocp.direct.program import Answer, Program, Term
+from ocp.direct.program import Answer, Program
 from ocp.direct.stages import Stage
+from ocp.direct.sums import Sums
+from ocp.direct.terms import Term
+from ocp.model.arguments import Arguments
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
@@ -54,10 +57,14 @@ class Clock:
 
     def equations(self, eq: Equations, s: ca.SX | float, x: ca.SX, inputs: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
         """f and Q times the interval's length, and g, at the fraction `s`. The `inputs` are u and then w."""
+        f, q, g = eq.values.function(*self.arguments(eq, s, x, inputs))
+        return self.length * f, self.length * q, g
+
+    def arguments(self, eq: Equations, s: ca.SX | float, x: ca.SX, inputs: ca.SX) -> Arguments:
+        """The model's arguments at the fraction `s`."""
         u, w = ca.vertsplit(inputs, [0, eq.nu, eq.nu + eq.nw])
         t = self.start + s * self.length
-        f, q, g = eq.at(t=t, x=x, u=u, w=w, d=self.signals + self.slopes * (t - self.origin))
-        return self.length * f, self.length * q, g
+        return eq.point._replace(t=t, x=x, u=u, w=w, d=self.signals + self.slopes * (t - self.origin))
 
 
 class Transcription(ABC):
@@ -66,6 +73,7 @@ class Transcription(ABC):
     nodes: Nodes  # where controls and path constraints are
     state_nodes: Nodes  # where states are unknowns
     integrator: str | None = None
+    sums: Sums | None = None
     can_omit = False
 
     def __init__(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> None:
@@ -73,7 +81,7 @@ class Transcription(ABC):
         # A guess may cost nothing by accident, as when it leaves at zero the very state to be maximised.
         telling = guess.lam is not None or scales.cost > ACCIDENTAL * scales.cost_spread
         size = scales.objective if telling else scales.cost_spread or scales.objective
-        self.program = Program(size / stage.cost_weight)
+        self.program = Program(size / stage.cost_weight, model.eq.cached("assemblies", dict))
         # The others keep their guessed values here, and get their true ones from re-simulation.
         self.solved = model.eq.weighed | (not (stage.lean and self.can_omit))
         self._add_constants()

@@ -106,7 +106,7 @@ def test_infeasible_is_said_only_after_every_attempt():
 )
 def test_a_crawl_is_noticed_by_counting(iterate, status, stop):
     watcher = Watcher({"lbg": np.zeros(1), "ubg": np.zeros(1)}, patience=10)
-    stops = (k for k in range(40) if watcher.eval([None, *map(ca.DM, iterate(k))]) == [1])
+    stops = (k for k in range(40) if watcher.stops_at(*map(np.asarray, iterate(k))))
     assert next(stops, None) == stop and (status is None or watcher.status == status)
 
 

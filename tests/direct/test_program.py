@@ -24,16 +24,19 @@ def test_assembled_derivatives_match_finite_differences(method, monkeypatch):
     monkeypatch.setattr(Program, "_assemble", lambda *given: built.append(assemble(*given)) or built[-1])
     ocp.solve(p, method)
 
-    problem, functions = built[-1]
+    assembly, numbers = built[-1]
+    functions = assembly.derivatives
     rng = np.random.default_rng(0)
-    z, lam = rng.uniform(0.4, 0.6, problem["x"].numel()), rng.normal(size=problem["g"].numel())
+    z, lam = rng.uniform(0.4, 0.6, assembly.nlp.nnz_in(0)), rng.normal(size=assembly.nlp.nnz_out(1))
 
     def slopes(function):
         return np.column_stack([(function(z + 1e-6 * e) - function(z - 1e-6 * e)) / 2e-6 for e in np.eye(len(z))])
 
-    def stacked(z, k):
-        return np.vstack([functions["grad_f"](z, [])[k].full().T, functions["jac_g"](z, [])[k].full()])
+    def stacked(z):
+        return np.vstack([functions["grad_f"](z, numbers)[1].full().T, functions["jac_g"](z, numbers)[1].full()])
 
-    assert stacked(z, 1) == pytest.approx(slopes(lambda z: stacked(z, 0).ravel()), rel=1e-5, abs=1e-5)
-    hessian = slopes(lambda z: np.append(0.7, lam) @ stacked(z, 1))
-    assert functions["hess_lag"](z, [], 0.7, lam).full() == pytest.approx(np.triu(hessian), rel=1e-5, abs=1e-4)
+    assert stacked(z) == pytest.approx(
+        slopes(lambda z: np.vstack(assembly.nlp(z, numbers)).ravel()), rel=1e-5, abs=1e-5
+    )
+    hessian = slopes(lambda z: np.append(0.7, lam) @ stacked(z))
+    assert functions["hess_lag"](z, numbers, 0.7, lam).full() == pytest.approx(np.triu(hessian), rel=1e-5, abs=1e-4)

@@ -28,6 +28,7 @@ from ocp.numerics.multipliers import without_repeated_prices
 from ocp.numerics.quantities import user_cost
 from ocp.numerics.random_starts import Scatter
 from ocp.numerics.scales import scales_of
+from ocp.numerics.trajectory import Trajectory
 from ocp.progress import progress_line
 from ocp.referee.finishing import Finisher
 from ocp.referee.refinement import Outcome
@@ -142,7 +143,7 @@ def solve_model(
     model: Model,
     method: Method,
     tol: float,
-    guess: Guesses = None,
+    guess: Guesses | Trajectory = None,
     deadline: Deadline | None = None,
     starts: int = 1,
     seed: int = 0,

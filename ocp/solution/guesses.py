@@ -9,13 +9,16 @@ from ocp.errors import ProblemError
 from ocp.model.model import Model
 from ocp.numerics.guess import Starts, declared_guesses
 from ocp.numerics.profiles import columns_of
+from ocp.numerics.trajectory import Trajectory
 from ocp.solution.solution import Solution
 
 Guesses = Solution | Mapping[str, Any] | None
 
 
-def starts_from(model: Model, guess: Guesses, simulate_states: bool) -> Starts:
-    """The starts that a user's guess stands for."""
+def starts_from(model: Model, guess: Guesses | Trajectory, simulate_states: bool) -> Starts:
+    """The starts that a user's guess stands for, or a trajectory of this very model with its multipliers."""
+    if isinstance(guess, Trajectory):
+        return Starts(model, previous=guess, simulate_states=simulate_states).with_constants(guess.v)
     if isinstance(guess, Solution):
         previous = guess._details.trajectory if has_same_shape(model, guess) else None
         return Starts(model, _by_name(model, guess), previous, simulate_states)

@@ -7,7 +7,7 @@ import pickle
 import threading
 import warnings
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from ocp.solution.solution import Solution
 from ocp.solving import Method, solve_model
 from ocp.studies.comparison import compare
 from ocp.studies.measures import measured
+from ocp.studies.nominal import Nominal
 
 SAMPLES = 101
 Result = dict[str, Any]
@@ -35,7 +36,7 @@ _TURN = threading.Lock()
 class Job:
     """The problem and the settings. `accounting` maps arguments of `compare` to outputs of the problem.
 
-    `measures` are the columns of totals and peaks.
+    `measures` are the columns of totals and peaks. If `warm`, solves start from the problem's own answer.
     """
 
     problem: Problem
@@ -47,6 +48,11 @@ class Job:
     accounting: dict[str, str]
     grid: int | None
     measures: tuple[str, ...] = ()
+    warm: bool = False
+
+    @cached_property
+    def _nominal(self) -> Nominal:
+        return Nominal(self.problem, self.method, self.tol, self.time_limit)
 
     def run(self, values: dict[str, Any]) -> Result:
         """One case. A failure of any kind is a result too."""
@@ -64,7 +70,8 @@ class Job:
 
     def _solve(self, p: Problem) -> Result:
         model = model_of(p)
-        solution = solve_model(model, self.method, self.tol, None, Deadline(self.time_limit))
+        solution = self._nominal.solve(model) if self.warm else None
+        solution = solution or solve_model(model, self.method, self.tol, None, Deadline(self.time_limit))
         return self._described(model, solution) | {"lasting": not solution.stats.get("timed_out")}
 
     def _crosscheck(self, p: Problem) -> Result:

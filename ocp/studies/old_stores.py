@@ -49,7 +49,7 @@ def changes(job: Job, stored: Iterable[Result]) -> Iterator[Change]:
     for k in sorted({0, len(solved) // 2, len(solved) - 1}) if solved else ():
         old = solved[k]
         # The case ended once before, and a time-out now would show nothing.
-        new = replace(job, time_limit=None).run(old["values"])
+        new = replace(job, time_limit=None, warm=False).run(old["values"])
         for said, in_numbers in _differences(job, old, new):
             yield Change(f"for the values {old['values']}, {said}", in_numbers and hideable)
 

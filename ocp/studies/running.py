@@ -17,6 +17,7 @@ from ocp.studies.dispatch import dispatch
 from ocp.studies.job import Job, Result
 from ocp.studies.ledger import Ledger, quantity
 from ocp.studies.measures import declare_measures, number_for, number_in
+from ocp.studies.nominal import worth_warming
 from ocp.studies.results import Study
 from ocp.studies.store import Store, key_of
 
@@ -44,6 +45,7 @@ def study(
     totals: Any = None,
     peaks: Any = None,
     R0: Any = None,
+    warm: bool = True,
 ) -> Study:
     """Run one task for each row of parameter or initial values. A case that fails is a row with its reason.
 
@@ -66,6 +68,7 @@ def study(
         totals: Names or expressions whose integrals become columns such as "total I": a list, or a mapping from labels.
         peaks: The same for their largest values, as in "peak I".
         R0: A result of `ocp.epi.reproduction_number`, to add that number in each case as the column "R0".
+        warm: Whether, in a large study of the task "solve", cases near the problem's own values start from its answer.
     """
     model_of(p, needs_objective=task != "simulate"), Deadline(time_limit)
     R0 = number_for(p, R0)
@@ -91,8 +94,9 @@ def study(
     for what, name in accounting.items():
         carried.output(name, quantity(statement_of(p), rates[what], what))
     measures = declare_measures(carried, totals, peaks)
-    job = Job(carried, task, method_of(method), tolerance_of(tol), time_limit, chosen, accounting, grid, measures)
-    inputs, rows = rows_of(p, values)
+    options, tol, (inputs, rows) = method_of(method), tolerance_of(tol), rows_of(p, values)
+    warm = bool(warm) and worth_warming(rows, options)
+    job = Job(carried, task, options, tol, time_limit, chosen, accounting, grid, measures, warm)
     keys = [key_of(row) for row in rows]
     if workers is None and executor is None and len(rows) == 1:
         workers = 1  # as `solve` would

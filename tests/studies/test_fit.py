@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import ocp
 from ocp.studies.fits import predictions, starts
@@ -65,6 +65,31 @@ def test_an_interval_follows_the_profile_where_the_model_is_not_linear():
     best, low, high = fit.table.loc["k", ["value", "low", "high"]]
     assert [rise(low), rise(high)] == pytest.approx([stats.t.ppf(0.975, 6) ** 2 / 6] * 2, rel=0.04)
     assert high - best > 3 * (best - low)
+
+
+def test_along_a_profile_an_estimate_may_leave_its_bound():
+    p, x = ocp.Problem("floor", horizon=4), np.exp(-0.5 * T) - 0.02 + 3 * NOISE
+    p.dynamics(x=-p.parameter("k", 1) * (p.state("x", initial=1) - p.parameter("floor", 0.1)))
+    fit = ocp.fit(p, {"t": T, "x": x}, {"k": (0, 9), "floor": (0, 1)}, starts=1)
+
+    def rise(k, floor):
+        misses = floor + (1 - floor) * np.exp(-k * T) - x
+        return np.sum(misses**2, axis=-1).min() / fit.objective - 1
+
+    others, (k, floor) = np.linspace(0, 1, 2001)[:, None], fit.table["high"]
+    assert fit.on_bound == ("floor",) and fit.table.loc["floor", "low"] == 0
+    assert [rise(k, others), rise(others, floor)] == pytest.approx([stats.t.ppf(0.975, 7) ** 2 / 7] * 2, rel=0.04)
+
+
+def test_the_end_of_an_interval_is_found_where_the_profile_is_a_wall():
+    p, t = ocp.Problem("growth", horizon=4), np.linspace(0.3, 4, 12)
+    x = p.state("x", initial=0.1)
+    p.dynamics(x=p.parameter("k", 1) * x * (1 - x / p.parameter("most", 1)))
+    seen = 1 / (1 + 19 * np.exp(-1.2 * t)) + 0.07 * np.random.default_rng(0).normal(size=12)
+    fit = ocp.fit(p, {"t": t, "x": seen}, {"k": (0, 50), "most": (0.01, 100), "x": (0, 50)}, starts=1)
+    low = fit.table.loc["x", "low"]
+    held = optimize.least_squares(lambda z: z[1] / (1 + (z[1] / low - 1) * np.exp(-z[0] * t)) - seen, [1, 1])
+    assert 2 * held.cost / fit.objective - 1 == pytest.approx(stats.t.ppf(0.975, 9) ** 2 / 9, rel=0.1)
 
 
 def test_an_initial_value_that_another_depends_on():

@@ -14,6 +14,7 @@ from ocp.studies.fits.scrutiny import Neighbour
 from ocp.studies.fits.search import Effort, Point, Search
 
 LINEAR = 0.1  # of the rise that the errors predict: with no larger a miss, an end is out by a twentieth at most
+BENT = 0.3  # the same: if one side misses by more, the other matches only by accident
 PLACED = 0.02  # of the root of that rise: how well an end is found
 REFIT = Effort(rtol=1e-7, gain=1e-3, most=12)
 MOST_STEPS, FURTHER = 10, 3.0  # along a profile, and the largest factor by which one lengthens the distance
@@ -26,14 +27,16 @@ def intervals(search: Search, point: Point, errors: Array, precision: Precision,
     ends = np.array([inside(row) for row in point.values + sides * precision.quantile * errors])
     if np.isinf(errors).any() or point.objective < (RESOLVED * search.data.size) ** 2:
         return ends
-    linear = {
-        (one.unknown, int(one.values[one.unknown] > point.values[one.unknown]))
-        for one in around
-        if abs(one.objective - point.objective - one.predicted) < LINEAR * one.predicted
-    }
-    for k in np.flatnonzero(np.isfinite(errors)).tolist():
-        for side in (side for side in (0, 1) if (k, side) not in linear):
-            way = sides[side] * precision.quantile * precision.covariance[k] / errors[k]
+    misses = np.full(ends.shape, np.inf)
+    for one in (one for one in around if one.predicted):
+        side = int(one.values[one.unknown] > point.values[one.unknown])
+        misses[side, one.unknown] = abs((one.objective - point.objective) / one.predicted - 1)
+    # Along a profile an unknown may leave its bound, which the errors do not foresee.
+    linear = (misses < LINEAR) & (misses[::-1] < BENT) & ~precision.held.any()
+    for k, held in enumerate(precision.held):
+        covariance = (precision.loose if held else precision.covariance)[k]
+        for side in np.flatnonzero(~linear[:, k]):
+            way = sides[side] * precision.quantile * covariance / np.sqrt(covariance[k])
             end = _end_of_profile(search, point, precision, k, way)
             if search.deadline.remaining > 0:
                 ends[side, k] = end
@@ -45,16 +48,18 @@ def _end_of_profile(search: Search, best: Point, precision: Precision, k: int, w
 
     The root of the rise is about linear in the distance, which is in units of `way`.
     """
-    unknowns, free = search.predictor.unknowns, ~precision.held & (np.arange(len(way)) != k)
+    unknowns, free = search.predictor.unknowns, np.arange(len(way)) != k
     margin, bound = precision.quantile**2 * precision.variance, (unknowns.upper if way[k] > 0 else unknowns.lower)[k]
     room, near, far = (bound - best.values[k]) / way[k], (0.0, 0.0), (np.inf, np.inf)
     distance, inner, slope = min(1.0, room), best.values, way
+    beyond: list[bool] = []
     for _ in range(MOST_STEPS if room > 0 else 0):
         start = unknowns.inside(inner + (distance - near[0]) * slope)
         found = search.descended(search.point(start, REFIT.rtol), REFIT, free)
         root = np.sqrt(max(found.objective - best.objective, 0) / margin)
         if abs(root - 1) < PLACED:
             return float(best.values[k] + min(distance / root, room) * way[k])
+        beyond.append(root > 1)
         if root > 1:
             far = distance, root
         elif distance >= room:
@@ -63,6 +68,8 @@ def _end_of_profile(search: Search, best: Point, precision: Precision, k: int, w
             near, inner, slope = (distance, root), found.values, (found.values - inner) / (distance - near[0])
         if far[0] == np.inf:
             distance = min(distance * min(1 / max(root, 1e-9) ** 1.5, FURTHER), room)
+        elif far[1] == np.inf or beyond[-2:] == [root > 1] * 2:  # on a bent profile, chords only creep up to the end
+            distance = (near[0] + far[0]) / 2
         else:
             distance = near[0] + (far[0] - near[0]) * np.clip((1 - near[1]) / (far[1] - near[1]), 0.1, 0.9)
     return float(bound if far[0] == np.inf else best.values[k] + far[0] * way[k])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ocp
-from ocp.direct import collocation, program, sums
+from ocp.direct import collocation, driver, program, sums
 from ocp.indirect import iterated
 from ocp.indirect.grid import Grid
 from ocp.indirect.passes import Passes
@@ -17,6 +17,7 @@ GROUPS = 3
 @pytest.fixture(autouse=True)
 def small_counts_as_large(monkeypatch):
     monkeypatch.setattr(sums, "LONG", GROUPS)
+    monkeypatch.setattr(driver, "MANY_STATES", GROUPS)
     monkeypatch.setattr(iterated, "LINKED", GROUPS)
 
 
@@ -68,3 +69,14 @@ def test_repeating_the_stage_equations_gives_the_passes_of_newtons_method(recove
 def test_a_sweep_of_a_mild_model_factorises_nothing(monkeypatch):
     monkeypatch.setattr(Passes, "steps", lambda *_: pytest.fail("factorised"))
     assert ocp.crosscheck(mixing()).verdict == "agree"
+
+
+def test_only_the_rough_solve_is_at_a_low_degree(monkeypatch):
+    degrees, transcribe = {}, ocp.Collocation.transcribe
+
+    def recorded(method, *given):
+        degrees[given[-1].warm] = method.degree
+        return transcribe(method, *given)
+
+    monkeypatch.setattr(ocp.Collocation, "transcribe", recorded)
+    assert ocp.solve(mixing()).status == "optimal" and degrees == {False: 3, True: 5}

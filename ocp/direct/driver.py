@@ -28,6 +28,8 @@ WORK = ("iterations", "programs", "solver_seconds")
 MOST_STARTS = 4  # each failure can take hundreds of iterations, and later starts resemble the first
 SMOOTH_INTERVALS, SHARP_INTERVALS = 4, 16  # at least; bang and constrained arcs need some before refinement sees them
 MOST_ROUGH_MESHES, MOST_LAYINGS = 5, 12  # these loops need not settle, as when scales swing
+# Among so many linked states an iteration costs the cube of the degree, so rough solves are made at a low one.
+MANY_STATES, SCOUTING = 64, 3
 RESCALE = 100  # scales this far from those used make IPOPT's tolerance meaningless
 TELLING = ("Diverging_Iterates", "Infeasible_Problem_Detected")  # of several failures, these say most
 SALVAGED = 3  # the last few answers are re-simulated, for the one on the finest mesh need not be the best
@@ -124,7 +126,10 @@ def _first_edges(model: Model, method: DirectMethod, start: Trajectory) -> Array
 
 def _roughly(progress: Progress, referee: Referee, attempts: Attempts, stage: Stage) -> Progress:
     """Solve loosely, again from a simulation on a finer mesh for as long as the answer exploits its mesh."""
-    method, journal = progress.runner.method, referee.task.journal
+    own, model, journal = progress.runner.method, progress.model, referee.task.journal
+    scouting = own.refine and own.degree > SCOUTING and model.eq.most_linked >= MANY_STATES
+    method = replace(own, degree=SCOUTING) if scouting else own
+    progress = progress.by(method)
     for left in reversed(range(MOST_ROUGH_MESHES)):
         mesh = progress.mesh(method.sturdier())
         candidate, progress = journal.first_that_works(attempts, Stopped, progress, mesh, stage)
@@ -134,8 +139,9 @@ def _roughly(progress: Progress, referee: Referee, attempts: Attempts, stage: St
             break
         progress = progress.resimulated()
         progress = replace(progress, edges=grids.with_edges(progress.guess.edges, edges[1:-1], crowding=0.5))
-    # The estimates of a rough answer are mostly of its steps, which moving edges will do away with.
-    return progress if not far_off and can_switch(progress) else replace(progress, edges=edges)
+    progress = progress.by(own)
+    # The estimates of a rough answer may be mostly of its low degree, or of steps that moving edges will do away with.
+    return progress if not far_off and (scouting or can_switch(progress)) else replace(progress, edges=edges)
 
 
 def _tightly(progress: Progress, referee: Referee, settled: list[Candidate], staying: bool) -> Outcome:

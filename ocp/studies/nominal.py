@@ -22,7 +22,7 @@ from ocp.numerics.trajectory import Piecewise, Trajectory
 from ocp.solution.solution import Solution
 from ocp.solving import Method, solve_model
 
-SETTING_UP = 8  # cases, and one for each input that varies: with fewer, the nominal answer costs more than it saves
+SETTING_UP = 24  # fresh solves, and one for each input that varies: the nominal answer can cost so many, in its scouts
 SCOUTS = 4  # starts. If they find several optima, a case might be better off at another than the nominal one
 FINER = 5  # times tol: a mesh so much better than the nominal answer needs serves most of its neighbours too
 STEP = 0.1  # in the logarithm of an input, for its sensitivities
@@ -77,6 +77,11 @@ class Nominal:
         return (self._optimum(model, self.tol / FINER, first._details.trajectory) or first)._details.trajectory
 
     @cached_property
+    def _fresh_iterations(self) -> float:
+        fresh = self._optimum(model_of(self.problem), self.tol)
+        return np.inf if fresh is None else float(fresh.stats["iterations"])
+
+    @cached_property
     def _control_sizes(self) -> Array:
         assert self._path is not None
         return scales_of(model_of(self.problem), self._path).u
@@ -99,11 +104,12 @@ class Nominal:
         return _whole(model, self._path, parts)
 
     def _slopes_in(self, name: str, value: float, path: Trajectory) -> list[Array] | None:
+        """None if even a small change takes more iterations than a fresh solve, as it can where junctions move."""
         try:
             moved = self._optimum(model_of(self.problem.with_values(**{name: value * np.exp(STEP)})), self.tol, path)
         except ProblemError:
             return None
-        if moved is None:
+        if moved is None or moved.stats["iterations"] > self._fresh_iterations:
             return None
         return [
             (b - a) / STEP for a, b in zip(_parts(path, path), _parts(moved._details.trajectory, path), strict=True)

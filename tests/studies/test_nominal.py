@@ -1,5 +1,7 @@
 """Cases that start from the problem's own answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,14 @@ import pytest
 import ocp
 from ocp.direct import assembly
 from ocp.model.problem import model_of
+from ocp.studies import nominal
 from ocp.studies.nominal import Nominal
 from tests.models import lq, scalar
+
+
+@pytest.fixture(autouse=True)
+def few_cases_count_as_many(monkeypatch):
+    monkeypatch.setattr(nominal, "SETTING_UP", 8)
 
 
 def warm(p, **values):
@@ -46,6 +54,17 @@ def test_a_case_that_strays_is_solved_afresh():
     p.dynamics(x=u)
     p.minimize(running=(u - 1 - 5 * (p.parameter("a", 1) / 1.5) ** 20) ** 2 + 1)
     assert warm(p, a=1.02) is not None and warm(p, a=1.5) is None
+
+
+def test_an_input_in_which_the_nominal_answer_saves_no_iterations_is_not_predicted(monkeypatch):
+    solve = nominal.solve_model
+
+    def slow_when_r_moves(model, *settings):
+        solution, moved = solve(model, *settings), model.statement.parameters["r"].value != 1
+        return replace(solution, stats={**solution.stats, "iterations": 100}) if moved else solution
+
+    monkeypatch.setattr(nominal, "solve_model", slow_when_r_moves)
+    assert warm(lq(), r=1.2) is None and warm(lq(), x=1.2) is not None
 
 
 def test_with_several_optima_every_case_is_solved_afresh():

@@ -35,7 +35,7 @@ def intervals(search: Search, point: Point, errors: Array, precision: Precision,
     linear = (misses < LINEAR) & (misses[::-1] < BENT) & ~precision.held.any()
     for k, held in enumerate(precision.held):
         covariance = (precision.loose if held else precision.covariance)[k]
-        for side in np.flatnonzero(~linear[:, k]):
+        for side in np.flatnonzero(~linear[:, k]).tolist():
             way = sides[side] * precision.quantile * covariance / np.sqrt(covariance[k])
             end = _end_of_profile(search, point, precision, k, way)
             if search.deadline.remaining > 0:

@@ -29,6 +29,7 @@ DORMAND_PRINCE = (
     (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
 )
 INSIDE = 1e-10  # of the interval: how far from its ends a switch in time is surely on its own side
+FEW = 10  # unknowns: with no more, scalar operations are quicker than those on such small matrices
 FILLED = 0.3  # the share of nonzeros from which a dense product is the quicker
 
 
@@ -93,13 +94,17 @@ class ExplicitTerm(Term):
 
         moves, _, jacobian = self._onward(ca.MX.eye(size), linearised)
         hessian = self._curvature(moves, stage_weights)
-        self.value = ca.Function("value", [self.z, self.data], [ca.densify(self.outputs)])
-        self.jacobian = ca.Function("jacobian", [self.z, self.data], [jacobian])
-        self.hessian = ca.Function("hessian", [self.z, self.data, self.weights], [ca.triu(hessian)])
+        self.value = self._function("value", ca.densify(self.outputs))
+        self.jacobian = self._function("jacobian", jacobian)
+        self.hessian = self._function("hessian", ca.triu(hessian), self.weights)
 
     def _gradient(self, output: int) -> ca.Function:
         weights = ca.MX(ca.DM(np.eye(self.outputs.numel())[output]))
-        return ca.Function("gradient", [self.z, self.data], [ca.densify(self._backward(weights)[2])])
+        return self._function("gradient", ca.densify(self._backward(weights)[2]))
+
+    def _function(self, name: str, output: ca.MX, *more: ca.MX) -> ca.Function:
+        function = ca.Function(name, [self.z, self.data, *more], [output])
+        return function.expand() if self.z.numel() <= FEW else function
 
     def _at(self, function: ca.Function, stage: Stage, y: ca.MX, *more: ca.MX) -> ca.MX:
         return function(y, float(np.clip(stage.s, INSIDE, 1 - INSIDE)), self._data, *more)

@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -69,17 +70,31 @@ def _on_new_pool(
 
     pool = ProcessPoolExecutor(max_workers=count, timeout=IDLE_SECONDS, env=ONE_THREAD)
     try:
-        yield from _drain(pool, packed, waiting, window or 2 * count, lost, lost)
+        yield from _drain(pool, packed, waiting, window or 2 * count, lost, lost, abandon=_let_begin)
     finally:
         pool.shutdown(wait=True, kill_workers=True)
 
 
+def _let_begin(future: Future[Result]) -> None:
+    """A local pool fails to shut down in order if it finds a case that is cancelled, or not yet handed out."""
+    end = time.monotonic() + WAKE_SECONDS
+    while not (future.running() or future.done()) and time.monotonic() < end:
+        time.sleep(1e-3)
+
+
 def _drain(
-    executor: Executor, packed: bytes, waiting: deque[Case], window: int, lost: list[Case], killed: list[Case]
+    executor: Executor,
+    packed: bytes,
+    waiting: deque[Case],
+    window: int,
+    lost: list[Case],
+    killed: list[Case],
+    abandon: Callable[[Future[Result]], object] = lambda future: future.cancel(),
 ) -> Iterator[tuple[str, Result]]:
     """Run cases until none waits or the executor breaks.
 
     Those that it took down with it go to `lost`, and those whose worker died while it lived on to `killed`.
+    If it ends early, each one in flight goes to `abandon`.
     """
     flying: dict[Future[Result], Case] = {}
     # concurrent.futures.wait never hears of a future that shutdown() cancels, but a callback does.
@@ -91,10 +106,10 @@ def _drain(
                 try:
                     with shielded():
                         future = executor.submit(_on_one_core, run_case, packed, case[1])
+                        flying[future] = case
                 except Exception:  # each kind of executor has its own way to say that it is closed
                     lost.append(case)
                 else:
-                    flying[future] = case
                     future.add_done_callback(ended.put)
                 continue
             try:
@@ -115,7 +130,7 @@ def _drain(
             yield case[0], result
     finally:
         for future in flying:
-            future.cancel()
+            abandon(future)
 
 
 def _is_dead_worker(error: Exception) -> bool:

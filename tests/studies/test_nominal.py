@@ -73,3 +73,8 @@ def test_with_several_optima_every_case_is_solved_afresh():
     p.dynamics(x=p["u"])
     p.minimize(running=(p["u"] - 1) ** 2, terminal=(v**2 - 1) ** 2 + 1 + v * (p.parameter("tilt", 1) - 0.9))
     assert warm(p, tilt=0.8) is None
+
+
+def test_cases_do_not_depend_on_the_workers():
+    cases = ocp.studies.latin_hypercube(18, r=(0.8, 1.2))
+    pd.testing.assert_frame_equal(*(ocp.study(lq(), cases, workers=n).table for n in (1, 2)), check_exact=True)

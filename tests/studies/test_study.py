@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from queue import SimpleQueue
 
 import numpy as np
 import pandas as pd
@@ -202,3 +203,30 @@ def test_acceptability():
     # Acting averts 1/2, so it is the best buy when the willingness to pay passes twice the price.
     assert list(study.acceptability([1, 3, 5, 9])["u"]) == [0, 0.25, 0.5, 1]
     assert study.plot_acceptability().axes
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_sigmask"), reason="needs masks of signals")
+def test_the_first_workers_of_a_program_never_hear_ctrl_c():
+    script = """
+import signal
+from joblib.externals.loky import ProcessPoolExecutor
+from ocp.interrupts import shielded
+with ProcessPoolExecutor(1) as pool:
+    with shielded():
+        blocked = pool.submit(signal.pthread_sigmask, signal.SIG_BLOCK, [])
+    assert signal.SIGINT in blocked.result()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=60)
+
+
+def test_a_study_that_ends_early_leaves_its_own_pool_to_end_the_cases(monkeypatch):
+    class Interrupted(SimpleQueue):
+        def get(self, **_):
+            raise KeyboardInterrupt
+
+    cancelled = []
+    monkeypatch.setattr(dispatch, "SimpleQueue", Interrupted)
+    monkeypatch.setattr(dispatch.Future, "cancel", lambda future: cancelled.append(future))
+    with pytest.raises(KeyboardInterrupt):
+        ocp.study(lq(), CASES, workers=2)
+    assert not cancelled and not multiprocessing.active_children()

@@ -25,7 +25,7 @@ from ocp.solving import Method, solve_model
 SETTING_UP = 24  # fresh solves, and one for each input that varies: the nominal answer can cost so many, in its scouts
 SCOUTS = 4  # starts. If they find several optima, a case might be better off at another than the nominal one
 FINER = 5  # times tol: a mesh so much better than the nominal answer needs serves most of its neighbours too
-STEP = 0.1  # in the logarithm of an input, for its sensitivities
+STEP = 0.01  # in the logarithm of an input, for its sensitivities: so small that few bounds change sides
 REACH = np.log(2)  # the same: from further away, the nominal answer says little of a case
 STRAYED = 0.1  # of its size: the mean distance of a control from its prediction, beyond which it may be another optimum
 

@@ -78,3 +78,9 @@ def test_with_several_optima_every_case_is_solved_afresh():
 def test_cases_do_not_depend_on_the_workers():
     cases = ocp.studies.latin_hypercube(18, r=(0.8, 1.2))
     pd.testing.assert_frame_equal(*(ocp.study(lq(), cases, workers=n).table for n in (1, 2)), check_exact=True)
+
+
+def test_a_paper_whose_controls_meet_their_bounds_starts_warm():
+    p = ocp.problems.load("hassan2024")
+    values = {name: 1.2 * p.parameters[name] for name in ("beta_h", "beta_p", "alpha")}
+    assert warm(p, **values).cost == pytest.approx(ocp.solve(p.with_values(**values)).cost, rel=2e-6)

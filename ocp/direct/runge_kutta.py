@@ -1,11 +1,13 @@
 """Explicit Runge-Kutta steps across one interval, differentiated by the chain rule in matrices.
 
 Differentiating the steps as one expression would repeat the model for every stage and every unknown. Here it is
-differentiated once, at one point, and the stages only multiply its Jacobians and Hessians.
+differentiated once, at one point, and the stages only multiply its Jacobians and Hessians. Vectors are rows, and a
+matrix has a row for the change in each unknown, because CasADi is quickest at a dense matrix times a sparse one.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import casadi as ca
@@ -30,7 +32,7 @@ DORMAND_PRINCE = (
 )
 INSIDE = 1e-10  # of the interval: how far from its ends a switch in time is surely on its own side
 FEW = 10  # unknowns: with no more, scalar operations are quicker than those on such small matrices
-FILLED = 0.3  # the share of nonzeros from which a dense product is the quicker
+FILLED = 0.2  # the share of nonzeros in the Jacobian from which dense matrices are the quicker
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,10 @@ class Stage:
     row: tuple[float, ...]
     weight: float
     last: bool = False
+
+
+AtStage = Callable[[Stage, ca.MX], ca.MX]
+Pass = tuple[dict[Stage, ca.MX], list[ca.MX], ca.MX]
 
 
 def stages_between(nodes: Nodes, with_last: bool) -> list[list[Stage]]:
@@ -70,14 +76,15 @@ class ExplicitTerm(Term):
         y, found = ca.vertcat(eq.x, eq.inputs, clock.unknowns), ca.vertcat(f, q, g, eq.x[eq.delays.states.tolist(), :])
         weights = ca.SX.sym("weights", found.numel())
         bends, pull = ca.hessian(ca.dot(weights, found), y)
-        self._bent = sorted(set(bends.sparsity().row()))
-        self._model, self._slopes, self._pull, self._bends = (
-            ca.Function("stage", [y, s, clock.data, *more], [output], {"cse": True})
+        slopes = ca.jacobian(found, y)
+        self._model, self._forward, self._reverse, self._pull, self._bends = (
+            ca.Function("stage", [y.T, s, clock.data, *more], [output], {"cse": True})
             for more, output in (
-                ([], ca.densify(found)),
-                ([], ca.jacobian(found, y)),
-                ([weights], ca.densify(pull)),
-                ([weights], bends[self._bent, self._bent]),
+                ([], ca.densify(found.T)),
+                ([], slopes.T),
+                ([], slopes),
+                ([weights.T], ca.densify(pull.T)),
+                ([weights.T], bends),
             )
         )
         size = eq.nx + eq.inputs.numel() * len(nodes) + clock.unknowns.numel()
@@ -85,22 +92,37 @@ class ExplicitTerm(Term):
         self._data = self.data[eq.nx :]  # the scales of the states come first, for implicit steps
         self._spread = {stage: self._into_y(stage, clock.unknowns.numel()) for step in self.steps for stage in step}
         self._gather = {stage: self._into_outputs(stage) for stage in self._spread}
-        self.y, self.states, self.outputs = self._onward(self.z, lambda stage, y: self._at(self._model, stage, y))
+        self.y, self.states, self.outputs = self._onward(self.z.T, partial(self._at, self._model))
         self.weights = ca.MX.sym("weights", self.outputs.numel())
-        stage_weights, self.costates, _ = self._backward(self.weights)
+        stage_weights, self.costates, gradient = self._backward(self.weights.T, self._pulled)
+        self.value = self._function("value", ca.densify(self.outputs.T))
+        self._differentiate(stage_weights, gradient)
 
-        def linearised(stage: Stage, change: ca.MX) -> ca.MX:
-            return ca.mtimes(self._at(self._slopes, stage, self.y[stage]), change)
+    def _differentiate(self, stage_weights: dict[Stage, ca.MX], gradient: ca.MX) -> None:
+        """The Jacobian is the change in the pass onward, and the Hessian is that in the pass back."""
 
-        moves, _, jacobian = self._onward(ca.MX.eye(size), linearised)
-        hessian = self._curvature(moves, stage_weights)
-        self.value = self._function("value", ca.densify(self.outputs))
-        self.jacobian = self._function("jacobian", jacobian)
-        self.hessian = self._function("hessian", ca.triu(hessian), self.weights)
+        def onward(stage: Stage, move: ca.MX) -> ca.MX:
+            return _product(move, self._at(self._forward, stage, self.y[stage]))
+
+        def back(stage: Stage, change: ca.MX) -> ca.MX:
+            bent = _product(moves[stage], self._at(self._bends, stage, self.y[stage], stage_weights[stage]))
+            return _product(change, self._at(self._reverse, stage, self.y[stage]), onto=bent)
+
+        sloped = self.value.jac_sparsity(0, 0)
+        curved = ca.Function("pull", [self.z, self.data, self.weights], [gradient.T]).jac_sparsity(0, 0)
+        size, filled = self.z.numel(), sloped.density() >= 100 * FILLED
+        seed, still = ca.DM.eye(size), ca.DM(size, self.outputs.numel())
+        moves, _, jacobian = self._onward(ca.MX(ca.densify(seed) if filled else seed), onward)
+        hessian = self._backward(ca.MX(ca.densify(still) if filled else still), back)[2]
+        self.jacobian = self._function("jacobian", ca.project(jacobian.T, sloped))
+        self.hessian = self._function("hessian", ca.project(hessian, ca.triu(curved)), self.weights)
 
     def _gradient(self, output: int) -> ca.Function:
-        weights = ca.MX(ca.DM(np.eye(self.outputs.numel())[output]))
-        return self._function("gradient", ca.densify(self._backward(weights)[2]))
+        weights = ca.MX(ca.DM(np.eye(self.outputs.numel())[[output]]))
+        return self._function("gradient", ca.densify(self._backward(weights, self._pulled)[2].T))
+
+    def _pulled(self, stage: Stage, weights: ca.MX) -> ca.MX:
+        return self._at(self._pull, stage, self.y[stage], weights)
 
     def _function(self, name: str, output: ca.MX, *more: ca.MX) -> ca.Function:
         function = ca.Function(name, [self.z, self.data, *more], [output])
@@ -112,7 +134,7 @@ class ExplicitTerm(Term):
     def _into_y(self, stage: Stage, constants: int) -> ca.MX:
         """The matrix from the unknowns other than the states to a stage's inputs and constants."""
         blend = ca.sparsify(ca.DM(polynomials.resampling(self.nodes, (stage.s,))))
-        return ca.MX(ca.diagcat(ca.kron(blend, ca.DM.eye(self.eq.inputs.numel())), ca.DM.eye(constants)))
+        return ca.MX(ca.diagcat(ca.kron(blend, ca.DM.eye(self.eq.inputs.numel())), ca.DM.eye(constants)).T)
 
     def _into_outputs(self, stage: Stage) -> ca.MX:
         """The matrix from a stage's values other than f to the outputs other than the end state."""
@@ -124,65 +146,53 @@ class ExplicitTerm(Term):
             (stage.last * np.eye(count)[:, [stage.step]], eq.ng),
             (shares.T, len(eq.delays.states)),
         ]
-        return ca.MX(ca.diagcat(*(ca.kron(ca.sparsify(ca.DM(a)), ca.DM.eye(n)) for a, n in blocks if n)))
+        return ca.MX(ca.diagcat(*(ca.kron(ca.sparsify(ca.DM(a)), ca.DM.eye(n)) for a, n in blocks if n)).T)
 
-    def _onward(
-        self, z: ca.MX, model: Callable[[Stage, ca.MX], ca.MX]
-    ) -> tuple[dict[Stage, ca.MX], list[ca.MX], ca.MX]:
+    def _onward(self, z: ca.MX, model: AtStage) -> Pass:
         """Each stage's y, the states after each step, and the outputs. It is linear but for the `model`."""
-        nx, points, states, rest = self.eq.nx, {}, [], []
+        nx, points, states, rest = self.eq.nx, {}, [], None
         x, others = _parted(z, nx)
         for step in self.steps:
             rates: list[ca.MX] = []
             for stage in step:
-                points[stage] = ca.vertcat(_blend(x, stage.row, rates), ca.mtimes(self._spread[stage], others))
+                points[stage] = ca.horzcat(_blend(x, stage.row, rates), _product(others, self._spread[stage]))
                 f, more = _parted(model(stage, points[stage]), nx)
                 rates.append(f)
-                rest.append(ca.mtimes(self._gather[stage], more))
+                rest = _product(more, self._gather[stage], onto=rest)
             x = _blend(x, [stage.weight for stage in step], rates)
             states.append(x)
-        return points, states, ca.vertcat(x, sum(rest[1:], rest[0]))
+        return points, states, ca.horzcat(x, rest)
 
-    def _backward(self, weights: ca.MX) -> tuple[dict[Stage, ca.MX], list[ca.MX], ca.MX]:
+    def _backward(self, weights: ca.MX, pull: AtStage) -> Pass:
         """For a weighted sum of the outputs: the weights of each stage's values, and its slopes.
 
-        Those are the slopes in the state before each step, and in the unknowns.
+        Those are the slopes in the state before each step, and in the unknowns. It is linear but for the `pull`.
         """
-        nx, found, costates, slopes = self.eq.nx, {}, list[ca.MX](), []
+        nx, found, costates, slopes = self.eq.nx, {}, list[ca.MX](), None
         lam, rest = _parted(weights, nx)
         for step in reversed(self.steps):
             pulls: list[ca.MX] = []
             for k, stage in reversed(list(enumerate(step))):
                 on_rates = _blend(stage.weight * lam, [later.row[k] for later in step[k + 1 :]], pulls)
-                found[stage] = ca.vertcat(on_rates, ca.mtimes(self._gather[stage].T, rest))
-                on_x, on_others = _parted(self._at(self._pull, stage, self.y[stage], found[stage]), nx)
+                found[stage] = ca.horzcat(on_rates, _product(rest, self._gather[stage].T))
+                on_x, on_others = _parted(pull(stage, found[stage]), nx)
                 pulls.insert(0, on_x)
-                slopes.append(ca.mtimes(self._spread[stage].T, on_others))
+                slopes = _product(on_others, self._spread[stage].T, onto=slopes)
             lam = sum(pulls, lam)
             costates.insert(0, lam)
-        return found, costates, ca.vertcat(lam, sum(slopes[1:], slopes[0]))
-
-    def _curvature(self, moves: dict[Stage, ca.MX], weights: dict[Stage, ca.MX]) -> ca.MX:
-        """The sum over the stages of their Hessians, carried to the unknowns by the `moves` of their y."""
-        if not self._bent:
-            return ca.MX(self.z.numel(), self.z.numel())
-        moves = {stage: move[self._bent, :].T for stage, move in moves.items()}
-        bent = [ca.mtimes(move, self._at(self._bends, k, self.y[k], weights[k])) for k, move in moves.items()]
-        return _product(ca.horzcat(*bent), ca.horzcat(*moves.values()).T)
+        return found, costates, ca.horzcat(lam, slopes)
 
 
-def _parted(matrix: ca.MX, rows: int) -> list[ca.MX]:
-    return ca.vertsplit(matrix, [0, rows, matrix.size1()])  # type: ignore[no-any-return]
+def _parted(matrix: ca.MX, columns: int) -> list[ca.MX]:
+    return ca.horzsplit(matrix, [0, columns, matrix.size2()])  # type: ignore[no-any-return]
 
 
 def _blend(start: ca.MX, shares: Any, parts: list[ca.MX]) -> ca.MX:
     return sum((share * part for share, part in zip(shares, parts, strict=True) if share), start)
 
 
-def _product(a: ca.MX, b: ca.MX) -> ca.MX:
-    if min(a.nnz(), b.nnz()) < FILLED * a.numel():
-        return ca.mtimes(a, b)
-    try:
-        return ca.mtimes(ca.densify(a), ca.densify(b), "classic")
-    except NotImplementedError:  # CasADi can call on BLAS only from version 3.8
-        return ca.mtimes(a, b)
+def _product(a: ca.MX, b: ca.MX, onto: ca.MX | None = None) -> ca.MX:
+    """a times b, added `onto` a matrix if one is given. It is dense if `a` is."""
+    if a.is_dense():
+        return ca.mac(a, b, ca.MX.zeros(a.size1(), b.size2()) if onto is None else ca.densify(onto))
+    return ca.mtimes(a, b) if onto is None else onto + ca.mtimes(a, b)

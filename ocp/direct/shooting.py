@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ocp.direct import steppers
+from ocp.direct.collocation import Collocation
 from ocp.direct.mesh import Mesh
 from ocp.direct.options import DirectMethod
 from ocp.direct.program import Answer
@@ -22,6 +23,9 @@ from ocp.referee.confirmation import jacobian_eigenvalues
 
 STABLE = 3.0  # an interval's length times the fastest rate, for the explicit steps inside it
 STIFF = 100  # the most intervals worth spending on stability alone
+# Among so many linked states, solving for the stages of an implicit step is dearer than leaving them to IPOPT.
+# The equations stay the same, and they are those of collocation. It is also the cure for stages that cannot be found.
+LIFTED = 16
 INTEGRATORS = {"explicit": steppers.explicit, "implicit": steppers.implicit}
 
 
@@ -58,12 +62,13 @@ class MultipleShooting(DirectMethod):
     def transcribe(self, model: Model, mesh: Mesh, guess: Trajectory, scales: Scales, stage: Stage) -> Transcription:
         """The shooting program on one mesh."""
         # Far from the answer nothing is known of the stiffness, and an explicit step may overflow.
-        nodes, kind = (
-            polynomials.radau(self.degree),
-            (self if stage.warm else self.sturdier())._integrator(model, guess),
-        )
-        stepper = model.eq.cached((kind, nodes, mesh.moving), lambda: INTEGRATORS[kind](model.eq, nodes, mesh.moving))
-        transcription = _Shooting(stepper, nodes, model, mesh, guess, scales, stage)
+        kind = (self if stage.warm else self.sturdier())._integrator(model, guess)
+        nodes, eq = polynomials.radau(self.degree), model.eq
+        if kind == "implicit" and (eq.most_linked >= LIFTED or stage.other_algebra):
+            transcription = Collocation(degree=self.degree).transcribe(model, mesh, guess, scales, stage)
+        else:
+            stepper = eq.cached((kind, nodes, mesh.moving), lambda: INTEGRATORS[kind](eq, nodes, mesh.moving))
+            transcription = _Shooting(stepper, nodes, model, mesh, guess, scales, stage)
         transcription.integrator = kind
         return transcription
 

@@ -47,8 +47,8 @@ def recurrence(eq: Equations) -> Stepper:
 def explicit(eq: Equations, nodes: Nodes, moving: bool) -> Stepper:
     """An explicit Runge-Kutta step from each node to the next."""
     term = ExplicitTerm(eq, nodes, moving)
-    inner = [ca.vertcat(*term.states), ca.vertcat(*term.costates), term.outputs[eq.nx : eq.nx + eq.nq]]
-    return Stepper(term, Kernel([term.z, term.data, term.weights], [ca.densify(part) for part in inner]))
+    inner = [ca.horzcat(*term.states), ca.horzcat(*term.costates), term.outputs[:, eq.nx : eq.nx + eq.nq]]
+    return Stepper(term, Kernel([term.z, term.data, term.weights], [ca.densify(part.T) for part in inner]))
 
 
 def implicit(eq: Equations, nodes: Nodes, moving: bool) -> Stepper:

@@ -6,12 +6,14 @@ import ocp
 from ocp.direct import runs
 from ocp.journal import Journal
 from tests.models import METHODS, lq, scalar
-from tests.referee import cases
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_steps_run_from_the_start_to_the_status(method, tmp_path):
-    solution = ocp.solve(cases.twins(), method)
+    p, x, u = scalar(initial=0, bounds=(-1, 1))
+    p.dynamics(x=u)
+    p.minimize(running=u**2, terminal=-3 * x**2)  # the start is a saddle of exact zeros, which no rounding leaves
+    solution = ocp.solve(p, method)
     steps = solution.stats["steps"]
     assert steps[0] == "starting from a simulation of the guess" and steps[-1] == "optimal"
     assert "starting from lower ground" in steps and any(step.startswith("it is no minimum") for step in steps)

@@ -18,6 +18,7 @@ from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids
 from ocp.numerics.guess import Starts
+from ocp.numerics.roots import change_of_root
 from ocp.numerics.scales import scales_of
 from ocp.numerics.trajectory import Trajectory
 from ocp.numerics.windows import UNSETTLED, Windows
@@ -48,6 +49,7 @@ def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
     failures: list[Stopped] = []
     kept: list[Candidate] = []
     settled: list[Candidate] = []  # those of them whose final time wanted no other window
+    strayed = None  # an answer that changed root, which another start may well avoid
     for start, attempts in _tries(task, starts):
         runner, before = Runner(task, method, lean=method.refine), len(kept)
         edges, near = _first_edges(task.model, method, start), start.lam is not None
@@ -56,6 +58,9 @@ def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
             if not near or attempts is LAST_RESORT:
                 progress = _roughly(replace(progress, near=False), referee, attempts, LOCAL if starts.local else ROUGH)
             outcome = _tightly(progress, referee, settled, staying=near and starts.local)
+            if outcome.stats.get("refused") and change_of_root(task.model, outcome.trajectory):
+                strayed = outcome
+                continue
             if outcome.error <= task.tol or outcome.stats.get("refused") or not method.refine:
                 return outcome
             earlier = _best_of(referee, kept[:-1], settled, "refinement could go no further")
@@ -74,6 +79,8 @@ def solve(method: DirectMethod, task: Task, starts: Starts) -> Outcome:
             best = _best_of(referee, kept, settled, obstacle(task.model, failures[-1]))
             if best and best.error < GOOD:
                 return best
+    if strayed:
+        return strayed
     if not failures:
         raise SolveError(f"No solution was found. {starts.breakdown}", starts.fallback())
     return _after_failures(referee, failures, kept, settled, starts)

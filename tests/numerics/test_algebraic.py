@@ -48,6 +48,14 @@ def test_the_solvers_keep_to_the_root_of_the_guess(method):
     assert ocp.solve(tank((None, None), 1.5), method).cost == pytest.approx(56 / 3)
 
 
+def test_another_start_is_tried_after_a_change_of_root(monkeypatch):
+    faults = iter(["a change of root"] * 2)
+    for module in ("referee.refinement", "direct.driver"):
+        monkeypatch.setattr(f"ocp.{module}.change_of_root", lambda *_: next(faults, None))
+    solution = ocp.solve(tank((0, None), 1.5))
+    assert solution.status == "optimal" and solution.cost == pytest.approx(56 / 3)
+
+
 def test_an_answer_that_changes_root_is_never_optimal(monkeypatch):
     monkeypatch.setattr("ocp.numerics.guess.change_of_root", lambda *_: None)
     with pytest.warns(ocp.AccuracyWarning, match="change of root in the equation for 'q'"):

@@ -27,19 +27,24 @@ class Placed:
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Where everything goes, among `size` unknowns and `height` rows. Row 0 is the cost, and row `height` is a bin."""
+    """Where everything goes, among `size` unknowns and `height` rows. Row 0 is the cost, and row `height` is a bin.
+
+    The terms' derivatives in `fixed` unknowns are left out: IPOPT needs none, and that of a root at 0 is infinite.
+    """
 
     size: int
     height: int
     linear_rows: Array
     linear_columns: Array
     terms: tuple[Placed, ...]
+    fixed: Array
 
     @cached_property
     def key(self) -> tuple[Any, ...]:
         """Equal for equal places."""
         terms = ((one.term, one.unknowns.tobytes(), one.rows.tobytes()) for one in self.terms)
-        return self.size, self.height, self.linear_rows.tobytes(), self.linear_columns.tobytes(), *terms
+        arrays = self.linear_rows, self.linear_columns, self.fixed
+        return self.size, self.height, *(array.tobytes() for array in arrays), *terms
 
 
 class Assembly:
@@ -60,17 +65,21 @@ class Assembly:
         values, gradients, jacobian, hessian = _Sum(), _Sum(), _Sum(), _Sum()
         for one in places.terms:
             count, term, rows = len(one.unknowns), one.term, one.rows
+            fixed = places.fixed[one.unknowns]
             z = ca.reshape((w * scale)[one.unknowns.ravel().tolist()], -1, count)
             data, weight = ca.reshape(next(numbers), term.value.size1_in(1), count), next(numbers)
             values.add(term.value.map(count)(z, data), weight, rows, 0)
             for k in np.flatnonzero((rows == 0).any(axis=0)).tolist():
                 shares = ca.vec(ca.repmat(weight[k :: rows.shape[1]].T, z.size1(), 1))
-                gradients.add(term.gradient(k).map(count)(z, data), shares, np.where(rows[:, [k]], n, one.unknowns), 0)
+                wanted = (rows[:, [k]] == 0) & ~fixed
+                gradients.add(term.gradient(k).map(count)(z, data), shares, np.where(wanted, one.unknowns, n), 0)
             i, j = term.jacobian_places
-            jacobian.add(term.jacobian.map(count)(z, data), next(numbers), rows[:, i], one.unknowns[:, j])
+            slope_rows = np.where(fixed[:, j], m, rows[:, i])
+            jacobian.add(term.jacobian.map(count)(z, data), next(numbers), slope_rows, one.unknowns[:, j])
             a, b = (one.unknowns[:, index] for index in term.hessian_places)
             pull = ca.reshape(lam[rows.ravel().tolist()] * weight, -1, count)
-            hessian.add(term.hessian.map(count)(z, data, pull), next(numbers), np.minimum(a, b), np.maximum(a, b))
+            bend_rows = np.where(places.fixed[a] | places.fixed[b], n, np.minimum(a, b))
+            hessian.add(term.hessian.map(count)(z, data, pull), next(numbers), bend_rows, np.maximum(a, b))
         stacked = ca.densify(values.matrix(0, m, 1))
         f, g = stacked[0], stacked[1:, :] + ca.mtimes(linear, w)
         gradient, slopes = scale * ca.densify(gradients.matrix(0, n, 1)), jacobian.matrix(1, m, n) + linear

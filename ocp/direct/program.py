@@ -105,7 +105,7 @@ class Program:
         guess, scale, lower, upper = self._unknowns.attributes()
         multipliers, row_scale, row_lower, row_upper = self._rows.attributes()
         kept = np.isfinite(row_lower) | np.isfinite(row_upper)
-        assembly, parameters = self._assemble(scale, row_scale, kept)
+        assembly, parameters = self._assemble(scale, row_scale, kept, lower == upper)
         start = {"x0": np.clip(guess, lower, upper) / scale, "p": parameters}
         if warm and np.isfinite(multipliers).all():
             start["lam_g0"] = (multipliers * row_scale / row_scale[0])[kept]
@@ -122,13 +122,13 @@ class Program:
         values, cost = np.clip(found["x"] * scale, lower, upper), float(found["f"][0]) * row_scale[0]
         return Answer(values, multipliers, cost, found["status"], found["iterations"])
 
-    def _assemble(self, scale: Array, row_scale: Array, kept: Array) -> tuple[Assembly, Array]:
+    def _assemble(self, scale: Array, row_scale: Array, kept: Array, fixed: Array) -> tuple[Assembly, Array]:
         height = 1 + int(kept.sum())
         renumbered = np.append(self.OBJECTIVE, np.where(kept, np.cumsum(kept), height)[1:])
         rows, columns, coefficients = (np.concatenate(parts) for parts in zip(*self._linear, strict=True))
         rows, columns, coefficients = (a[kept[rows]] for a in (rows, columns, coefficients))
         terms = tuple(Placed(use.term, use.unknowns, renumbered[use.rows]) for use in self._uses)
-        places = Places(len(scale), height, renumbered[rows], columns, terms)
+        places = Places(len(scale), height, renumbered[rows], columns, terms, fixed)
         assembly = self._known.pop(places.key, None) or Assembly(places)
         if places.size <= SMALL:
             self._known[places.key] = assembly

@@ -45,7 +45,12 @@ def apart():
 @pytest.mark.filterwarnings("ignore::ocp.AccuracyWarning")
 def test_assembled_derivatives_match_finite_differences(problem, method, monkeypatch):
     built, assemble = [], Program._assemble
-    monkeypatch.setattr(Program, "_assemble", lambda *given: built.append(assemble(*given)) or built[-1])
+
+    def with_none_fixed(*given):
+        built.append(assemble(*given[:-1], fixed=np.zeros_like(given[-1])))
+        return built[-1]
+
+    monkeypatch.setattr(Program, "_assemble", with_none_fixed)
     ocp.solve(problem(), method)
 
     assembly, numbers = built[-1]

@@ -23,8 +23,20 @@ SALVAGE, SETTLING = "referee/test_salvage.py", "referee/test_settling.py"
 PHASES, KINKS, PEAKS = "nonsmooth/test_phases.py", "nonsmooth/test_kinks.py", "model/test_peaks_and_rates.py"
 ATTEMPTS, SWITCHING = "direct/test_attempts.py", "direct/test_switching.py"
 DELAYS, EDGES = "referee/test_delays.py", "nonsmooth/test_edges.py"
+STEEP = "referee/test_steep.py"
 
 BY_FILE = {
+    "numerics/scales.py": [
+        ("(peak < DORMANT * reach).any()", "False", STEEP, "is_solved"),
+        ("if eq.nq > 1:", "if False:", STEEP, "not_verified"),
+        ("if integral[1:].any():", "if False:", STEEP, "not_verified"),
+    ],
+    "numerics/responses.py": [
+        ("if not rows.size:", "if True:", STEEP, "not_verified"),
+        ("steady | (g > DEEP * local)", "(g > DEEP * local)", STEEP, "grazing"),
+        ("steady | (g > DEEP * local)", "steady", STEEP, "far_from_the_origin"),
+    ],
+    "numerics/approaches.py": [("if not sample.size:", "if True:", STEEP, "not_verified")],
     "referee/delayed_curvature.py": [("(upper.diagonal() <= 0)", "False", DELAYS, "saddle")],
     "indirect/newton.py": [
         ("np.abs(self.point.excess).max() < UNMET", "True", "indirect/test_constraints.py", "cannot_be_met"),

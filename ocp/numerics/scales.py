@@ -10,6 +10,7 @@ from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.kernel import Kernel
 from ocp.model.model import Model
+from ocp.numerics.responses import LONG, SHORT, held_to, path_sizes, response
 from ocp.numerics.trajectory import Trajectory, quadrature
 
 # The size of the cost is its own, but within these multiples of how much it varies.
@@ -86,7 +87,8 @@ def _measure(model: Model, trajectory: Trajectory) -> Scales:
     # A free initial value whose optimum is zero comes out as rounding, which is no scale.
     peak[eq.free_starts] *= peak[eq.free_starts] > DORMANT * v[starts]
     u = _control_scales(model, at.u, peak, f_z[:, eq.nx : eq.nx + eq.nu] * span)
-    x = _state_scales(peak, f_z, np.concatenate([u * model.movable, v]), span)
+    free = np.concatenate([u * model.movable, v])
+    x = _state_scales(model, at, peak, f_z, free, span, kicks_z / span)
     v[starts] = x[eq.free_starts]
     # A recorded value, like a constraint, is as large as its terms.
     x = np.where(eq.kicks.records, np.maximum(x, kicks_z @ np.concatenate([x, u, v])), x)
@@ -101,12 +103,20 @@ def _measure(model: Model, trajectory: Trajectory) -> Scales:
         whole_terminal = model.evaluate(eq.terminal, end)[0][0] + model.evaluate(fixed, end)[0][1]
         absolute[0] = min(absolute[0], (weights * _size(whole_running)).sum() + _size(whole_terminal))
     linear = eq.terminal.matrix(1, e_x) @ x + eq.terminal.matrix(2, e_v) @ v
+    integrated = q_z @ z
+    if eq.nq > 1:
+        linear = held_to(linear, response(model, eq.terminal, end, z)[0])
     # A budget is measured against itself; a condition on the final state, against what is in it.
     integral = np.array([not eq.Q[k].is_zero() for k in range(eq.nq)])
-    totals = np.where(integral, np.maximum(absolute / 2, 1e-2 * (linear + q_z @ z)), linear)
+    if integral[1:].any():
+        integrated = held_to(integrated, np.tensordot(weights, response(model, eq.values, at, z)[1]))
+    totals = np.where(integral, np.maximum(absolute / 2, 1e-2 * (linear + integrated)), linear)
     spread = float(sum(part.sum() for part in cost_responses(model, at, end, weights, (x, u, v))))
+    if SOLVER_FLOOR * spread > absolute[0]:  # it may have run into a wall, such as an exponential penalty
+        felt = np.tensordot(weights, response(model, eq.values, at, z)[1]) + response(model, eq.terminal, end, z)[0]
+        spread = min(spread, felt[0] / SHORT or spread)
     totals[0] = np.clip(absolute[0], VANISHING * spread, max(INERT * spread, INERT_FLOOR * absolute[0]))
-    path = np.where(g_z @ z > 0, g_z @ z, _size(path).max(axis=(0, 1)))
+    path = path_sizes(model, trajectory, at, z, np.where(g_z @ z > 0, g_z @ z, _size(path).max(axis=(0, 1))))
     fastest = float((f_z[:, : eq.nx] @ x / x).max())
     echoing = float((f_w @ x[eq.delays.states] / x).max())
     return Scales(x, u, v, np.where(path > 0, path, 1.0), np.where(totals > 0, totals, 1.0), spread, fastest, echoing)
@@ -157,7 +167,7 @@ def _control_scales(model: Model, u: Array, peak_x: Array, effect: Array) -> Arr
     return np.where(np.isfinite(width) & (width > 0), bounded, unbounded)
 
 
-def _state_scales(peak: Array, f_z: Array, others: Array, span: float) -> Array:
+def _state_scales(model: Model, at: Points, peak: Array, f_z: Array, others: Array, span: float, kicks: Array) -> Array:
     """The peak of a state, or for one that stays near zero a share of what the others could bring it to."""
     count = len(peak)
     coupling = f_z[:, :count] * (1 - np.eye(count))
@@ -165,13 +175,19 @@ def _state_scales(peak: Array, f_z: Array, others: Array, span: float) -> Array:
     scale = peak
     for _ in range(min(count, 4)):
         reach = memory * (coupling @ scale + f_z[:, count:] @ others)
-        scale = np.where(peak > DORMANT * reach, peak, reach)
+        if (peak < DORMANT * reach).any():
+            z = np.concatenate([scale, others])
+            felt = response(model, model.eq.values, at, z)[0].max(axis=(0, 1))
+            reach = held_to(reach, memory * (felt + kicks @ z))
+        scale, before = np.where(peak > DORMANT * reach, peak, reach), scale
+        if (scale == before).all():
+            break
     return np.where((scale > 1e-150) & (scale < 1e150), scale, 1.0)
 
 
 def cost_responses(model: Model, at: Points, end: Points, weights: Array, sizes: Sequence[Array]) -> list[Array]:
     """By interval, how much the cost changes when the states move by their `sizes`; then the controls and constants."""
-    step, rng, (x, u, v) = 0.03, np.random.default_rng(0), sizes
+    step, rng, (x, u, v) = LONG, np.random.default_rng(0), sizes
     dx, dv = (step * size * rng.uniform(0.5, 1.5, len(size)) for size in (x, v))
     du = step * u * model.movable * np.where(at.u + step * u > model.u_upper, -1, 1)
     running, terminal = costs_at(model, at, end)

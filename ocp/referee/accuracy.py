@@ -15,6 +15,7 @@ from ocp.model.equations import Equations
 from ocp.model.model import Model
 from ocp.model.symbols import column, depends
 from ocp.numerics import grids, polynomials
+from ocp.numerics.approaches import closest_approaches
 from ocp.numerics.branches import better_branch
 from ocp.numerics.following import jump_times, shared_with_sources
 from ocp.numerics.polynomials import Nodes
@@ -188,6 +189,7 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     inconsistent = _mended(outside[..., eq.defining]).max(axis=(1, 2), initial=0.0)
     inconsistent *= np.minimum(INCONSISTENT * h[:, 0] / (edges[-1] - edges[0]), 1)
     outside[..., excused(model)] = 0
+    violation = (_mended(outside).max(axis=1) + unseen_g / scales.path * ~eq.floors).max(axis=1, initial=0.0)
     state = (np.maximum(local_error(residual), np.abs(unseen_f)) / scales.x * solved).max(axis=1)
     corners = [*_kinks(model, node_times(edges, s), at.u - H_u / H_uu, (H_uu > 0) & adjustable)]
     corners += [*switches(model, edges, integral(at.u) / h, scales, adjustable[:, 0])]
@@ -209,10 +211,19 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
         control=control,
         cost=cost + unseen,
         shortfall=(shortfall + lost) / scales.cost + unseen,
-        violation=(_mended(outside).max(axis=1) + unseen_g / scales.path * ~eq.floors).max(axis=1, initial=0.0),
+        violation=np.maximum(violation, _at_approaches(model, trajectory, scales)),
         corners=np.unique(corners),
         overstated=active | (_off_bounds(model, at.u, scales) & model.switchable).any(axis=1),
     )
+
+
+def _at_approaches(model: Model, trajectory: Trajectory, scales: Scales) -> Array:
+    """By interval, the largest violation at a peak of a curved constraint."""
+    violation = np.zeros(len(trajectory.edges) - 1)
+    if at := closest_approaches(model, trajectory):
+        outside = model.evaluate(model.eq.values, at)[2] / scales.path * (model.signs.binding_rows & ~excused(model))
+        np.fmax.at(violation, np.searchsorted(trajectory.edges[1:-1], at.t), outside.max(axis=1))
+    return violation
 
 
 def excused(model: Model) -> Array:

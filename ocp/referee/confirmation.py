@@ -7,6 +7,7 @@ import numpy as np
 from ocp.model.declarations import Array
 from ocp.model.model import Model
 from ocp.numerics import grids
+from ocp.numerics.approaches import closest_approaches
 from ocp.numerics.integration import Flow, integrate, restarted
 from ocp.numerics.past import delayed_growth
 from ocp.numerics.polynomials import Nodes
@@ -62,10 +63,11 @@ def violations(model: Model, trajectory: Trajectory, totals: Array, scales: Scal
     ends = np.where(model.end_equality, np.abs(totals[1:]), np.maximum(totals[1:], 0)) / scales.totals[1:]
     if not model.eq.ng:
         return ends, np.zeros(0), np.zeros(0)
-    at = trajectory.points(model, quadrature(model, trajectory.edges, 15)[0])
-    g = model.evaluate(model.eq.values, at)[2].reshape(-1, model.eq.ng)
+    sampled = trajectory.points(model, quadrature(model, trajectory.edges, 15)[0])
+    places = [at for at in (sampled, closest_approaches(model, trajectory)) if at]
+    g = np.vstack([model.evaluate(model.eq.values, at)[2].reshape(-1, model.eq.ng) for at in places])
     g = np.where(model.path_equality, np.abs(g), np.maximum(g, 0)) / scales.path * ~excused(model)
-    return ends, g.max(axis=0), at.t.ravel()[g.argmax(axis=0)]
+    return ends, g.max(axis=0), np.concatenate([at.t.ravel() for at in places])[g.argmax(axis=0)]
 
 
 def instant_violations(model: Model, trajectory: Trajectory, scales: Scales) -> tuple[Array, Array]:

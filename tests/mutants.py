@@ -28,14 +28,16 @@ STEEP = "referee/test_steep.py"
 BY_FILE = {
     "numerics/scales.py": [
         ("(peak < DORMANT * reach).any()", "False", STEEP, "is_solved"),
+        ("held_to(here, np.maximum(up, down))", "here", STEEP, "not_verified"),
         ("if eq.nq > 1:", "if False:", STEEP, "not_verified"),
         ("if integral[1:].any():", "if False:", STEEP, "not_verified"),
     ],
-    "numerics/responses.py": [
+    "numerics/tightness.py": [
         ("if not rows.size:", "if True:", STEEP, "not_verified"),
-        ("steady | (g > DEEP * local)", "(g > DEEP * local)", STEEP, "grazing"),
-        ("steady | (g > DEEP * local)", "steady", STEEP, "far_from_the_origin"),
+        ("(steady > 0) | (excess > LONG)", "(excess > LONG)", STEEP, "grazing"),
+        ("excess > DEEP", "False", STEEP, "far_from_the_origin"),
     ],
+    "numerics/thresholds.py": [("(terms > 0) &", "False &", STEEP, "far_below_the_peak")],
     "numerics/approaches.py": [("if not sample.size:", "if True:", STEEP, "not_verified")],
     "referee/delayed_curvature.py": [("(upper.diagonal() <= 0)", "False", DELAYS, "saddle")],
     "indirect/newton.py": [
@@ -92,6 +94,7 @@ BY_FILE = {
         ("self._holds_alone(switch, times) & ~guarding", "times < -np.inf", SWITCHES, "one_instant_is_refused"),
     ],
     "referee/confirmation.py": [
+        ("if can_pulse(model)", "if False", STEEP, "level_ground"),
         ("if claimed.lam and claimed.nu is not None and ends.size:", "if False:", NARROW, "barely_missed"),
         ("abs(totals[0] - claimed.cost) / scales.cost", "0.0", SAFE, "checks_the_cost"),
         ("], ends, path, drift", "], 0 * ends, path, drift", SAFE, "resimulation_checks_the_constraints"),

@@ -3,6 +3,7 @@
 import casadi as ca
 import numpy as np
 
+from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.equations import Equations
 from ocp.model.model import Model
@@ -34,12 +35,22 @@ def _is_history_test(eq: Equations, node: ca.SX) -> bool:
     return bool(node.is_op(ca.OP_IF_ELSE_ZERO) and node.dep(1).is_symbolic() and depends(node.dep(1), eq.w))
 
 
+def can_pulse(model: Model) -> bool:
+    """Whether the equations can have a narrow feature in a state."""
+    return bool(model.time.divisible and model.eq.cached("can pulse", lambda: _can_pulse(model.eq)))
+
+
+def fine_points(model: Model, path: Trajectory) -> Points:
+    """Points that are close enough together to show a pulse."""
+    return path.points(model, polynomials.gauss(5), grids.no_longer_than(model, path.edges, SLICES))
+
+
 @np.errstate(all="ignore")
 def overlooked(model: Model, path: Trajectory, count: int) -> tuple[Array, Array, Array]:
     """By interval, what `count` points miss and far more do not: of the integrals of f and Q, and of the peak of g."""
     eq, edges = model.eq, path.edges
     missed = [np.zeros((len(edges) - 1, size)) for size in (eq.nx, eq.nq, eq.ng)]
-    if not (model.time.divisible and eq.cached("can pulse", lambda: _can_pulse(eq))):
+    if not can_pulse(model):
         return missed[0], missed[1], missed[2]
     for sign, cuts, s in (
         (1, grids.no_longer_than(model, edges, SLICES), polynomials.gauss(5)),

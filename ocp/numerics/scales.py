@@ -10,7 +10,9 @@ from ocp.model.arguments import Points
 from ocp.model.declarations import Array
 from ocp.model.kernel import Kernel
 from ocp.model.model import Model
-from ocp.numerics.responses import LONG, SHORT, held_to, path_sizes, response
+from ocp.numerics.responses import LONG, SHORT, held_to, response
+from ocp.numerics.thresholds import near_threshold
+from ocp.numerics.tightness import path_sizes
 from ocp.numerics.trajectory import Trajectory, quadrature
 
 # The size of the cost is its own, but within these multiples of how much it varies.
@@ -69,13 +71,11 @@ def _measure(model: Model, trajectory: Trajectory) -> Scales:
     awake = ~_always_zero(model, at)
     at, end = _zeroed(model, at, ~awake), model.final_point(trajectory.final_state * awake, trajectory.v)
     span = float(trajectory.edges[-1] - trajectory.edges[0])
-    nonzeros = [_size(values) for values in model.evaluate(eq.slopes, at)]
+    slopes = model.evaluate(eq.slopes, at)
+    nonzeros = [_size(values) for values in slopes]
     f_z, g_z = (eq.slopes.matrix(k, nonzeros[k].max(axis=(0, 1))) for k in (0, 2))
     f_w = f_z[:, eq.nx + eq.nu + eq.nv :][:, ~eq.delays.of_controls]
     f_z, q_z, g_z = map(eq.folded, (f_z, eq.slopes.matrix(1, np.tensordot(weights, nonzeros[1])), g_z))
-
-    kicks_z = _kick_slopes(model, trajectory)
-    f_z += kicks_z / span
 
     width = model.v_upper - model.v_lower
     v = np.maximum(np.abs(trajectory.v), np.where(np.isfinite(width), 1e-3 * width, 0))
@@ -83,6 +83,8 @@ def _measure(model: Model, trajectory: Trajectory) -> Scales:
     v[eq.in_v.final_time] = span
     peak = np.maximum(_size(at.x).max(axis=(0, 1)), _size(end.x))
     peak = np.maximum(peak, _size(eq.start(trajectory.v, model.p)[2]))
+    kicks_z = _kick_slopes(model, trajectory, peak)
+    f_z += kicks_z / span
     starts = eq.in_v.starts
     # A free initial value whose optimum is zero comes out as rounding, which is no scale.
     peak[eq.free_starts] *= peak[eq.free_starts] > DORMANT * v[starts]
@@ -105,7 +107,7 @@ def _measure(model: Model, trajectory: Trajectory) -> Scales:
     linear = eq.terminal.matrix(1, e_x) @ x + eq.terminal.matrix(2, e_v) @ v
     integrated = q_z @ z
     if eq.nq > 1:
-        linear = held_to(linear, response(model, eq.terminal, end, z)[0])
+        linear = _end_sizes(model, end, z, linear)
     # A budget is measured against itself; a condition on the final state, against what is in it.
     integral = np.array([not eq.Q[k].is_zero() for k in range(eq.nq)])
     if integral[1:].any():
@@ -116,10 +118,30 @@ def _measure(model: Model, trajectory: Trajectory) -> Scales:
         felt = np.tensordot(weights, response(model, eq.values, at, z)[1]) + response(model, eq.terminal, end, z)[0]
         spread = min(spread, felt[0] / SHORT or spread)
     totals[0] = np.clip(absolute[0], VANISHING * spread, max(INERT * spread, INERT_FLOOR * absolute[0]))
-    path = path_sizes(model, trajectory, at, z, np.where(g_z @ z > 0, g_z @ z, _size(path).max(axis=(0, 1))))
+    along = path_sizes(model, trajectory, at, z, np.where(g_z @ z > 0, g_z @ z, _size(path).max(axis=(0, 1))))
+    path = _near_path_thresholds(model, at, z, along, path, slopes[2]) if eq.ng else along
     fastest = float((f_z[:, : eq.nx] @ x / x).max())
     echoing = float((f_w @ x[eq.delays.states] / x).max())
     return Scales(x, u, v, np.where(path > 0, path, 1.0), np.where(totals > 0, totals, 1.0), spread, fastest, echoing)
+
+
+def _end_sizes(model: Model, end: Points, sizes: Array, linearised: Array) -> Array:
+    """The sizes of the terminal cost and the end constraints, held to their responses and their thresholds."""
+    eq, (values, e_x, e_v) = model.eq, model.evaluate(model.eq.terminal, end)
+    slopes = np.hstack([eq.terminal.matrix(1, e_x), np.zeros((eq.nq, eq.nu)), eq.terminal.matrix(2, e_v)])
+    held = held_to(linearised, response(model, eq.terminal, end, sizes)[0])
+    return near_threshold(model, held, values, slopes, end.x, sizes)
+
+
+def _near_path_thresholds(model: Model, at: Points, sizes: Array, size: Array, g: Array, nonzeros: Array) -> Array:
+    """The `size` of each path constraint, held to its threshold at the point where it has the least slack."""
+    eq, g = model.eq, g.reshape(-1, model.eq.ng)
+    tightest = np.where(np.isfinite(g) & (g != 0), g, -np.inf).argmax(axis=0)  # it is 0 outside its window
+    rows = eq.slopes.patterns[2][0]
+    slopes = eq.slopes.matrix(2, nonzeros.reshape(len(g), -1)[tightest[rows], np.arange(len(rows))])
+    x = at.x.reshape(-1, eq.nx)[tightest]
+    held = near_threshold(model, size, g[tightest, np.arange(eq.ng)], slopes, x, sizes[eq.origins])
+    return np.where(model.path_equality, size, held)
 
 
 def _zeroed(model: Model, at: Points, zero: Array) -> Points:
@@ -134,15 +156,18 @@ def _size(values: Array) -> Array:
     return np.where(np.isfinite(values), np.abs(values), 0.0)
 
 
-def _kick_slopes(model: Model, trajectory: Trajectory) -> Array:
-    """The sizes of the entries of the jumps' Jacobian in (x, u, v), at their largest."""
+def _kick_slopes(model: Model, trajectory: Trajectory, peak: Array) -> Array:
+    """The sizes of the entries of the jumps' Jacobian in (x, u, v), at their largest, but clear of any pole."""
     eq, v = model.eq, trajectory.v
     i, on = model.impulses.on(trajectory.edges, v, gated=False)
     if not i.size:
         return np.zeros((eq.nx, eq.nx + eq.nu + eq.nv))
     before = trajectory.x.local((1.0,))[i, 0]
-    nonzeros = model.impulses.evaluate(eq.kicks.slopes, trajectory.edges[i + 1], before, v, on)[0]
-    return eq.kicks.slopes.matrix(0, _size(nonzeros).max(axis=0))
+    here, up, down = (
+        _size(model.impulses.evaluate(eq.kicks.slopes, trajectory.edges[i + 1], before + shift, v, on)[0])
+        for shift in (0, LONG * peak, -LONG * peak)
+    )
+    return eq.kicks.slopes.matrix(0, held_to(here, np.maximum(up, down)).max(axis=0))
 
 
 def _always_zero(model: Model, at: Points) -> Array:

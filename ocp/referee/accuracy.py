@@ -189,7 +189,7 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
     inconsistent = _mended(outside[..., eq.defining]).max(axis=(1, 2), initial=0.0)
     inconsistent *= np.minimum(INCONSISTENT * h[:, 0] / (edges[-1] - edges[0]), 1)
     outside[..., excused(model)] = 0
-    violation = (_mended(outside).max(axis=1) + unseen_g / scales.path * ~eq.floors).max(axis=1, initial=0.0)
+    violation = _mended(outside).max(axis=1, initial=0.0) + unseen_g / scales.path * ~eq.floors
     state = (np.maximum(local_error(residual), np.abs(unseen_f)) / scales.x * solved).max(axis=1)
     corners = [*_kinks(model, node_times(edges, s), at.u - H_u / H_uu, (H_uu > 0) & adjustable)]
     corners += [*switches(model, edges, integral(at.u) / h, scales, adjustable[:, 0])]
@@ -211,7 +211,7 @@ def estimate(model: Model, trajectory: Trajectory, scales: Scales, shares: Array
         control=control,
         cost=cost + unseen,
         shortfall=(shortfall + lost) / scales.cost + unseen,
-        violation=np.maximum(violation, _at_approaches(model, trajectory, scales)),
+        violation=np.maximum(violation.max(axis=1, initial=0.0), _at_approaches(model, trajectory, scales)),
         corners=np.unique(corners),
         overstated=active | (_off_bounds(model, at.u, scales) & model.switchable).any(axis=1),
     )

@@ -11,6 +11,7 @@ from ocp.numerics.approaches import closest_approaches
 from ocp.numerics.integration import Flow, integrate, restarted
 from ocp.numerics.past import delayed_growth
 from ocp.numerics.polynomials import Nodes
+from ocp.numerics.pulses import can_pulse, fine_points
 from ocp.numerics.quantities import user_cost
 from ocp.numerics.scales import Scales
 from ocp.numerics.simulation import interpolation_error, totals_of
@@ -64,7 +65,8 @@ def violations(model: Model, trajectory: Trajectory, totals: Array, scales: Scal
     if not model.eq.ng:
         return ends, np.zeros(0), np.zeros(0)
     sampled = trajectory.points(model, quadrature(model, trajectory.edges, 15)[0])
-    places = [at for at in (sampled, closest_approaches(model, trajectory)) if at]
+    fine = fine_points(model, trajectory) if can_pulse(model) else None
+    places = [at for at in (sampled, closest_approaches(model, trajectory), fine) if at]
     g = np.vstack([model.evaluate(model.eq.values, at)[2].reshape(-1, model.eq.ng) for at in places])
     g = np.where(model.path_equality, np.abs(g), np.maximum(g, 0)) / scales.path * ~excused(model)
     return ends, g.max(axis=0), np.concatenate([at.t.ravel() for at in places])[g.argmax(axis=0)]

@@ -70,6 +70,29 @@ def exponential_penalty():
     return p, best.fun
 
 
+def threshold(kind):
+    """Left alone, three cases remain of ten million. The decay must do better by the time given."""
+    p, x, _ = one_state(1e7, lambda x, u: -u * x, lambda u: (u - 15) ** 2)
+    when = 1 if kind == "final" else 0.999
+    if kind == "path":
+        p.constrain(x <= 1, during=(when, 1))
+    else:
+        p.constrain_final(x <= 1 if kind == "final" else p.at(when, x) <= 1)
+    return p, (np.log(1e7) / when - 15) ** 2 * when
+
+
+def recorded_logarithm():
+    p, x, _ = one_state(1, lambda x, u: -u * x, lambda u: (u - 50) ** 2)
+    p.constrain_final(p.at(0.5, ca.log(x)) >= -23)
+    return p, 8
+
+
+def root_far_below_the_peak():
+    p, x, _ = one_state(1, lambda x, u: -u * x, lambda u: (u - 19) ** 2)
+    p.constrain(ca.sqrt(x) >= 1e-4)
+    return p, (19 + np.log(1e-8)) ** 2
+
+
 def obstacle(reach, power):
     """A way from -0.93 `reach` at a speed of 2 `reach`, which at rest would cross the unit ball of a norm."""
     p = ocp.Problem("steep", horizon=1)
@@ -89,6 +112,8 @@ STEEP = [
     exponential_floor,
     fading_ceiling,
     exponential_penalty,
+    recorded_logarithm,
+    root_far_below_the_peak,
 ]
 
 
@@ -134,6 +159,8 @@ def test_grazing_a_small_obstacle_is_seen():
         (logarithm_on_the_way()[0], 20),
         (logarithm_at_the_end()[0], 18),
         (exponential_floor()[0], -22),
+        (recorded_logarithm()[0], 50),
+        (root_far_below_the_peak()[0], 19),
         (obstacle(10, 8), 0),
         (obstacle(1000, 2), 0),
         (obstacle(1e5, 2), 0),
@@ -174,3 +201,31 @@ def test_a_control_that_is_off_may_be_under_a_root(method, power):
     p.dynamics(x=u - w**power)
     p.minimize(running=u**2 + w, terminal=x**2)
     assert ocp.solve(p.only("u"), method).cost == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("kind", ["final", "recorded", "path"])
+def test_a_threshold_far_below_the_peak_is_met(kind):
+    p, cost = threshold(kind)
+    assert ocp.solve(p).cost == pytest.approx(cost, rel=1e-6)
+    assert "feasibility" in {failure.kind for failure in ocp.verify(p, {"u": 15}).failures}
+
+
+def test_a_bump_on_level_ground_is_seen():
+    p = ocp.Problem("steep", horizon=1)
+    x, y, u = p.state("x", initial=-930), p.state("y", initial=0.5), p.control("u")
+    p.dynamics(x=2000, y=u)
+    p.constrain(y >= p.parameter("height", 1) * ca.fmax(0, 1 - x**2))
+    p.minimize(running=u**2)
+    assert ocp.solve(p, tol=1e-4).cost == pytest.approx(0.25 / 0.465, rel=1e-3)
+    level = ocp.solve(p.with_values(height=0))
+    assert "feasibility" in {failure.kind for failure in ocp.verify(p, level).failures}
+
+
+def test_a_feasible_set_that_pinches_is_no_small_obstacle():
+    """A damper's force is limited by its speed."""
+    p = ocp.Problem("damper", horizon=8)
+    x, v, u = p.state("x", initial=1), p.state("v", initial=0), p.control("u")
+    p.dynamics(x=v, v=u - x)
+    p.constrain(u**2 <= v**2 / 4)
+    p.minimize(running=x**2 + 0.1 * u**2)
+    assert ocp.solve(p).cost == pytest.approx(ocp.solve(p, "indirect").cost, rel=2e-6)

@@ -37,7 +37,7 @@ BY_FILE = {
         ("(steady > 0) | (excess > LONG)", "(excess > LONG)", STEEP, "grazing"),
         ("excess > DEEP", "False", STEEP, "far_from_the_origin"),
     ],
-    "numerics/thresholds.py": [("(terms > 0) &", "False &", STEEP, "far_below_the_peak")],
+    "numerics/thresholds.py": [("threshold > ZERO * size", "False", STEEP, "far_below_the_peak")],
     "numerics/approaches.py": [("if not sample.size:", "if True:", STEEP, "not_verified")],
     "referee/delayed_curvature.py": [("(upper.diagonal() <= 0)", "False", DELAYS, "saddle")],
     "indirect/newton.py": [

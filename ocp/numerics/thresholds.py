@@ -11,7 +11,7 @@ from ocp.model.model import Model
 
 ABOVE = 100  # a size may be so many times the terms: it takes a threshold well below the peak to change anything
 DEEPEST = 1e-6  # of the size by the peaks: solvers scale the states by those, and can resolve no less
-CANCELLED = 1e-6  # of the terms: a smaller constant is rounding, and a threshold of zero has no size
+ZERO = 1e-11  # of that size: a lower threshold, such as a guard against zero, cannot be told from zero
 
 
 def near_threshold(model: Model, size: Array, values: Array, slopes: Array, x: Array, sizes: Array) -> Array:
@@ -22,6 +22,8 @@ def near_threshold(model: Model, size: Array, values: Array, slopes: Array, x: A
     nx, relative = model.eq.nx, model.signs.nonnegative
     own = slopes[:, :nx] * x * relative
     others = np.abs(slopes) @ (sizes * np.append(~relative, np.ones(len(sizes) - nx)))
-    terms, constant = np.abs(own).sum(axis=1), np.abs(values - own.sum(axis=1))
-    held = np.clip(ABOVE * (terms + constant + others), DEEPEST * size, size)
-    return np.where((terms > 0) & (constant > CANCELLED * terms) & np.isfinite(held), held, size)
+    terms = np.column_stack([own, values - own.sum(axis=1)])
+    sides = np.array([np.maximum(sign * terms, 0).sum(axis=1) for sign in (1, -1)])
+    threshold = np.maximum(sides.min(axis=0), np.abs(terms[:, -1]))  # a constant, or other states
+    held = np.clip(ABOVE * (sides.sum(axis=0) + others), DEEPEST * size, size)
+    return np.where((threshold > ZERO * size) & np.isfinite(held), held, size)

@@ -229,3 +229,16 @@ def test_a_feasible_set_that_pinches_is_no_small_obstacle():
     p.constrain(u**2 <= v**2 / 4)
     p.minimize(running=x**2 + 0.1 * u**2)
     assert ocp.solve(p).cost == pytest.approx(ocp.solve(p, "indirect").cost, rel=2e-6)
+
+
+def test_a_threshold_may_be_a_state():
+    p, x, _ = one_state(1e7, lambda x, u: -u * x, lambda u: (u - 16.2) ** 2 + 1)
+    p.constrain(x >= p.state("y", initial=1))
+    p.dynamics(y=0)
+    assert ocp.solve(p).cost == pytest.approx(1 + (16.2 - np.log(1e7)) ** 2, rel=1e-6)
+
+
+def test_a_guard_against_zero_is_no_threshold():
+    p, x, _ = one_state(1e6, lambda x, u: -u * x, lambda u: (u - 40) ** 2 + 1)
+    p.constrain(x >= 1e-8)
+    assert ocp.solve(p).status == "optimal"

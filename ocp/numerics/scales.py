@@ -11,7 +11,7 @@ from ocp.model.declarations import Array
 from ocp.model.kernel import Kernel
 from ocp.model.model import Model
 from ocp.numerics.responses import LONG, SHORT, held_to, response
-from ocp.numerics.thresholds import near_threshold
+from ocp.numerics.thresholds import near_threshold, slopes_at
 from ocp.numerics.tightness import path_sizes
 from ocp.numerics.trajectory import Trajectory, quadrature
 
@@ -137,8 +137,7 @@ def _near_path_thresholds(model: Model, at: Points, sizes: Array, size: Array, g
     """The `size` of each path constraint, held to its threshold at the point where it has the least slack."""
     eq, g = model.eq, g.reshape(-1, model.eq.ng)
     tightest = np.where(np.isfinite(g) & (g != 0), g, -np.inf).argmax(axis=0)  # it is 0 outside its window
-    rows = eq.slopes.patterns[2][0]
-    slopes = eq.slopes.matrix(2, nonzeros.reshape(len(g), -1)[tightest[rows], np.arange(len(rows))])
+    slopes = slopes_at(eq, nonzeros.reshape(len(g), -1), tightest)
     x = at.x.reshape(-1, eq.nx)[tightest]
     held = near_threshold(model, size, g[tightest, np.arange(eq.ng)], slopes, x, sizes[eq.origins])
     return np.where(model.path_equality, size, held)

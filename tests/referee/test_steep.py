@@ -238,6 +238,14 @@ def test_a_threshold_may_be_a_state():
     assert ocp.solve(p).cost == pytest.approx(1 + (16.2 - np.log(1e7)) ** 2, rel=1e-6)
 
 
+@pytest.mark.parametrize("method", DIRECT)
+def test_a_threshold_may_be_on_an_algebraic_state(method):
+    p, x, _ = one_state(1e8, lambda x, u: -u * x, lambda u: (u - 18.5) ** 2 + 1)
+    p.equation(p.algebraic("z", bounds=(2, None)) == 2 * x)
+    assert ocp.solve(p, method).cost == pytest.approx(1 + (18.5 - np.log(1e8)) ** 2, rel=1e-6)
+    assert "feasibility" in {failure.kind for failure in ocp.verify(p, {"u": 18.5}).failures}
+
+
 def test_a_guard_against_zero_is_no_threshold():
     p, x, _ = one_state(1e6, lambda x, u: -u * x, lambda u: (u - 40) ** 2 + 1)
     p.constrain(x >= 1e-8)

@@ -37,7 +37,10 @@ BY_FILE = {
         ("(steady > 0) | (excess > LONG)", "(excess > LONG)", STEEP, "grazing"),
         ("excess > DEEP", "False", STEEP, "far_from_the_origin"),
     ],
-    "numerics/thresholds.py": [("threshold > ZERO * size", "False", STEEP, "far_below_the_peak")],
+    "numerics/thresholds.py": [
+        ("threshold > ZERO * size", "False", STEEP, "far_below_the_peak"),
+        ("np.unique(points[through])", "[]", STEEP, "on_an_algebraic_state"),
+    ],
     "numerics/approaches.py": [("if not sample.size:", "if True:", STEEP, "not_verified")],
     "referee/delayed_curvature.py": [("(upper.diagonal() <= 0)", "False", DELAYS, "saddle")],
     "indirect/newton.py": [
@@ -123,7 +126,7 @@ BY_FILE = {
         ("change_from(looks[-2])) > tol", "change_from(looks[-2])) < 0", SETTLING, "shortfall_stands"),
         (" + earlier.errors.cost.sum()", "", SETTLING, "shortfall_stands"),
         ("left < FALLING * before", "left < before", SETTLING, "shortfall_stands"),
-        (" if old.intervals != new.intervals", "", SETTLING, "shortfall_stands"),
+        (" if (old.intervals, old.merged) != (new.intervals, new.merged)", "", SETTLING, "shortfall_stands"),
         ("np.where(now.overstated,", "np.where(True,", SETTLING, "only_the_bound"),
         ("STILL_TO_COME / left", "0", SETTLING, "is_discounted"),
         ("len(steps) == 2 and ", "", SETTLING, "two_quiet"),

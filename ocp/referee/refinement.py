@@ -67,6 +67,7 @@ class Rigour:
     aim: float = 1.0
     all_states: bool = False  # re-simulation in pieces must restart every state from the method's values
     looks: tuple[Look, ...] = ()  # what the grids so far gave
+    merged: int = 0  # the edges dropped from them
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ class Referee:
         errors = estimate(model, trajectory, scales, candidate.shares, candidate.solved)
         refine = self.refine and rigour.rounds < MAX_ROUNDS and model.time.divisible
         tol, edges = self.task.tol, trajectory.edges
-        looks = recorded(rigour.looks, Look(trajectory.cost, scales.cost, errors))
+        looks = recorded(rigour.looks, Look(trajectory.cost, scales.cost, errors, rigour.merged))
         rigour, errors = replace(rigour, looks=looks), replace(errors, shortfall=tested_shortfall(looks, tol))
         finer = self._finer(trajectory, errors, rigour.aim) if refine else None
         pieces = errors.pieces(edges, tol, len(trajectory.x.nodes) - 1)
@@ -119,7 +120,8 @@ class Referee:
         if finer is not None and pieces.max() > 1 and not hopeful and not futile:
             if self.merges and rigour.aim == 1 and rigour.rounds <= MERGING_ROUNDS:
                 needless = needless_edges(model, trajectory, scales, errors, pieces, tol)
-                finer = np.setdiff1d(finer, needless) if len(needless) > WORTH_MERGING * len(finer) else finer
+                if len(needless) > WORTH_MERGING * len(finer):
+                    finer, rigour = np.setdiff1d(finer, needless), replace(rigour, merged=rigour.merged + len(needless))
             return Again(finer, rigour, "the estimated errors are too large")
         outcome = self._confirm(candidate, scales, errors, rigour)
         if futile:

@@ -22,6 +22,7 @@ class Look:
     cost: float
     size: float
     errors: Estimate
+    merged: int = 0  # the edges dropped on the way to it: a refined grid may have as many intervals as the last
 
     @property
     def intervals(self) -> int:
@@ -35,7 +36,7 @@ class Look:
 
 def recorded(looks: tuple[Look, ...], new: Look) -> tuple[Look, ...]:
     """`looks` and the new one. A grid that was only solved again is no evidence that the cost has settled."""
-    return (*(old for old in looks if old.intervals != new.intervals), new)
+    return (*(old for old in looks if (old.intervals, old.merged) != (new.intervals, new.merged)), new)
 
 
 def tested_shortfall(looks: tuple[Look, ...], tol: float) -> Array:

@@ -56,6 +56,17 @@ def test_refinement_is_futile_only_if_much_of_it_gained_nothing():
     assert not any(is_futile((*start, last), TOL) for last in (look(35, 0, 1000), look(90, 0, 99), look(90, -99, 1000)))
 
 
+def test_a_grid_that_was_split_and_merged_is_another_though_it_has_as_many_intervals():
+    p = ocp.Problem("decay", horizon=1)
+    x, u = p.state("x", initial=1000), p.control("u")
+    p.dynamics(x=-u * x)
+    p.equation(p.algebraic("z", bounds=(2, None)) == 2 * x)
+    p.minimize(running=(u - np.log(1000) - 1) ** 2)
+    solution = ocp.solve(p)
+    assert solution.cost == pytest.approx(1, rel=TOL)
+    assert solution.stats["intervals"] < 100
+
+
 def test_a_sliver_that_two_refinements_miss_is_still_found():
     p, x, u = scalar(initial=1, bounds=(0, 1))
     p.dynamics(x=u)

@@ -111,6 +111,7 @@ BY_FILE = {
         ("exponents.max() > DAMPED", "False", SAFE, "in_pieces"),
     ],
     "referee/refinement.py": [
+        ("rigour.merged + len(needless)", "0", SETTLING, "split_and_merged"),
         (
             "Outcome(check.trajectory, check.error + shortfall,",
             "Outcome(check.trajectory, check.error,",
@@ -166,7 +167,10 @@ BY_FILE = {
         ("< EXPLOITED * scales.cost:", "< -np.inf:", SAFE, "touched_is_lifted"),
         ("answer.status not in CONVERGED:", "False:", HARD, "no_solution"),
     ],
-    "direct/transcription.py": [("< TOUCHING * self.guards", "< -np.inf", FAINT, "may_go_negative")],
+    "direct/transcription.py": [
+        ("< TOUCHING * self.guards", "< -np.inf", FAINT, "may_go_negative"),
+        ("/ max(price, 1)", "", STEEP, "high_price"),
+    ],
     "indirect/failures.py": [
         ("misses * model.signs.binding_rows > slack", "misses < 0", FAINT, "stated_bound"),
         ('arc.kind == "singular" and', "False and", "indirect/test_indirect.py", "names_a_singular_arc"),

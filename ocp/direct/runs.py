@@ -100,7 +100,8 @@ class Runner:
         if task.out_of_time:
             raise Exhausted(guess)
         transcribe = model.time.choose(self.method.transcribe, transcribe_steps)
-        transcription = transcribe(model, mesh, guess, scales, replace(stage, lean=self.lean, hopeful=self.hopeful))
+        own = replace(stage, lean=self.lean, hopeful=self.hopeful, tol=task.tol)
+        transcription = transcribe(model, mesh, guess, scales, own)
         size, began = transcription.program.size, time.perf_counter()
         affordable = int(min(task.effort_left / size, self.method.max_iterations))
         if affordable < 1:

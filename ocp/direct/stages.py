@@ -27,6 +27,7 @@ class Stage:
     before_poles: bool = True  # no guard stands beyond a pole of the equations
     hopeful: bool = True  # also guard the states that samples, but no proof, show to stay non-negative
     lean: bool = True  # leave out the states that nothing weighed depends on, if the scheme can
+    tol: float = 1.0  # the user's, which limits the room in the path constraints
     local: bool = False  # start with a small barrier, which finds the optimum nearest to the guess, if it is near
 
 

@@ -28,6 +28,7 @@ from ocp.referee.refinement import Candidate
 
 ACCIDENTAL = 1e-3  # of its variation: a guess that costs less says nothing of the size of the cost
 ROOM = 1e-9  # of a path constraint: it keeps an interior when a bound is also a final value
+ROOM_COST, LEAST_ROOM = 0.1, 1e-11  # it shrinks, down to the least, lest it save more than this share of tol
 TOUCHING = 0.9  # of the way down to a guard: the barrier keeps a state that presses on one just off it
 
 
@@ -93,7 +94,7 @@ class Transcription(ABC):
         self.inputs = np.concatenate([self.u, self.delayed.w], axis=2) if self.delayed else self.u
         self._add_ends()
         self._add_jumps()
-        self._add_path_rows()
+        self._add_path_rows(stage)
         self.add_dynamics()
         if stage.anchor:
             self._add_anchors(stage.anchor * size / stage.cost_weight)
@@ -242,12 +243,14 @@ class Transcription(ABC):
             np.concatenate([self.total_rows, self.start_rows])[None],
         )
 
-    def _add_path_rows(self) -> None:
+    def _add_path_rows(self, stage: Stage) -> None:
         model, edges = self.model, self.mesh.edges
         mass = np.diff(edges)[:, None, None] * polynomials.weights(self.nodes)[:, None]
         density = 0.0 if self.guess.mu is None else self.guess.mu.on(edges, self.nodes)
         guess = np.where(model.path_equality, density, np.maximum(density, 0)) * mass
-        upper = np.where(model.path_equality, 0.0, ROOM * self.scales.path) + 0 * guess
+        price = np.nansum(guess * self.scales.path * ~model.path_equality) / self.scales.cost
+        room = np.clip(ROOM_COST * stage.tol / max(price, 1), LEAST_ROOM, ROOM) if stage.warm else ROOM
+        upper = np.where(model.path_equality, 0.0, room * self.scales.path) + 0 * guess
         lower = np.where(model.path_equality, 0.0, -np.inf) + 0 * guess
         upper[..., ~model.signs.binding_rows] = np.inf
         if self.nodes[0] == 0:  # the given start is checked before solving

@@ -240,10 +240,17 @@ def test_a_threshold_may_be_a_state():
 
 @pytest.mark.parametrize("method", DIRECT)
 def test_a_threshold_may_be_on_an_algebraic_state(method):
-    p, x, _ = one_state(1e8, lambda x, u: -u * x, lambda u: (u - 18.5) ** 2 + 1)
+    p, x, _ = one_state(1e7, lambda x, u: -u * x, lambda u: (u - 16.2) ** 2 + 1)
     p.equation(p.algebraic("z", bounds=(2, None)) == 2 * x)
-    assert ocp.solve(p, method).cost == pytest.approx(1 + (18.5 - np.log(1e8)) ** 2, rel=1e-6)
-    assert "feasibility" in {failure.kind for failure in ocp.verify(p, {"u": 18.5}).failures}
+    assert ocp.solve(p, method).cost == pytest.approx(1 + (16.2 - np.log(1e7)) ** 2, rel=1e-6)
+    assert "feasibility" in {failure.kind for failure in ocp.verify(p, {"u": 16.2}).failures}
+
+
+@pytest.mark.parametrize("method", DIRECT)
+def test_the_cost_is_within_tol_where_a_constraint_has_a_high_price(method):
+    p, x, _ = one_state(1000, lambda x, u: -u * x, lambda u: (u - np.log(1000) - 0.05) ** 2)
+    p.constrain(x >= 1)
+    assert ocp.solve(p, method).cost == pytest.approx(0.05**2, rel=1e-6)
 
 
 def test_a_guard_against_zero_is_no_threshold():

@@ -23,7 +23,7 @@ SALVAGE, SETTLING = "referee/test_salvage.py", "referee/test_settling.py"
 PHASES, KINKS, PEAKS = "nonsmooth/test_phases.py", "nonsmooth/test_kinks.py", "model/test_peaks_and_rates.py"
 ATTEMPTS, SWITCHING = "direct/test_attempts.py", "direct/test_switching.py"
 DELAYS, EDGES = "referee/test_delays.py", "nonsmooth/test_edges.py"
-STEEP = "referee/test_steep.py"
+STEEP, LEEWAY = "referee/test_steep.py", "referee/test_leeway.py"
 
 BY_FILE = {
     "numerics/scales.py": [
@@ -97,6 +97,7 @@ BY_FILE = {
         ("self._holds_alone(switch, times) & ~guarding", "times < -np.inf", SWITCHES, "one_instant_is_refused"),
     ],
     "referee/confirmation.py": [
+        ("np.minimum(totals[1:], 0)", "0", LEEWAY, "stop_short"),
         ("if can_pulse(model)", "if False", STEEP, "level_ground"),
         ("if claimed.lam and claimed.nu is not None and ends.size:", "if False:", NARROW, "barely_missed"),
         ("abs(totals[0] - claimed.cost) / scales.cost", "0.0", SAFE, "checks_the_cost"),
@@ -111,13 +112,9 @@ BY_FILE = {
         ("exponents.max() > DAMPED", "False", SAFE, "in_pieces"),
     ],
     "referee/refinement.py": [
+        ("max(shortfall, inexact)", "shortfall", LEEWAY, "what_the_room"),
         ("rigour.merged + len(needless)", "0", SETTLING, "split_and_merged"),
-        (
-            "Outcome(check.trajectory, check.error + shortfall,",
-            "Outcome(check.trajectory, check.error,",
-            SAFE,
-            "could_be_better",
-        ),
+        ("max(shortfall, inexact)", "inexact", SAFE, "could_be_better"),
         ("if candidate.guarded and", "if False and", SAFE, "touches_a_guard"),
         ("outcome.error <= tol < errors.met()", "False", SALVAGE, "only_if_its_estimates"),
         (" + candidate.unfinished", "", ATTEMPTS, "rough_answer_is_never"),
@@ -169,7 +166,7 @@ BY_FILE = {
     ],
     "direct/transcription.py": [
         ("< TOUCHING * self.guards", "< -np.inf", FAINT, "may_go_negative"),
-        ("/ max(price, 1)", "", STEEP, "high_price"),
+        ("/ max(price, 1)", "", LEEWAY, "high_price"),
     ],
     "indirect/failures.py": [
         ("misses * model.signs.binding_rows > slack", "misses < 0", FAINT, "stated_bound"),

@@ -18,6 +18,7 @@ from ocp.numerics.trajectory import Trajectory
 from ocp.referee.refinement import Candidate
 
 WANDERED = 1e3  # a simulation whose states grow so much larger than the program's has gone unstable
+LEAST_ROOM = 1e-14  # in a path constraint, once its multipliers are those of a tight answer
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,8 @@ class Progress:
 
     def solved(self, mesh: Mesh, stage: Stage) -> tuple[Candidate, "Progress"]:
         """The answer on a mesh, and the progress with that as its guess. The scales are still those used."""
+        if self.near:
+            stage = replace(stage, least_room=LEAST_ROOM)
         candidate, runner = self.runner.solve(mesh, self.guess, self.scales, stage)
         if not stage.anchor:
             self.kept.append(candidate)

@@ -28,6 +28,7 @@ class Stage:
     hopeful: bool = True  # also guard the states that samples, but no proof, show to stay non-negative
     lean: bool = True  # leave out the states that nothing weighed depends on, if the scheme can
     tol: float = 1.0  # the user's, which limits the room in the path constraints
+    least_room: float = 1e-11  # but no further than this, for a rough answer's multipliers may be only its barrier's
     local: bool = False  # start with a small barrier, which finds the optimum nearest to the guess, if it is near
 
 

@@ -28,7 +28,7 @@ from ocp.referee.refinement import Candidate
 
 ACCIDENTAL = 1e-3  # of its variation: a guess that costs less says nothing of the size of the cost
 ROOM = 1e-9  # of a path constraint: it keeps an interior when a bound is also a final value
-ROOM_COST, LEAST_ROOM = 0.1, 1e-11  # it shrinks, down to the least, lest it save more than this share of tol
+ROOM_COST = 0.1  # of tol: the room shrinks, as far as the stage allows, lest it save more
 TOUCHING = 0.9  # of the way down to a guard: the barrier keeps a state that presses on one just off it
 
 
@@ -249,7 +249,7 @@ class Transcription(ABC):
         density = 0.0 if self.guess.mu is None else self.guess.mu.on(edges, self.nodes)
         guess = np.where(model.path_equality, density, np.maximum(density, 0)) * mass
         price = np.nansum(guess * self.scales.path * ~model.path_equality) / self.scales.cost
-        room = np.clip(ROOM_COST * stage.tol / max(price, 1), LEAST_ROOM, ROOM) if stage.warm else ROOM
+        room = np.clip(ROOM_COST * stage.tol / max(price, 1), stage.least_room, ROOM) if stage.warm else ROOM
         upper = np.where(model.path_equality, 0.0, room * self.scales.path) + 0 * guess
         lower = np.where(model.path_equality, 0.0, -np.inf) + 0 * guess
         upper[..., ~model.signs.binding_rows] = np.inf

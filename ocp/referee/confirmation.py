@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.model.declarations import Array
 from ocp.model.model import Model
-from ocp.numerics import grids
+from ocp.numerics import grids, polynomials
 from ocp.numerics.approaches import closest_approaches
 from ocp.numerics.integration import Flow, integrate, restarted
 from ocp.numerics.past import delayed_growth
@@ -70,6 +70,22 @@ def violations(model: Model, trajectory: Trajectory, totals: Array, scales: Scal
     g = np.vstack([model.evaluate(model.eq.values, at)[2].reshape(-1, model.eq.ng) for at in places])
     g = np.where(model.path_equality, np.abs(g), np.maximum(g, 0)) / scales.path * ~excused(model)
     return ends, g.max(axis=0), np.concatenate([at.t.ravel() for at in places])[g.argmax(axis=0)]
+
+
+def leeway(model: Model, claimed: Trajectory, totals: Array, scales: Scales) -> float:
+    """The share of the cost, by the multipliers, that comes of constraints that bind but are not met exactly.
+
+    A solver may pass a path constraint by a little, or stop short of any inequality. No finer grid changes that.
+    """
+    worth = 0.0
+    if claimed.mu is not None and model.eq.ng:
+        s = claimed.mu.nodes
+        lengths = np.diff(claimed.edges)[:, None, None] * polynomials.weights(s)[:, None]
+        g = model.evaluate(model.eq.values, claimed.points(model, s))[2]
+        worth += np.nansum(lengths * claimed.mu.on(claimed.edges, s) * g * ~excused(model))
+    if claimed.nu is not None:
+        worth += np.nansum(claimed.nu[1:] * np.minimum(totals[1:], 0) * ~model.end_equality)
+    return abs(float(worth)) / scales.cost
 
 
 def instant_violations(model: Model, trajectory: Trajectory, scales: Scales) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from ocp.numerics.roots import change_of_root
 from ocp.numerics.scales import Scales
 from ocp.numerics.trajectory import Trajectory
 from ocp.referee.accuracy import Estimate, estimate
-from ocp.referee.confirmation import confirm, growth
+from ocp.referee.confirmation import confirm, growth, leeway
 from ocp.referee.determinacy import Stretch
 from ocp.referee.merging import needless_edges
 from ocp.referee.runaway import refuse_runaway
@@ -198,12 +198,14 @@ class Referee:
             "resimulation": "piecewise" if check.piecewise else "whole",
             **candidate.scheme,
         }
-        worst = (
-            check.worst
-            if check.error >= shortfall
-            else f"a better control would save about {shortfall:.0e} of the cost"
-        )
-        if candidate.guarded and check.error + shortfall <= tol:
+        inexact = leeway(model, trajectory, check.totals, scales)
+        error = check.error + max(shortfall, inexact)  # the shortfall includes the other, unless it was set aside
+        faults = {
+            check.worst: check.error,
+            f"meeting the constraints exactly would change the cost by about {inexact:.0e} of it": inexact,
+            f"a better control would save about {shortfall:.0e} of the cost": shortfall,
+        }
+        if candidate.guarded and error <= tol:
             held = model.state_names[candidate.guarded[0]]
             return Outcome(check.trajectory, np.inf, f"the solver had to keep {held!r} from going negative", stats)
-        return Outcome(check.trajectory, check.error + shortfall, worst, stats)
+        return Outcome(check.trajectory, error, max(faults, key=faults.__getitem__), stats)

@@ -246,13 +246,6 @@ def test_a_threshold_may_be_on_an_algebraic_state(method):
     assert "feasibility" in {failure.kind for failure in ocp.verify(p, {"u": 16.2}).failures}
 
 
-@pytest.mark.parametrize("method", DIRECT)
-def test_the_cost_is_within_tol_where_a_constraint_has_a_high_price(method):
-    p, x, _ = one_state(1000, lambda x, u: -u * x, lambda u: (u - np.log(1000) - 0.05) ** 2)
-    p.constrain(x >= 1)
-    assert ocp.solve(p, method).cost == pytest.approx(0.05**2, rel=1e-6)
-
-
 def test_a_guard_against_zero_is_no_threshold():
     p, x, _ = one_state(1e6, lambda x, u: -u * x, lambda u: (u - 40) ** 2 + 1)
     p.constrain(x >= 1e-8)

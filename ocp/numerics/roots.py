@@ -36,9 +36,11 @@ def idas_interval(
     u[np.flatnonzero(eq.algebraic).tolist()] = w * z_unit
     f, q, g = eq.at(**at._replace(x=y * x_unit, u=u)._asdict())
     residual, constants = g[np.flatnonzero(eq.defining).tolist()] / g_unit, ca.vertcat(data, units)
-    system = {"t": s, "x": y, "z": w, "p": constants, "ode": h * f / x_unit, "alg": residual, "quad": h * q / q_unit}
+    # The integrals are states, for IDAS picks its order by those alone, and keeps to the first if they are straight.
+    states, rates = ca.vertcat(y, ca.SX.sym("q", eq.nq)), h * ca.vertcat(f / x_unit, q / q_unit)
+    system = {"t": s, "x": states, "z": w, "p": constants, "ode": rates, "alg": residual}
     quiet = {"show_eval_warnings": False}
-    options = {"reltol": rtol, "abstol": rtol / 10, "quad_err_con": True, "max_num_steps": 5000}
+    options = {"reltol": rtol, "abstol": rtol / 10, "max_num_steps": 5000}
     options["suppress_algebraic"] = True  # they are solved for at every step, and have a corner wherever a control has
     idas = ca.integrator(
         "flow", "idas", system, 0.0, list(nodes[1:]), options | quiet | {"disable_internal_warnings": True}
@@ -53,9 +55,10 @@ def idas_interval(
     # A control may jump between intervals, and the algebraic states with it.
     z0 = newton(both[nx:] / local[nx:], x0, numbers)
     z0 += ca.if_else(ca.norm_inf(at_start(z0, x0, numbers)) < CONSISTENT, 0, np.nan)
-    out = idas(x0=x0, z0=z0, p=numbers)
-    along = ca.horzcat(ca.vertcat(x0, z0), ca.vertcat(out["xf"], out["zf"])) * ca.repmat(local, 1, len(nodes))
-    return ca.Function("interval", [both, given, sizes], [along[:, -1], along, out["qf"][:, -1] * sizes[-eq.nq :]])
+    out = idas(x0=ca.vertcat(x0, ca.DM.zeros(eq.nq)), z0=z0, p=numbers)
+    xf, qf = ca.vertsplit(out["xf"], [0, nx, nx + eq.nq])
+    along = ca.horzcat(ca.vertcat(x0, z0), ca.vertcat(xf, out["zf"])) * ca.repmat(local, 1, len(nodes))
+    return ca.Function("interval", [both, given, sizes], [along[:, -1], along, qf[:, -1] * sizes[-eq.nq :]])
 
 
 def algebraic_bounds(model: Model) -> Array:

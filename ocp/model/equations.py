@@ -133,8 +133,7 @@ class Equations:
         self.dependent = self.algebraic | np.isin(range(self.nu), self.slacks)  # these controls follow from the rest
         self.z = column(z.symbol for z in s.algebraics.values())
         self.definitions = column(c.residual for c in path if c.kind == "algebraic")
-        if s.algebraics:
-            self.H_now = _reduced(self.H_now, self.z, self.definitions)
+        self.H_now = self.reduced(self.H_now)
         self.imposed = column(1 if c.imposed is None else c.imposed for c in path)
         now = Arguments(t=self.t, x=self.x, u=self.u, v=self.v, p=self.p, d=self.d, w=self.w, a=column([]))
         self.a, self.advanced = self.delays.advanced(self.H_now, now, self.duals)
@@ -302,6 +301,16 @@ class Equations:
         """How many states the largest of the `parts` has."""
         return int(np.bincount(self.parts).max())
 
+    def reduced(self, expression: ca.SX) -> ca.SX:
+        """After a Newton step on the algebraic states: its slopes, and H's curvature, are those without them."""
+        z, definitions = self.z, self.definitions
+        if not z.numel():
+            return expression
+        slopes = ca.jacobian(definitions, z)
+        if definitions.numel() != z.numel() or ca.sprank(slopes) < z.numel():
+            return expression  # the problem is about to be refused
+        return ca.substitute(expression, z, z - ca.solve(slopes, definitions))
+
     def moved_by(self, control: int) -> Array:
         """Which states a control moves, directly or through other states."""
         return self.moved_from(np.array([self.nx + control]))
@@ -346,14 +355,6 @@ class Equations:
     def unused(self) -> Array:
         """Which controls appear nowhere."""
         return np.array([self.H_u[k].is_zero() for k in range(self.nu)], dtype=bool) & ~self.dependent
-
-
-def _reduced(H: ca.SX, z: ca.SX, definitions: ca.SX) -> ca.SX:
-    """H after a Newton step on the algebraic states. Its first two derivatives are those of H without them."""
-    slopes = ca.jacobian(definitions, z)
-    if definitions.numel() != z.numel() or ca.sprank(slopes) < z.numel():
-        return H  # the problem is about to be refused
-    return ca.substitute(H, z, z - ca.solve(slopes, definitions))
 
 
 def _generated(name: Name, kind: str, residual: ca.SX, equality: bool, named: list[Constraint]) -> Constraint:

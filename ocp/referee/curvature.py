@@ -35,14 +35,16 @@ ENTRIES = 2_000_000  # in the dense matrices that are worked on at once
 def _node_kernel(eq: Equations) -> Kernel:
     """To the Jacobian of (f, Q, g) and the Hessian of H in (x, u, v, w). A free final time stretches the clock."""
     height, rise, tf, slope = ca.SX.sym("height"), ca.SX.sym("rise"), ca.SX.sym("tf"), ca.SX.sym("d", eq.d.numel())
-    rates, g = ca.vertcat(eq.f, eq.Q), eq.g
+    # Algebraic states must follow the others from node to node, which constants on each interval could not do.
+    rates, g = eq.reduced(ca.vertcat(eq.f, eq.Q)), eq.reduced(eq.g)
     if eq.free_time:
         delay = height * (eq.tf - tf)
         rates, g = ca.substitute([rates, g], [eq.t, eq.d], [eq.t + delay, eq.d + slope * delay])
         rates *= 1 + rise * (eq.tf - tf)
     z, H = ca.vertcat(eq.x, eq.u, eq.v, eq.w), ca.dot(ca.vertcat(eq.lam, eq.nu_symbols), rates) + ca.dot(eq.mu, g)
     bends = column(eq.H_uu[k, k] for k in range(eq.nu))
-    outputs = [ca.jacobian(ca.vertcat(rates, g), z), ca.hessian(H, z)[0], eq.H_u, bends, eq.g]
+    rows = column(eq.g[r] if defining else g[r] for r, defining in enumerate(eq.defining))
+    outputs = [ca.jacobian(ca.vertcat(rates, rows), z), ca.hessian(H, z)[0], eq.H_u, bends, eq.g]
     return Kernel([*eq.point, *eq.duals, height, rise, tf, slope], outputs)
 
 

@@ -24,6 +24,7 @@ PHASES, KINKS, PEAKS = "nonsmooth/test_phases.py", "nonsmooth/test_kinks.py", "m
 ATTEMPTS, SWITCHING = "direct/test_attempts.py", "direct/test_switching.py"
 DELAYS, EDGES = "referee/test_delays.py", "nonsmooth/test_edges.py"
 STEEP, LEEWAY = "referee/test_steep.py", "referee/test_leeway.py"
+DAE = "numerics/test_algebraic.py"
 
 BY_FILE = {
     "numerics/scales.py": [
@@ -166,6 +167,7 @@ BY_FILE = {
     ],
     "direct/transcription.py": [
         ("< TOUCHING * self.guards", "< -np.inf", FAINT, "may_go_negative"),
+        ("< ROUNDING * self.scales.u", "< 0", DAE, "makes_it_a_saddle"),
         ("/ max(price, 1)", "", LEEWAY, "high_price"),
     ],
     "indirect/failures.py": [
@@ -253,13 +255,16 @@ BY_FILE = {
         ("task.tol and not rests_on_a_corner(task.model, plain.trajectory)", "task.tol", KINKS, "wide_smoothing"),
         ("if saving <= task.tol:", "if True:", KINKS, "no_rewrite_confirms"),
     ],
-    "referee/curvature.py": [("        self._read_jumps()\n", "", "model/test_timing.py", "only_a_jump_makes")],
+    "referee/curvature.py": [
+        ("        self._read_jumps()\n", "", "model/test_timing.py", "only_a_jump_makes"),
+        ("eq.reduced(ca.vertcat(eq.f, eq.Q)), eq.reduced(eq.g)", "ca.vertcat(eq.f, eq.Q), eq.g", DAE, "algebraic_flow"),
+    ],
     "model/soundness.py": [
         ("if equality or not enclose(", "if not enclose(", PEAKS, "higher_may_be_better"),
         ("box)[0][0] >= 0", "box)[0][0] >= -np.inf", PEAKS, "higher_may_be_better"),
-        ("< len(names)).all()", "< 0).all()", "numerics/test_algebraic.py", "do_not_determine"),
+        ("< len(names)).all()", "< 0).all()", DAE, "do_not_determine"),
     ],
-    "numerics/roots.py": [("sign * sign[0] <= 0", "sign * sign[0] < -1", "numerics/test_algebraic.py", "changes_root")],
+    "numerics/roots.py": [("sign * sign[0] <= 0", "sign * sign[0] < -1", DAE, "changes_root")],
     "checks/pontryagin.py": [
         ('error", np.inf, tol', 'error", 0.0, tol', SAFE, "cannot_be_simulated"),
         ("mismatch.max(axis=1), path.edges", "0 * mismatch.max(axis=1), path.edges", SAFE, "verify_in_pieces"),

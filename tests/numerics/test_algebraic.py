@@ -1,6 +1,7 @@
 import casadi as ca
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import ocp
 from tests.models import DIRECT, scalar
@@ -79,3 +80,47 @@ def test_equations_that_do_not_determine_their_states_are_refused(equations, mes
         for equation in equations(x, z):
             p.equation(equation)
         ocp.simulate(p)
+
+
+def test_an_integral_of_an_algebraic_state_is_simulated_while_the_states_are_straight():
+    p = ocp.Problem("ramp", horizon=2.5)
+    x, u, z = p.state("x", initial=0), p.control("u"), p.algebraic("z")
+    p.equation(z == x)
+    p.dynamics(x=u)
+    p.minimize(running=z**2)
+    assert ocp.simulate(p, {"u": 2}).cost == pytest.approx(4 * 2.5**3 / 3, rel=1e-8)
+
+
+@pytest.mark.parametrize("method", DIRECT)
+@pytest.mark.parametrize("where", ["cost", "dynamics"])
+def test_rest_is_left_if_an_algebraic_state_makes_it_a_saddle(where, method):
+    """Both minimise the integral of u² - x². The control is 1 until t tan(2.5 - t) = 1, and the cost is -t³/3."""
+    p = ocp.Problem("saddle", horizon=2.5)
+    x, u, z = p.state("x", initial=0), p.control("u", bounds=(-1, 1), guess=0), p.algebraic("z", guess=0)
+    if where == "cost":
+        p.equation(z == x)
+        p.dynamics(x=u)
+        p.minimize(running=u**2 - z**2)
+    else:
+        y = p.state("y", initial=0)
+        p.equation(z == u + x**2)
+        p.dynamics(x=u, y=z - u)
+        p.minimize(running=u**2, terminal=-y)
+    switch = brentq(lambda t: t * np.tan(2.5 - t) - 1, 1.5, 2.4)
+    assert ocp.solve(p, method).cost == pytest.approx(-(switch**3) / 3, rel=1e-6)
+
+
+def test_a_cap_on_an_algebraic_flow_is_a_minimum_as_it_is_without_one():
+    def epidemic(algebraic):
+        p = ocp.Problem("incidence", horizon=100)
+        S, I, u = p.state("S", initial=1e6), p.state("I", initial=10), p.control("u", bounds=(0, 0.9))
+        new = flow = (1 - u) * 0.5 * S * I / 1e6
+        if algebraic:
+            new = p.algebraic("new", bounds=(0, None))
+            p.equation(new == flow)
+        p.constrain(new <= 5000)
+        p.dynamics(S=-new, I=new - I / 4)
+        p.minimize(running=u**2)
+        return ocp.solve(p)
+
+    assert epidemic(True).cost == pytest.approx(epidemic(False).cost, rel=1e-6)

@@ -140,6 +140,8 @@ BY_FILE = {
     ],
     "referee/runaway.py": [("if _gaining(np.array(costs), scales):", "if False:", FAINT, "grows_for_ever")],
     "referee/descent.py": [
+        ("rival.saving <= tol and", "False and", DAE, "makes_it_a_saddle"),
+        ("scales.u < FAINT * at_rest.u", "scales.u < 0", DAE, "makes_it_a_saddle"),
         ("if not model.eq.nw:", "if True:", DELAYS, "saddle"),
         ("clear = _variation(", "clear = True or _variation(", SADDLES, "no_minimum_is_left"),
         (" or model.switches.steered else", " else", SADDLES, "no_minimum_is_left"),
@@ -167,7 +169,6 @@ BY_FILE = {
     ],
     "direct/transcription.py": [
         ("< TOUCHING * self.guards", "< -np.inf", FAINT, "may_go_negative"),
-        ("< ROUNDING * self.scales.u", "< 0", DAE, "makes_it_a_saddle"),
         ("/ max(price, 1)", "", LEEWAY, "high_price"),
     ],
     "indirect/failures.py": [

@@ -29,7 +29,6 @@ from ocp.referee.refinement import Candidate
 ACCIDENTAL = 1e-3  # of its variation: a guess that costs less says nothing of the size of the cost
 ROOM = 1e-9  # of a path constraint: it keeps an interior when a bound is also a final value
 ROOM_COST = 0.1  # of tol: the room shrinks, as far as the stage allows, lest it save more
-ROUNDING = 1e-14  # of its scale: a control that is never larger is zero, and must not set the next scales
 TOUCHING = 0.9  # of the way down to a guard: the barrier keeps a state that presses on one just off it
 
 
@@ -130,11 +129,9 @@ class Transcription(ABC):
         mass = np.diff(edges)[:, None, None] * polynomials.weights(self.nodes)[:, None]
         prices = answer.multipliers[self.path_rows]
         evenly = prices.sum(axis=1, keepdims=True) / np.diff(edges)[:, None, None]
-        u = answer.values[self.u]
-        u = u * ~(np.abs(u).max(axis=(0, 1)) < ROUNDING * self.scales.u)
         trajectory = Trajectory(
             x=Piecewise(edges, nodes, x),
-            u=Piecewise(edges, self.nodes, u, np.array([model.u_lower, model.u_upper])),
+            u=Piecewise(edges, self.nodes, answer.values[self.u], np.array([model.u_lower, model.u_upper])),
             v=v,
             cost=answer.cost,
             lam=short_of_jumps(model, Piecewise(edges, nodes, np.concatenate([lam, following[:, None]], axis=1))),

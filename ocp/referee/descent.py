@@ -20,6 +20,7 @@ from ocp.referee.task import Task
 WORTHWHILE = 0.05  # of tol: a smaller saving is not worth another solve
 LENGTHS = (0.003, 0.03, 0.1, 0.3)  # of a step along negative curvature, as shares of the sizes
 RIDGE = 1e-3  # of the cost: a rise this large over a tenth of a stride shows a true minimum, however narrow
+FAINT = 1e-4  # of its scale at rest: a control that stays smaller may be no more than a solver's leftovers
 MOST_DESCENTS = 6  # each leaves one saddle, and several symmetries make several
 # The effort of a restart, as a share of that so far and at least: if the answer can do without it, and if not.
 POLISH, RESCUE = (1.0, 1e5), (5.0, 3e6)
@@ -72,6 +73,21 @@ def find_descent(model: Model, path: Trajectory, scales: Scales, tol: float) -> 
     """
     scales = _roomy(model, scales)
     clear = _variation(model, path, scales, LOOSE).is_clear_minimum()
+    descent = _descent_at(model, path, scales, tol, clear)
+    if descent or clear:
+        return descent
+    at_rest = _at_rest(model, path, scales)
+    return _descent_at(model, path, at_rest, tol, clear) if at_rest else None
+
+
+def _at_rest(model: Model, path: Trajectory, scales: Scales) -> Scales | None:
+    """The scales with no control, if far larger. Against those that rounding sets, every curvature looks flat."""
+    at_rest = scales_of(model, replace(path, u=replace(path.u, values=0 * path.u.values)))
+    return _roomy(model, at_rest) if (scales.u < FAINT * at_rest.u).any() else None
+
+
+def _descent_at(model: Model, path: Trajectory, scales: Scales, tol: float, clear: bool) -> Descent | None:
+    """A way down by moves of these `scales`. If the curvature is `clear`, only what it cannot see is tried."""
     downward = [] if clear else along_curvature(model, path, scales, tol)
     moves = [*arc_removals(model, path), *downward]
     long_moves = strides(model, path, scales) if not clear or model.switches.steered else []
@@ -94,6 +110,13 @@ def _leads_down(neighbourhood: Neighbourhood, move: Move) -> bool:
 def cheapest_rival(model: Model, path: Trajectory, scales: Scales, tol: float) -> Neighbour | None:
     """The best neighbour that a full challenge by simulation finds; None if the dynamics are too unstable for one."""
     scales = _roomy(model, scales)
+    rival = _rival_at(model, path, scales, tol)
+    if rival and rival.saving <= tol and (at_rest := _at_rest(model, path, scales)):
+        return max(rival, _rival_at(model, path, at_rest, tol) or rival, key=lambda one: one.saving)
+    return rival
+
+
+def _rival_at(model: Model, path: Trajectory, scales: Scales, tol: float) -> Neighbour | None:
     neighbourhood = Neighbourhood(model, path, scales)
     if not neighbourhood.usable:
         return None

@@ -92,11 +92,11 @@ def test_an_integral_of_an_algebraic_state_is_simulated_while_the_states_are_str
 
 
 @pytest.mark.parametrize("method", DIRECT)
-@pytest.mark.parametrize("where", ["cost", "dynamics"])
-def test_rest_is_left_if_an_algebraic_state_makes_it_a_saddle(where, method):
+@pytest.mark.parametrize(("where", "guess"), [("cost", 0), ("cost", 1e-8), ("dynamics", 0)])
+def test_rest_is_left_if_an_algebraic_state_makes_it_a_saddle(where, guess, method):
     """Both minimise the integral of u² - x². The control is 1 until t tan(2.5 - t) = 1, and the cost is -t³/3."""
     p = ocp.Problem("saddle", horizon=2.5)
-    x, u, z = p.state("x", initial=0), p.control("u", bounds=(-1, 1), guess=0), p.algebraic("z", guess=0)
+    x, u, z = p.state("x", initial=0), p.control("u", bounds=(-1, 1), guess=guess), p.algebraic("z", guess=0)
     if where == "cost":
         p.equation(z == x)
         p.dynamics(x=u)
@@ -108,6 +108,7 @@ def test_rest_is_left_if_an_algebraic_state_makes_it_a_saddle(where, method):
         p.minimize(running=u**2, terminal=-y)
     switch = brentq(lambda t: t * np.tan(2.5 - t) - 1, 1.5, 2.4)
     assert ocp.solve(p, method).cost == pytest.approx(-(switch**3) / 3, rel=1e-6)
+    assert not ocp.verify(p, {"u": 1e-17}).ok
 
 
 def test_a_cap_on_an_algebraic_flow_is_a_minimum_as_it_is_without_one():

@@ -250,3 +250,11 @@ def test_a_guard_against_zero_is_no_threshold():
     p, x, _ = one_state(1e6, lambda x, u: -u * x, lambda u: (u - 40) ** 2 + 1)
     p.constrain(x >= 1e-8)
     assert ocp.solve(p).status == "optimal"
+
+
+def test_a_control_far_inside_huge_bounds_is_not_taken_for_rounding():
+    p = ocp.Problem("ramp", horizon=1)
+    x, u = p.state("x", initial=0), p.control("u", bounds=(-1e14, 1e14))
+    p.dynamics(x=u)
+    p.minimize(running=(x - p.t) ** 2 + 0.01 * u**2)
+    assert ocp.solve(p).cost == pytest.approx(0.01 * (1 - 0.1 * np.tanh(10)), rel=1e-6)
